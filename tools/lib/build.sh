@@ -1,0 +1,63 @@
+# shellcheck shell=bash disable=SC2154  # common.sh sets $root; server.sh sets $pg_config
+# Building the extension outside the source tree, once for each server and set of flags.
+
+# Set $make_settings to what PGXS needs on this machine. A server packaged elsewhere, as
+# conda-forge's is, may record a compiler that is absent here and warnings that ours lacks.
+choose_make_settings() {
+	local compiler flag flags=()
+	make_settings=("PG_CONFIG=$pg_config" with_llvm=no "COPT=${COPT:-}")
+	read -r compiler _ < <("$pg_config" --cc)
+	if ! command -v "$compiler" >/dev/null; then
+		for flag in $("$pg_config" --cflags); do
+			if [[ $flag != -W* ]] || gcc -Wformat -Werror "$flag" -E -xc /dev/null &>/dev/null; then
+				flags+=("$flag")
+			fi
+		done
+		make_settings+=(CC=gcc "CFLAGS=${flags[*]} ${COPT:-}")
+	fi
+}
+
+# Fill $build with links to the sources. Unlike VPATH, this never picks up the objects that a
+# plain `make` left in the checkout for another server.
+link_sources() {
+	local file
+	for file in Makefile rpforest.control sql expected test packaging; do
+		ln -sfn "$root/$file" "$build/$file"
+	done
+	find "$build" -xtype l -delete
+	while IFS= read -r file; do
+		[[ ! -L $build/$file ]] || continue
+		mkdir -p "$build/${file%/*}"
+		ln -s "$root/$file" "$build/$file"
+	done < <(cd "$root" && find src -type f ! -name '*.o' ! -name '*.bc' ! -name '*.d')
+	# conda-forge's 18 was configured against a C library that still had this header.
+	echo '#include <locale.h>' >"$build/xlocale.h"
+}
+
+# PGXS does not track headers, so drop the objects when anything but a .c file has changed.
+drop_stale_objects() {
+	local inputs
+	inputs=$({
+		"$pg_config" --version
+		find "$root/src" -type f | grep -E '\.(c|h)$' | sort
+		find "$root/Makefile" "$root/src" -type f ! -name '*.[cod]' ! -name '*.bc' -exec cat {} +
+	} | cksum)
+	[[ $inputs != "$(cat "$build/inputs" 2>/dev/null)" ]] || return 0
+	find "$build" \( -name '*.o' -o -name '*.so' -o -name '*.d' \) -delete
+	echo "$inputs" >"$build/inputs"
+}
+
+# make_extension ARGUMENT...: run make in $build, which is incremental from run to run.
+make_extension() {
+	local key
+	choose_make_settings
+	key=$(cksum <<<"$root ${make_settings[*]}")
+	build=$root/build/pg$(server_major)-${key%% *}
+	mkdir -p "$build"
+	(
+		flock 9
+		link_sources
+		drop_stale_objects
+		make -C "$build" --silent --no-print-directory "${make_settings[@]}" "$@" 9>&-
+	) 9>"$build/lock"
+}
