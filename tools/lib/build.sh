@@ -1,13 +1,17 @@
 # shellcheck shell=bash disable=SC2154  # common.sh sets $root; server.sh sets $pg_config
 # Building the extension outside the source tree, once for each server and set of flags.
 
+# Whether the compiler that built the server is here, as a plain `make` expects.
+has_server_compiler() {
+	command -v "$("$pg_config" --cc | cut -d' ' -f1)" >/dev/null
+}
+
 # Set $make_settings to what PGXS needs on this machine. A server packaged elsewhere, as
 # conda-forge's is, may record a compiler that is absent here and warnings that ours lacks.
 choose_make_settings() {
-	local compiler flag flags=()
+	local flag flags=()
 	make_settings=("PG_CONFIG=$pg_config" with_llvm=no "COPT=${COPT:-}")
-	read -r compiler _ < <("$pg_config" --cc)
-	if ! command -v "$compiler" >/dev/null; then
+	if ! has_server_compiler; then
 		for flag in $("$pg_config" --cflags); do
 			if [[ $flag != -W* ]] || gcc -Wformat -Werror "$flag" -E -xc /dev/null &>/dev/null; then
 				flags+=("$flag")
@@ -47,17 +51,27 @@ drop_stale_objects() {
 	echo "$inputs" >"$build/inputs"
 }
 
-# make_extension ARGUMENT...: run make in $build, which is incremental from run to run.
-make_extension() {
+# Set $build to the directory for this server and these flags.
+locate_build() {
 	local key
 	choose_make_settings
 	key=$(cksum <<<"$root ${make_settings[*]}")
 	build=$root/build/pg$(server_major)-${key%% *}
+}
+
+# make_extension ARGUMENT...: run make in $build, which is incremental from run to run.
+make_extension() {
+	locate_build
 	mkdir -p "$build"
 	(
 		flock 9
 		link_sources
 		drop_stale_objects
-		make -C "$build" --silent --no-print-directory "${make_settings[@]}" "$@" 9>&-
+		make -C "$build" -j"$(nproc)" --silent "${make_settings[@]}" "$@" 9>&-
 	) 9>"$build/lock"
+}
+
+# install_extension DESTDIR
+install_extension() {
+	make_extension install DESTDIR="$1" >&2 || die "the build failed"
 }

@@ -2,6 +2,8 @@
 # What every script needs: the checkout, messages, and a scratch directory that goes away on exit.
 
 set -euo pipefail
+# As root, what is made here must be readable by the server's user.
+((EUID != 0)) || umask 022
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 cache=${XDG_CACHE_HOME:-$HOME/.cache}/rpforest

@@ -44,6 +44,45 @@ need_packages() {
 		die "could not install ${missing[*]}"
 }
 
+# need_command COMMAND PACKAGE...: a command from anywhere will do; the packages are a last resort.
+need_command() {
+	command -v "$1" >/dev/null || need_packages "${@:2}"
+}
+
+# Put a virtual environment with tools/requirements.txt first on PATH.
+need_python_packages() {
+	local wanted=$root/tools/requirements.txt venv=$cache/python
+	mkdir -p "$cache"
+	(
+		flock 9
+		! cmp -s "$wanted" "$venv/requirements.txt" || ! "$venv/bin/python" -c '' || exit 0
+		python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
+		say "Installing tools/requirements.txt with pip into $venv"
+		python3 -m venv --clear "$venv"
+		quietly "$venv/bin/pip" install -r "$wanted" || die "could not install $wanted"
+		cp "$wanted" "$venv"
+	) 9>"$venv.lock"
+	export PATH=$venv/bin:$PATH
+}
+
+# Let node find node-postgres. Debian's package cannot be installed beside a Node.js from
+# elsewhere, so it is only unpacked, with the JavaScript that it loads.
+need_node_postgres() {
+	local package modules=$cache/node/usr/share/nodejs
+	need_command node nodejs
+	export NODE_PATH=${NODE_PATH:+$NODE_PATH:}$modules
+	! node -e "require('pg')" 2>/dev/null || return 0
+	has_apt || die "the client tests need node-postgres on NODE_PATH"
+	say "Unpacking Debian's node-pg into $cache/node"
+	! can_be_root || update_package_lists
+	mkdir -p "$cache/node"
+	(cd "$cache/node" && quietly apt-get download node-pg node-split2 node-xtend) ||
+		die "could not download node-pg"
+	for package in "$cache"/node/*.deb; do
+		dpkg-deb --extract "$package" "$cache/node"
+	done
+}
+
 # The newest major version of PostgreSQL that is installed, or else the one that apt offers.
 debian_postgres_major() {
 	local major

@@ -2,7 +2,7 @@
 # A server with assertions, ASan and UBSan, built once from the distribution's source package.
 
 # PGXS hands these flags on to the extension.
-readonly sanitizer_cflags='-O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all'
+readonly sanitizer_flags='-fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all'
 
 # PostgreSQL frees little at exit, and measures its stack depth by the addresses of locals.
 export_sanitizer_options() {
@@ -33,7 +33,7 @@ compile_sanitized_server() {
 	local part
 	cd source &&
 		./configure --prefix="$1" --enable-cassert --enable-debug --enable-tap-tests \
-			--without-readline --without-zlib --without-icu CFLAGS="$sanitizer_cflags" || return
+			--without-readline --without-zlib --without-icu CFLAGS="-O1 $sanitizer_flags" || return
 	for part in . contrib; do
 		nice make -C "$part" -j"$(nproc)" install || return
 	done
@@ -42,6 +42,7 @@ compile_sanitized_server() {
 # Set $pg_config to the sanitized server's, building the server if the cache lacks it.
 use_sanitized_server() {
 	local major prefix
+	[[ -z ${pg_config:-} ]] || die "--sanitize brings its own server; leave out --pg-config"
 	has_apt || die "--sanitize builds the server from a Debian source package, and needs apt-get"
 	major=$(debian_postgres_major)
 	prefix=$cache/postgresql-$major-sanitized

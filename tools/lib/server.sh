@@ -12,6 +12,10 @@ is_complete_server() {
 	[[ -x $("$1" --bindir 2>/dev/null)/initdb && -e $("$1" --includedir-server)/postgres.h ]]
 }
 
+is_debian_server() {
+	has_apt && [[ $pg_config == /usr/lib/postgresql/*/bin/pg_config ]]
+}
+
 # Settle $pg_config: the one asked for, $PG_CONFIG, the one on PATH, or the distribution's.
 choose_server() {
 	local major
@@ -88,7 +92,6 @@ create_cluster() {
 	local setting value
 	export_connection
 	make_unprivileged_dir "$PGHOST"
-	chmod -R a+rX "$server_root"
 	(cd / && quietly unprivileged initdb --no-sync --username="$PGUSER" --encoding=UTF8 --locale=C \
 		--auth-local=trust --auth-host=scram-sha-256) || die "initdb failed"
 	for setting in listen_addresses= "unix_socket_directories=$PGHOST" "$@"; do

@@ -1,0 +1,123 @@
+"""rpforest and pgvector in one database, as docs/pgvector.md describes."""
+
+import numpy as np
+import psycopg
+import pytest
+
+OPERATOR_CLASSES = {"<->": "float4_l2_ops", "<=>": "float4_cosine_ops", "<#>": "float4_ip_ops"}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def pgvector(database):
+    if not database.execute("SELECT 1 FROM pg_available_extensions WHERE name = 'vector'").rowcount:
+        pytest.skip("this server has no pgvector")
+    database.execute("CREATE EXTENSION vector")
+    yield
+    database.execute("DROP EXTENSION vector")
+
+
+@pytest.fixture
+def connection(database):
+    """A connection whose tables are gone after the test."""
+    with psycopg.connect() as connection, connection.transaction(force_rollback=True):
+        yield connection
+
+
+def create_documents(connection, rows, column_type="vector"):
+    connection.execute(f"CREATE TABLE documents (id int, embedding {column_type}({rows.shape[1]}))")
+    with connection.cursor().copy("COPY documents FROM STDIN") as copy:
+        for number, row in enumerate(rows):
+            copy.write_row((number, str(row.tolist())))
+    connection.execute("ANALYZE documents")
+
+
+def create_forest(connection, operator="<->"):
+    connection.execute(
+        "CREATE INDEX forest ON documents"
+        f" USING rpforest ((embedding::real[]) {OPERATOR_CLASSES[operator]})"
+    )
+
+
+def nearest(connection, distance, parameter):
+    search = f"SELECT id FROM documents ORDER BY {distance} LIMIT 10"
+    return [row[0] for row in connection.execute(search, [parameter])]
+
+
+@pytest.mark.parametrize("operator", OPERATOR_CLASSES)
+def test_index_on_a_vector_column(connection, vectors, query, scans, assert_nearest, operator):
+    create_documents(connection, vectors)
+    create_forest(connection, operator)
+    with scans("forest"):
+        found = nearest(connection, f"embedding::real[] {operator} %s", query.tolist())
+    assert_nearest(found, query, operator)
+
+
+def test_index_on_a_halfvec_column(connection, vectors, query, scans, assert_nearest):
+    rows = vectors.astype(np.float16)
+    create_documents(connection, rows, "halfvec")
+    create_forest(connection)
+    with scans("forest"):
+        found = nearest(connection, "embedding::real[] <-> %s", query.tolist())
+    assert_nearest(found, query, rows=rows)
+
+
+def test_each_index_serves_its_own_queries(connection, vectors, query, scans, assert_nearest):
+    create_documents(connection, vectors)
+    create_forest(connection)
+    connection.execute("CREATE INDEX graph ON documents USING hnsw (embedding vector_l2_ops)")
+    connection.execute("SET hnsw.ef_search = 100")
+    literal = str(query.tolist())
+    with scans("graph"):
+        assert_nearest(nearest(connection, "embedding <-> %s", literal), query)
+    with scans("forest"):
+        assert_nearest(nearest(connection, "embedding::real[] <-> %s::vector", literal), query)
+
+
+def test_past_the_dimensions_of_hnsw(connection, scans, assert_nearest):
+    random = np.random.default_rng(3)
+    points = (random.normal(size=(1001, 12)) @ random.normal(size=(12, 3072))).astype(np.float32)
+    query, rows = points[0], points[1:]
+    create_documents(connection, rows)
+    with pytest.raises(psycopg.Error, match="2000 dimensions"), connection.transaction():
+        connection.execute("CREATE INDEX ON documents USING hnsw (embedding vector_l2_ops)")
+    create_forest(connection)
+    with scans("forest"):
+        found = nearest(connection, "embedding::real[] <-> %s", query.tolist())
+    assert_nearest(found, query, rows=rows)
+
+
+def test_converting_the_column(connection, vectors, query, scans, assert_nearest):
+    create_documents(connection, vectors)
+    connection.execute("ALTER TABLE documents ALTER embedding TYPE real[]")
+    create_forest(connection)
+    with scans("forest"):
+        found = nearest(connection, "embedding <-> %s", query.tolist())
+    assert_nearest(found, query)
+
+
+def test_square_brackets(connection):
+    distance = "SELECT '{4,6}'::real[] <-> "
+    with pytest.raises(psycopg.DataError, match="malformed array"), connection.transaction():
+        connection.execute(distance + "'[1,2]'")
+    for remedy in ("'[1,2]'::vector", "translate('[1,2]', '[]', '{}')::real[]"):
+        assert connection.execute(distance + remedy).fetchone() == (5,)
+
+
+def test_an_array_against_a_vector_column_is_our_operator(
+    connection, vectors, query, scans, assert_nearest
+):
+    create_documents(connection, vectors)
+    create_forest(connection)
+    with scans("forest"):
+        found = nearest(connection, "embedding <-> %s::real[]", query.tolist())
+    assert_nearest(found, query)
+
+
+@pytest.mark.parametrize("operator", OPERATOR_CLASSES)
+def test_distances_agree(connection, vectors, operator):
+    ours, theirs = connection.execute(
+        f"SELECT a {operator} b, a::vector {operator} b::vector"
+        " FROM (VALUES (%s::real[], %s::real[])) pair (a, b)",
+        vectors[:2].tolist(),
+    ).fetchone()
+    assert ours == pytest.approx(theirs, rel=1e-5)

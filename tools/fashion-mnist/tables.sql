@@ -1,0 +1,3 @@
+CREATE EXTENSION rpforest;
+CREATE TABLE images (id integer PRIMARY KEY, label text, pixels real[]);
+CREATE TABLE queries (id integer PRIMARY KEY, label text, pixels real[]);
