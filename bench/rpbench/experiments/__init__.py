@@ -1,0 +1,1 @@
+"""The experiments. Each module has PARTS and run(lab)."""

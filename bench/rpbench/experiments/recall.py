@@ -1,0 +1,103 @@
+"""The recall that was asked for against the recall delivered, and exact mode."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..curves import Point
+from ..datasets import OPERATORS, Dataset, parse
+from ..lab import Lab
+from ..search import Budget, best_time, measure_point
+from ..table import FORCE_INDEX, Table
+from ..truth import Truth
+
+PARTS = ("matrix", "unlike", "exact")
+SETS = (
+    *("fashion", "glove", "minilm"),
+    *("segmentation", "parkinsons", "wdbc", "musk", "usps", "poker"),
+    *("uniform", "clusters", "plane", "cube"),
+)
+TARGETS = (0.9, 0.95, 0.99)
+QUERIES = {1: 3000, 10: 3000, 100: 500}  # by k: a hundred neighbours average out within a query
+UNLIKE_QUERIES = 200
+
+
+def cases(name: str) -> list[str]:
+    """The set under each distance, or under the one that it names."""
+    if ":" in name:
+        return [name]
+    # Rows of unit length would make inner product the same problem as cosine.
+    return [
+        f"{'glove-raw' if (name, metric) == ('glove', 'ip') else name}:{metric}"
+        for metric in OPERATORS
+    ]
+
+
+def unlike_queries(data: Dataset) -> Dataset:
+    """Queries with each column shuffled alone: the rows' ranges, and none of their structure."""
+    return replace(
+        data, queries=np.random.default_rng(0).permuted(data.queries, axis=0)[:UNLIKE_QUERIES]
+    )
+
+
+def run(lab: Lab) -> None:
+    for name in lab.sets(SETS):
+        with lab.stage("recall", name):
+            _measure_set(lab, name)
+
+
+def _measure_set(lab: Lab, name: str) -> None:
+    tables: dict[str, Table] = {}
+    for spec in cases(name):
+        source, _, metric = parse(spec)
+        if metric != "l2" and not lab.wants("matrix"):
+            continue
+        if source not in tables:
+            tables[source] = Table(lab.server, lab.load(spec))
+        table = tables[source]
+        table.data = replace(table.data, metric=metric)
+        truth = Truth(table.data)
+        with lab.guard("recall", spec):
+            table.build()
+            table.warm()
+            if lab.wants("matrix"):
+                lab.measure(("recall", spec, "matrix"), _matrix, table, truth)
+            if lab.wants("exact") and metric == "l2":
+                lab.measure(("recall", spec, "exact"), _exact, lab, table, truth)
+            if lab.wants("unlike") and metric == "l2":
+                lab.measure(("recall", spec, "unlike"), _unlike, table)
+
+
+def _matrix(table: Table, truth: Truth) -> list[Point]:
+    return [
+        {"k": k, "target": target}
+        | measure_point(table, truth, Budget(0, count, count), {"rpforest.recall": target}, k)
+        for k, count in QUERIES.items()
+        for target in TARGETS
+    ]
+
+
+def _exact(lab: Lab, table: Table, truth: Truth) -> dict[str, Any]:
+    exact = {"rpforest.recall": 1}
+    point = measure_point(table, truth, lab.budget(0.5, 30), exact)
+    distances = f"SELECT {table.distance('q.v')} FROM {table.name} t ORDER BY 1 LIMIT 10"
+    with lab.server.settings({"enable_indexscan": "off"}):
+        scanned, scan_ms = best_time(table, distances, lab.budget(0.5, 2))
+    with lab.server.settings({**FORCE_INDEX, **exact}):
+        indexed, _ = best_time(table, distances, Budget(0, len(scanned), len(scanned)))
+    return {
+        "index": point,
+        "scan_ms": scan_ms,
+        "compared": len(scanned),
+        "same": indexed == scanned,
+    }
+
+
+def _unlike(table: Table) -> Point:
+    usual = table.data.queries
+    table.set_queries(unlike_queries(table.data).queries)
+    try:
+        return measure_point(table, Truth(table.data), Budget(0.5, 50))
+    finally:
+        table.set_queries(usual)

@@ -1,0 +1,127 @@
+"""Builds past memory and over several cores, and the all-rows search in parallel."""
+
+from typing import Any
+
+from ..datasets import QUICK_QUERIES, Dataset, mixture
+from ..lab import Lab
+from ..memory import with_peak
+from ..search import measure_point
+from ..server import CORES
+from ..table import FORCE_INDEX, Table
+from ..truth import Truth
+
+PARTS = ("growth", "bounded", "parallel-build", "long", "parallel-search")
+WIDE, LONG = (1_000_000, 768), (4_000_000, 19)
+DEFAULT_MEMORY, AMPLE_MEMORY = "64MB", "8GB"
+QUERIES = 300
+OUTER_ROWS = 20_000
+
+
+def generated_set(shape: tuple[int, int], quick: bool) -> Dataset:
+    rows, dimensions = shape
+    return mixture(rows // 100 if quick else rows, dimensions).head(
+        queries=QUICK_QUERIES if quick else QUERIES
+    )
+
+
+def growth_steps(data: Dataset) -> list[Dataset]:
+    return [data.head(len(data.base) * tenths // 10) for tenths in (1, 3, 10)]
+
+
+def run(lab: Lab) -> None:
+    if lab.wants("growth", "bounded", "parallel-build"):
+        with lab.stage("scale", "wide"):
+            _wide(lab, generated_set(WIDE, lab.quick))
+    if lab.wants("long"):
+        with lab.stage("scale", "long"):
+            data = generated_set(LONG, lab.quick)
+            lab.measure(
+                ("scale", "builds", "long"),
+                _build,
+                lab,
+                Table(lab.server, data),
+                data,
+                DEFAULT_MEMORY,
+            )
+    if lab.wants("parallel-search"):
+        with lab.stage("scale", "parallel-search"):
+            lab.measure(("scale", "parallel-search"), _parallel_search, lab)
+
+
+def _wide(lab: Lab, data: Dataset) -> None:
+    """One table grows through the three sizes, so that its rows are loaded once."""
+    table = Table(lab.server, data, rows=0)
+    small, middle, large = growth_steps(data)
+    builds = [
+        (small, DEFAULT_MEMORY, CORES, ["growth"]),
+        (middle, DEFAULT_MEMORY, CORES, ["growth"]),
+        (middle, AMPLE_MEMORY, 1, ["parallel-build"]),
+        (middle, AMPLE_MEMORY, CORES, ["parallel-build"]),
+        (large, DEFAULT_MEMORY, CORES, ["growth", "bounded"]),
+        (large, AMPLE_MEMORY, CORES, ["bounded"]),
+    ]
+    loaded = 0
+    for step, memory, processes, parts in builds:
+        if not lab.wants(*parts):
+            continue
+        if loaded < len(step.base):
+            table.drop_index()
+            table.append(slice(loaded, len(step.base)))
+            lab.server.run("CHECKPOINT")
+            loaded = len(step.base)
+        key = ("scale", "builds", f"wide {loaded} {memory} {processes}")
+        lab.measure(key, _build, lab, table, step, memory, processes)
+
+
+def _build(
+    lab: Lab, table: Table, data: Dataset, memory: str, processes: int = CORES
+) -> dict[str, Any]:
+    truth = Truth(data)
+    lab.server.reconnect()  # a session that has built before holds on to memory
+    with lab.server.settings({"maintenance_work_mem": memory}):
+        seconds, peak = with_peak(lab.server, lambda: table.build(processes=processes))
+    return {
+        **data.shape,
+        "memory": memory,
+        "processes": processes,
+        "seconds": seconds,
+        "peak_bytes": peak,
+        "bytes": table.index_bytes(),
+        "query": measure_point(table, truth, lab.budget(1.5, 100)),
+    }
+
+
+def _parallel_search(lab: Lab) -> list[dict[str, Any]]:
+    """Rows' neighbours by a LATERAL join, with one process and with all cores."""
+    server = lab.server
+    table = Table(server, lab.load("fashion").head(queries=1))
+    table.build()
+    table.warm()
+    rows = min(OUTER_ROWS, len(table.data.base))
+    with server.settings(FORCE_INDEX):
+        table.require_index(table.nearest(table.query_by_id(0), 6))
+    # The planner keeps a subquery with LIMIT out of workers, unless it is inside a function.
+    server.run(
+        f"""CREATE FUNCTION neighbours(query real[]) RETURNS SETOF int
+            LANGUAGE plpgsql STABLE PARALLEL SAFE ROWS 6
+            AS $$ BEGIN RETURN QUERY {table.nearest("query", 6)}; END $$"""
+    )
+    server.run(
+        f"CREATE TABLE outer_rows WITH (parallel_workers = {CORES}) "
+        f"AS SELECT v FROM {table.name} LIMIT {rows}"
+    )
+    server.run("ANALYZE outer_rows")
+    statement = "SELECT count(*) FROM outer_rows a, LATERAL neighbours(a.v)"
+    timings = []
+    for processes in sorted({1, CORES}):
+        with server.settings(
+            {"max_parallel_workers_per_gather": processes - 1, "parallel_setup_cost": 0}
+        ):
+            if ("Gather" in server.plan(statement)) != (processes > 1):
+                raise RuntimeError(
+                    f"the plan is not for {processes} processes:\n{server.plan(statement)}"
+                )
+            timings.append(
+                {"processes": processes, "rows": rows, "seconds": server.seconds(statement)}
+            )
+    return timings

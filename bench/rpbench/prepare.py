@@ -1,0 +1,30 @@
+"""Fill the cache ahead of a timed run: data sets, ground truth and FAISS indexes."""
+
+from . import datasets, floors
+from .experiments import compare, filters, paper, recall, scale
+from .lab import Choices
+from .truth import Truth
+
+
+def run(choices: Choices) -> None:
+    for spec in choices.sets or compare.PLANS:
+        print(f"preparing {spec}", flush=True)
+        truth = Truth(datasets.load(spec, choices.quick))
+        if "floors" in compare.PLANS.get(spec, compare.Plan()).parts:
+            for kind in floors.FAISS_KINDS:
+                floors.faiss_index(kind, truth)
+    if choices.sets:
+        return
+    for name in recall.SETS:
+        for spec in recall.cases(name):
+            print(f"preparing {spec}", flush=True)
+            Truth(datasets.load(spec, choices.quick))
+    print("preparing the filters and the graph", flush=True)
+    fashion = datasets.load("fashion", choices.quick)
+    for kept in filters.FILTERS:
+        kept.truth(fashion)
+    paper.graph_truth(fashion)
+    print("preparing the generated sets", flush=True)
+    for data in scale.growth_steps(scale.generated_set(scale.WIDE, choices.quick)):
+        Truth(data)
+    Truth(scale.generated_set(scale.LONG, choices.quick))

@@ -1,0 +1,42 @@
+"""Rewrite the tables and plots of docs/benchmarks.md and docs/paper.md from the results."""
+
+from pathlib import Path
+
+from ..results import Results
+from . import behaviour, comparison, paper, plots
+from .markdown import fill_regions, read_region, table
+
+
+def _hardware(results: Results) -> str:
+    machines = results.machines()
+    return table(list(machines[0]), [list(machine.values()) for machine in machines])
+
+
+def write(results: Results, source: Path, target: Path) -> None:
+    """A region with no results keeps what it has, unless the page now names other hardware."""
+    if not results.machines():
+        raise SystemExit(f"There are no results in {results.directory}: run an experiment first.")
+    (target / "plots").mkdir(parents=True, exist_ok=True)
+    compared, papers = results.tree("compare"), results.tree("paper")
+    pages = {
+        "benchmarks.md": {
+            **comparison.regions(compared, results.tree("profile")),
+            **behaviour.regions(results),
+            "curves": plots.recall_curves(compared, target),
+        },
+        "paper.md": {
+            **paper.regions(papers),
+            "accuracy-plot": plots.paper_accuracy(papers.get("accuracy", {}), target),
+            "tries-plot": plots.paper_tries(papers.get("tries", {}), target),
+        },
+    }
+    hardware = _hardware(results)
+    for name, regions in pages.items():
+        page = (source / name).read_text()
+        missing = ", ".join(region for region, text in regions.items() if not text)
+        if read_region(page, "hardware") == hardware or not any(regions.values()):
+            regions = {key: text or read_region(page, key) for key, text in regions.items()}
+        else:
+            regions["hardware"] = hardware
+        (target / name).write_text(fill_regions(page, regions))
+        print(f"Wrote {target / name}." + (f" No results for: {missing}." if missing else ""))

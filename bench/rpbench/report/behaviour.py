@@ -1,0 +1,226 @@
+"""Tables of recall as asked, filters, changing tables and scale."""
+
+import math
+
+from ..curves import Point
+from ..experiments import churn, filters, recall, tenants
+from ..results import Results
+from .comparison import RECALLS, time_cell
+from .markdown import (
+    Tree,
+    dig,
+    in_order,
+    megabytes,
+    number,
+    ratio,
+    recall_and_time,
+    set_name,
+    table,
+)
+
+RECIPES = {
+    "btree": "btree alone",
+    "forest": "btree and forest",
+    "forest-custom": "btree and forest, custom plans",
+    "partial-custom": "btree and ten partial forests, custom plans",
+}
+
+
+def _delivered(point: Point, target: float, slack: float) -> str:
+    """Bold if it is more than `slack` and two standard errors below the target."""
+    short = point["recall"] + 2 * point["standard_error"] < target - slack
+    return f"**{point['recall']:.3f}**" if short else f"{point['recall']:.3f}"
+
+
+def _matrix(sets: Tree) -> str:
+    def row(spec: str, points: list[Point]) -> list[str]:
+        recalls = (
+            " / ".join(
+                _delivered(point, target, 0.01) for point in points if point["target"] == target
+            )
+            for target in recall.TARGETS
+        )
+        return [
+            set_name(spec),
+            *recalls,
+            " / ".join(number(point["ms"]) for point in points if point["k"] == 10),
+        ]
+
+    rows = (row(spec, parts["matrix"]) for spec, parts in in_order(sets) if "matrix" in parts)
+    return table(
+        [
+            "Set",
+            *(f"Asked {target}" for target in recall.TARGETS),
+            "ms at the three levels, k = 10",
+        ],
+        rows,
+    )
+
+
+def _exact(sets: Tree) -> str:
+    rows = (
+        [
+            set_name(spec),
+            recall_and_time(exact["index"]),
+            number(exact["scan_ms"]),
+            ratio(exact["scan_ms"], exact["index"]["ms"]),
+            f"{'yes' if exact['same'] else '**no**'}, in {exact['compared']:,} queries",
+        ]
+        for spec, parts in in_order(sets)
+        if (exact := parts.get("exact"))
+    )
+    return table(["Set", "recall = 1", "Sequential scan, ms", "Faster by", "Same distances"], rows)
+
+
+def _unlike(sets: Tree) -> str:
+    rows = (
+        [set_name(spec), recall_and_time(parts["unlike"])]
+        for spec, parts in in_order(sets)
+        if "unlike" in parts
+    )
+    return table(["Set", "Asked 0.99"], rows)
+
+
+def _selectivity(measured: Tree) -> str:
+    rows = []
+    for name in (kept.name for kept in filters.FILTERS if kept.name in measured):
+        ours, theirs = (
+            dig(measured[name], method, "curve") or [] for method in ("rpforest", "hnsw")
+        )
+        default = dig(measured[name], "hnsw", "default")
+        rows.append(
+            [
+                name.capitalize(),
+                " / ".join(
+                    _delivered(point, point["knob"], 0.02)
+                    for point in ours
+                    if point["knob"] in recall.TARGETS
+                ),
+                f"{min(point['filled'] for point in ours):.0%}" if ours else "",
+                *(time_cell(curve, level) for level in RECALLS for curve in (ours, theirs)),
+                f"{default['filled']:.0%}" if default else "",
+            ]
+        )
+    times = (
+        f"{method}, ms at {level}" for level in RECALLS for method in ("rpforest", "Iterative HNSW")
+    )
+    return table(
+        [
+            "Filter",
+            "Recall, asked 0.9 / 0.95 / 0.99",
+            "LIMIT filled",
+            *times,
+            "Default HNSW: filled",
+        ],
+        rows,
+    )
+
+
+def _planner(cells: list[Tree]) -> str:
+    rows: dict[float, list[str]] = {}
+    for cell in cells:
+        ms = cell[f"{cell['chosen']}_ms"]
+        loss = ratio(ms, min(cell["forest_ms"], cell["sort_ms"]))
+        rows.setdefault(cell["kept"], []).append(f"{cell['chosen']}, {number(ms)} ms, {loss}")
+    limits = dict.fromkeys(f"LIMIT {cell['k']}" for cell in cells)
+    return table(["Rows kept", *limits], ([f"{kept * 100:g}%", *row] for kept, row in rows.items()))
+
+
+def _deep_scan(sizes: list[Tree]) -> str:
+    def row(size: Tree) -> list[str]:
+        added_rows = size["rows"] - sizes[0]["rows"]
+        each = number((size["bytes"] - sizes[0]["bytes"]) / added_rows) if added_rows else ""
+        return [f"{size['rows']:,}", number(size["bytes"] / 1000), each]
+
+    return table(["Rows read", "Memory, kB", "Bytes for each row after the tenth"], map(row, sizes))
+
+
+def _tenants(recipes: Tree) -> str:
+    sizes = [f"Tenant of {point['rows']:,} rows" for point in next(iter(recipes.values()), [])]
+    rows = (
+        [RECIPES[name], *map(recall_and_time, recipes[name])]
+        for name in tenants.PARTS
+        if name in recipes
+    )
+    return table(["Indexes", *sizes], rows)
+
+
+def _churn(sets: Tree) -> str:
+    rows = (
+        [
+            f"{set_name(spec)}, {part}",
+            *(recall_and_time(run[state]) for state in ("before", "vacuumed", "fresh")),
+            *(ratio(run["vacuumed"][field], run["fresh"][field]) for field in ("ms", "bytes")),
+            " / ".join(number(ms) for ms in run["insert_ms"].values()),
+        ]
+        for spec, parts in in_order(sets)
+        for part in churn.PARTS
+        if (run := parts.get(part))
+    )
+    states = ["Before VACUUM", "After VACUUM", "Fresh build"]
+    return table(["History", *states, "Time", "Size", "Insert, ms: mean / 99.9% / longest"], rows)
+
+
+def _rounds(sets: Tree) -> str:
+    rows = (
+        [set_name(spec), *map(megabytes, [run["fresh"]["bytes"], *run["round_bytes"]])]
+        for spec, parts in in_order(sets)
+        if (run := parts.get("replace"))
+    )
+    return table(["Size, MB", "Fresh", *(str(i + 1) for i in range(churn.ROUNDS))], rows)
+
+
+def _builds(builds: Tree) -> str:
+    rows = (
+        [
+            f"{build['rows']:,} x {build['dimensions']}",
+            build["memory"],
+            build["processes"],
+            number(build["seconds"]),
+            number(build["seconds"] * 1e9 / (build["rows"] * math.log2(build["rows"]))),
+            megabytes(build["peak_bytes"]),
+            megabytes(build["bytes"]),
+            recall_and_time(build["query"]),
+        ]
+        for build in sorted(
+            builds.values(), key=lambda build: (build["rows"], build["memory"], build["processes"])
+        )
+    )
+    header = [
+        "Rows x dimensions",
+        "`maintenance_work_mem`",
+        "Processes",
+        "Build, s",
+        "ns / (n log2 n)",
+    ]
+    return table([*header, "Peak memory, MB", "Index, MB", "Query"], rows)
+
+
+def _parallel_search(runs: list[Tree]) -> str:
+    rows = (
+        [
+            run["processes"],
+            f"{run['rows']:,}",
+            number(run["seconds"]),
+            ratio(runs[0]["seconds"], run["seconds"]),
+        ]
+        for run in runs
+    )
+    return table(["Processes", "Outer rows", "Seconds", "Faster by"], rows)
+
+
+def regions(results: Results) -> dict[str, str]:
+    asked, filtered, churned, scaled = map(results.tree, ("recall", "filters", "churn", "scale"))
+    return {
+        "recall": _matrix(asked),
+        "unlike": _unlike(asked),
+        "exact": _exact(asked),
+        "selectivity": _selectivity(filtered.get("selectivity", {})),
+        "planner": _planner(filtered.get("planner", [])),
+        "deep-scan": _deep_scan(filtered.get("deep-scan", [])),
+        "tenants": _tenants(results.tree("tenants")),
+        "churn": _churn(churned),
+        "rounds": _rounds(churned),
+        "builds": _builds(scaled.get("builds", {})),
+        "parallel-search": _parallel_search(scaled.get("parallel-search", [])),
+    }

@@ -1,0 +1,45 @@
+"""Results on disk: a JSON file for each measured part, so that runs can be merged."""
+
+import json
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, unquote
+
+Key = tuple[str, ...]
+
+
+class Results:
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+
+    def _path(self, key: Key) -> Path:
+        *folders, last = (quote(part, safe=" (),=:") for part in key)
+        return self.directory.joinpath(*folders, f"{last}.json")
+
+    def save(self, key: Key, value: object, machine: dict[str, str]) -> None:
+        self._path(key).parent.mkdir(parents=True, exist_ok=True)
+        self._path(key).write_text(
+            json.dumps({"machine": machine, "value": value}, indent=1) + "\n"
+        )
+
+    def forget(self, key: Key) -> None:
+        self._path(key).unlink(missing_ok=True)
+
+    def tree(self, experiment: str) -> dict[str, Any]:
+        """An experiment's values, nested by the rest of their keys."""
+        tree: dict[str, Any] = {}
+        for path in sorted((self.directory / experiment).rglob("*.json")):
+            *folders, last = path.relative_to(self.directory / experiment).with_suffix("").parts
+            node = tree
+            for folder in folders:
+                node = node.setdefault(unquote(folder), {})
+            node[unquote(last)] = json.loads(path.read_text())["value"]
+        return tree
+
+    def machines(self) -> list[dict[str, str]]:
+        """Every distinct set-up that a result came from."""
+        found = [
+            json.loads(path.read_text())["machine"]
+            for path in sorted(self.directory.rglob("*.json"))
+        ]
+        return [machine for i, machine in enumerate(found) if machine not in found[:i]]

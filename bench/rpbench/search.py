@@ -1,0 +1,97 @@
+"""Timing many queries in one statement, on the server's own clock."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .curves import Point
+from .server import Server, Settings
+from .table import FORCE_INDEX, Table
+from .truth import Truth
+
+PILOT = 10
+PASSES = 3
+
+
+@dataclass(frozen=True)
+class Budget:
+    """As many queries as fit in `seconds`, from `fewest` to `most`, repeated if time remains."""
+
+    seconds: float
+    fewest: int
+    most: int = 1000
+
+
+def for_each_query(table: Table, subquery: str, count: int) -> str:
+    """A statement that gives, for each query q, the subquery's rows and the time so far."""
+    return f"""SELECT ARRAY({subquery}), clock_timestamp() - statement_timestamp()
+               FROM {table.queries} q WHERE q.id < {count} ORDER BY q.id"""
+
+
+def run_queries(server: Server, statement: str) -> tuple[list[Any], float]:
+    """The answers, and the mean milliseconds for one."""
+    rows = server.connection.execute(statement.encode(), binary=True).fetchall()
+    return [answer for answer, _ in rows], rows[-1][1].total_seconds() * 1000 / len(rows)
+
+
+def best_time(table: Table, subquery: str, budget: Budget) -> tuple[list[Any], float]:
+    """The answers, and the mean milliseconds in the fastest pass."""
+    _, pilot_ms = run_queries(
+        table.server, for_each_query(table, subquery, min(PILOT, budget.fewest))
+    )
+    count = min(budget.most, max(budget.fewest, int(budget.seconds * 1000 / pilot_ms)))
+    statement = for_each_query(table, subquery, count)
+    answers, ms = run_queries(table.server, statement)
+    passes = min(PASSES, int(budget.seconds * 1000 / (ms * len(answers))))
+    return answers, min([ms, *(run_queries(table.server, statement)[1] for _ in range(passes - 1))])
+
+
+def summarise(truth: Truth, answers: list[Any], k: int) -> Point:
+    recalls = truth.recalls(answers, k)
+    wanted = min(k, truth.nearest.shape[1])
+    return {
+        "recall": float(recalls.mean()),
+        "standard_error": float(recalls.std() / len(recalls) ** 0.5),
+        "filled": float(np.mean([len(answer) >= wanted for answer in answers])),
+        "queries": len(answers),
+    }
+
+
+def measure_point(
+    table: Table,
+    truth: Truth,
+    budget: Budget,
+    settings: Settings | None = None,
+    k: int = 10,
+    where: str = "true",
+) -> Point:
+    """Recall and time of the index under these settings."""
+    subquery = table.nearest("q.v", k, where)
+    with table.server.settings({**FORCE_INDEX, **table.method.settings, **(settings or {})}):
+        table.require_index(for_each_query(table, subquery, 1))
+        answers, ms = best_time(table, subquery, budget)
+    return {**summarise(truth, answers, k), "ms": ms}
+
+
+def climb(
+    steps: Iterable[float], measure: Callable[[float], Point], top: float = 0.99
+) -> list[Point]:
+    """Measure each step in turn until recall reaches `top`."""
+    curve = []
+    for step in steps:
+        curve.append({"knob": step, **measure(step)})
+        if curve[-1]["recall"] >= top:
+            break
+    return curve
+
+
+def sweep(
+    table: Table, truth: Truth, budget: Budget, k: int = 10, where: str = "true"
+) -> list[Point]:
+    method = table.method
+    return climb(
+        method.steps(k),
+        lambda step: measure_point(table, truth, budget, {method.knob: step}, k, where),
+    )

@@ -1,0 +1,88 @@
+"""Exact neighbours by brute force in double precision, and recall against them."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from .cache import Array, cached
+from .datasets import Dataset, unit_length
+
+DEPTH = 101  # the largest k, and one more for a row that is its own query
+BLOCK = 8192
+TIE = 1e-6  # relative; covers a distance summed in single precision
+
+
+def distances(rows: Array, query: Array, metric: str) -> Array:
+    rows, query = rows.astype(np.float64), query.astype(np.float64)
+    if metric == "ip":
+        return np.asarray(-(rows @ query))
+    if metric == "cosine":  # as half a squared chord, which keeps its digits at small angles
+        return np.asarray(
+            np.square(unit_length(rows) - query / np.linalg.norm(query)).sum(axis=1) / 2
+        )
+    return np.asarray(np.linalg.norm(rows - query, axis=1))
+
+
+def _nearest(base: Array, queries: Array, metric: str) -> Array:
+    """The sorted distances of each query's nearest rows."""
+    origin = (
+        base[:BLOCK].mean(axis=0, dtype=np.float64) if metric == "l2" else np.zeros(base.shape[1])
+    )
+    centred = queries - origin
+    best_scores = np.empty((len(queries), 0))
+    best_ids = np.empty((len(queries), 0), np.int64)
+    for start in range(0, len(base), BLOCK):
+        block = base[start : start + BLOCK] - origin
+        scores = centred @ -(unit_length(block) if metric == "cosine" else block).T
+        if metric == "l2":
+            scores += np.square(block).sum(axis=1) / 2
+        ids = _smallest(scores)
+        scores = np.hstack([best_scores, np.take_along_axis(scores, ids, axis=1)])
+        kept = _smallest(scores)
+        best_scores = np.take_along_axis(scores, kept, axis=1)
+        best_ids = np.take_along_axis(np.hstack([best_ids, ids + start]), kept, axis=1)
+    return np.sort(
+        [distances(base[ids], query, metric) for ids, query in zip(best_ids, queries, strict=True)]
+    )
+
+
+def _smallest(scores: Array) -> Array:
+    return np.argpartition(scores, min(DEPTH, scores.shape[1]) - 1, axis=1)[:, :DEPTH]
+
+
+class Truth:
+    """The right answers to a set's queries, among the rows that `keep` marks (default all).
+
+    With `leave_out`, the queries are themselves rows, and each one's own row does not count.
+    """
+
+    def __init__(self, data: Dataset, keep: Array | None = None, leave_out: bool = False) -> None:
+        self.data = data
+        self.keep = keep
+        base = data.base if keep is None else data.base[keep]
+        self.rows = len(base)
+        digest = hashlib.sha256(f"{data.metric} {base.shape} {DEPTH}".encode())
+        for array in (base, data.queries):
+            digest.update(np.ascontiguousarray(array).data)
+        self.fingerprint = digest.hexdigest()[:20]
+        nearest = cached(
+            f"truth-{self.fingerprint}", lambda: _nearest(base, data.queries, data.metric)
+        )
+        self.nearest = np.array(nearest[:, 1:] if leave_out else nearest)
+
+    def recalls(self, answers: Sequence[Sequence[int]], k: int) -> Array:
+        """Of the answers to the first queries. A row as near as the true k-th counts as found."""
+        k = min(k, self.nearest.shape[1])
+        hits = []
+        for answer, query, limit in zip(
+            answers, self.data.queries, self.nearest[:, k - 1], strict=False
+        ):
+            ids = np.unique(np.array(answer[:k], np.int64))
+            if self.keep is not None and not self.keep[ids].all():
+                raise ValueError(
+                    "an answer holds a row that is deleted or that the filter excludes"
+                )
+            found = distances(self.data.base[ids], query, self.data.metric)
+            hits.append(np.count_nonzero(found <= limit + TIE * abs(limit)))
+        return np.array(hits) / k
