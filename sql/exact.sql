@@ -1,0 +1,34 @@
+-- With recall = 1, a scan has the order of a sequential scan on any data.
+SET rpforest.recall = 1;
+
+-- The 30 nearest rows to each of 20 queries, half of which are rows themselves.
+CREATE FUNCTION try_exact(kind text, dimensions int, type text, op text, opclass text)
+RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    query text := 'SELECT q.id, near.* FROM points(%L, %s, -9, 10) q,
+                   LATERAL (SELECT id, v %s q.v FROM items ORDER BY 2 %s LIMIT 30) near';
+BEGIN
+    CALL make_items(kind, dimensions, 1000, type);
+    CALL make_forest('leaf_size = 30', opclass);
+    INSERT INTO items SELECT * FROM points(kind, dimensions, 1001, 1300);
+    RETURN versus_seqscan(format(query, kind, dimensions, op, ''),
+                          format(query, kind, dimensions, op, ', ctid'));
+END $$;
+
+SELECT kind, opclass, try_exact(kind, dimensions, type, op, opclass)
+FROM (VALUES ('uniform', 20), ('tight clusters', 8), ('large offset', 2), ('mixed norms', 8),
+             ('unscaled', 12), ('lattice', 4)) data (kind, dimensions),
+     classes
+ORDER BY kind COLLATE "C", opclass COLLATE "C";
+
+-- Queries unlike the rows.
+CALL make_items('clusters', 8, 2000);
+CALL make_forest();
+SELECT factor, verify(distance_to(scaled(vec('uniform', 8, -1), factor)))
+FROM unnest('{0,1e-20,1000,1e9}'::float8[]) factor;
+
+-- In few dimensions an exact search still reads little of the index.
+CALL make_items('uniform', 2, 20000);
+CALL make_forest();
+\set ordered 'SELECT id FROM items ORDER BY v <-> ''{0.1,0.2}'''
+SELECT within(pages_read(:'ordered' || ' LIMIT 10')::float8 / pages_read(:'ordered'), 0, 0.05);

@@ -1,0 +1,12 @@
+-- Plans are checked under PostgreSQL's default costs, however the server is tuned. JIT is off
+-- because the cost of a disabled plan node would switch it on.
+SELECT format('ALTER DATABASE %I SET %s = %L', current_database(), name, value),
+       format('SET %s = %L', name, value)
+FROM (SELECT name, boot_val FROM pg_settings
+      WHERE category LIKE 'Query Tuning%' AND context = 'user' AND name <> 'jit'
+         OR name IN ('work_mem', 'maintenance_work_mem', 'temp_file_limit', 'extra_float_digits',
+                     'max_parallel_workers', 'max_parallel_workers_per_gather',
+                     'max_parallel_maintenance_workers', 'default_transaction_isolation')
+      UNION ALL
+      VALUES ('jit', 'off'), ('synchronous_commit', 'off'), ('synchronize_seqscans', 'off'),
+             ('rpforest.recall', '0'), ('rpforest.probes', '0')) settings (name, value) \gexec

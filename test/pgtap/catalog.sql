@@ -1,0 +1,69 @@
+-- What CREATE EXTENSION puts in the catalogs.
+BEGIN;
+SELECT no_plan();
+
+CREATE VIEW members AS
+SELECT classid, objid FROM pg_depend JOIN pg_extension e ON e.oid = refobjid
+WHERE refclassid = 'pg_extension'::regclass AND deptype = 'e' AND extname = 'rpforest';
+CREATE VIEW functions AS
+SELECT p.* FROM pg_proc p JOIN members ON classid = 'pg_proc'::regclass AND objid = p.oid;
+CREATE VIEW operators AS
+SELECT o.* FROM pg_operator o JOIN members ON classid = 'pg_operator'::regclass AND objid = o.oid;
+CREATE VIEW opclasses AS
+SELECT c.* FROM pg_opclass c JOIN pg_am am ON am.oid = opcmethod WHERE amname = 'rpforest';
+
+SELECT set_eq('SELECT classid::regclass::text FROM members',
+              '{pg_am,pg_proc,pg_operator,pg_opclass,pg_opfamily}'::text[],
+              'the extension adds no type, cast or table');
+SELECT is(requires, NULL, 'it needs no other extension')
+FROM pg_available_extension_versions WHERE name = 'rpforest' AND installed;
+
+SELECT set_eq($$SELECT opcname::text, opcintype::regtype, opcdefault, oprname::text
+                FROM opclasses JOIN pg_amop ON amopfamily = opcfamily AND amoppurpose = 'o'
+                JOIN operators o ON o.oid = amopopr AND oprleft = opcintype$$,
+              $$SELECT opclass, type::regtype, op = '<->', op FROM classes$$,
+              'six classes order by their operators, and the Euclidean ones are the defaults');
+SELECT ok(amvalidate(oid), opcname || ' is valid') FROM opclasses;
+
+SELECT set_eq($$SELECT oprleft::regtype, oprname::text, oprright::regtype, oprresult::regtype
+                FROM operators WHERE oprleft = oprright AND oprcom = oid$$,
+              $$SELECT type::regtype, op, type::regtype AS other, 'float8'::regtype FROM classes$$,
+              'each same-type operator returns float8 and is its own commutator');
+SELECT is_empty($$SELECT proname FROM functions f JOIN operators ON oprcode = f.oid
+                  WHERE provolatile <> 'i'$$, 'the operators are immutable');
+
+SELECT is_empty($$SELECT proname FROM functions WHERE proname NOT LIKE 'rpforest\_%'$$,
+                'every function has the prefix');
+SELECT set_eq($$SELECT proname::text FROM functions
+                WHERE proparallel <> 's' AND prorettype <> 'index_am_handler'::regtype$$,
+              '{rpforest_tune}'::text[], 'everything that only reads is parallel safe');
+SELECT is_empty('SELECT proname FROM functions WHERE prosecdef', 'no function is a security definer');
+
+SELECT is(array_to_string(proargnames, ' '), names, 'the arguments and columns of ' || name)
+FROM (VALUES ('rpforest_info',
+              'index index format_version dimensions trees rows leaves max_depth kernels details'),
+             ('rpforest_check', 'index heap index block problem'),
+             ('rpforest_accuracy', 'index k sample seed index queries recall standard_error '
+                                   'missing_rate found_distance true_distance query_ms'),
+             ('rpforest_tune', 'index index k target recall leaves'),
+             ('rpforest_graph', 'index k source neighbor rank distance'),
+             ('rpforest_leaves', 'index query tree leaf depth row_id')) interface (name, names)
+LEFT JOIN functions ON proname = name;
+
+CALL make_items('uniform', 2, 0);
+CALL make_forest();
+SELECT is(coalesce(pg_indexam_has_property(am.oid, property),
+                   pg_index_has_property('forest', property),
+                   pg_index_column_has_property('forest', 1, property)),
+          property IN ('index_scan', 'distance_orderable'), 'the property ' || property)
+FROM pg_am am,
+     unnest('{index_scan,distance_orderable,bitmap_scan,backward_scan,clusterable,orderable,
+              returnable,can_unique,can_order,can_include}'::text[]) property
+WHERE amname = 'rpforest';
+
+SELECT cmp_ok(count(DISTINCT pg_indexam_progress_phasename(am.oid, phase)), '>=', 3::bigint,
+              'the phases of a build have names')
+FROM pg_am am, generate_series(1, 20) phase WHERE amname = 'rpforest';
+
+SELECT finish();
+ROLLBACK;
