@@ -1,0 +1,81 @@
+/* Scalar codes: how points, centres and directions are stored, and how precise they must be. */
+#ifndef RPF_CODE_H
+#define RPF_CODE_H
+
+#include <math.h>
+#include <stddef.h>
+
+#include "core/kernels.h"
+
+/* A row's point as the store keeps it. */
+typedef struct RpfRowCode
+{
+	RpfCode code;
+	float error; /* the distance from the point to its code */
+	float norm;	 /* of the point */
+} RpfRowCode;
+
+static inline bool
+rpf_valid_code_bits(int bits)
+{
+	return bits == 8 || bits == 10 || bits == 16 || bits == 32;
+}
+
+static inline size_t
+rpf_code_size(int length, int bits)
+{
+	return (size_t) length * bits / 8;
+}
+
+/* Start loading a code that will be needed soon. The hardware follows on through long ones. */
+static inline void
+rpf_prefetch_code(const RpfCode *code)
+{
+	size_t size = rpf_code_size(code->length, code->bits);
+
+	for (size_t i = 0; i < size + 63 && i < 1088; i += 64)
+		__builtin_prefetch((const char *) code->data + i);
+}
+
+/* View a point as a code. */
+static inline RpfCode
+rpf_plain_code(const float *point, int length)
+{
+	return (RpfCode){.data = point, .scale = 1, .length = (uint16_t) length, .bits = 32};
+}
+
+static inline float
+rpf_dot(const float *a, const float *b, int length)
+{
+	RpfCode code = rpf_plain_code(b, length);
+
+	return rpf_kernels->code_dot(a, &code, length);
+}
+
+static inline float
+rpf_norm(const float *point, int length)
+{
+	return sqrtf(rpf_dot(point, point, length));
+}
+
+static inline void
+rpf_rescale(float *point, float factor, int length)
+{
+	for (int i = 0; i < length; i++)
+		point[i] *= factor;
+}
+
+/* Encode with the fewest bits, from min_bits up, that meet the tolerance. out has room for 32. */
+extern RpfRowCode rpf_encode(const float *point, int length, int min_bits, float tolerance,
+							 void *out);
+
+/* Encode a row whose neighbours are about `spacing` away; zero if that is unknown. */
+extern RpfRowCode rpf_encode_row(const float *point, int length, float spacing, void *out);
+
+/*
+ * A low estimate of the distance to the tenth neighbour among `rows` rows, from `count` sampled
+ * points stored one after another. Zero if the sample is too small to say.
+ */
+extern float rpf_estimate_spacing(const float *points, int count, int length, double rows);
+
+#endif

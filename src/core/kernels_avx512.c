@@ -1,0 +1,89 @@
+/* Kernels for AVX-512 with VNNI. */
+#if defined(__x86_64__)
+
+#include <immintrin.h>
+
+#define WIDTH 16
+#define TARGET __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vnni")))
+#include "core/kernels_vectors.h"
+
+PRIMITIVE Ints
+widen_bytes(const int8_t *source)
+{
+	return (Ints) _mm512_cvtepi8_epi32(_mm_loadu_si128((const __m128i *) source));
+}
+
+PRIMITIVE Ints
+widen_shorts(const int16_t *source)
+{
+	return (Ints) _mm512_cvtepi16_epi32(_mm256_loadu_si256((const __m256i *) source));
+}
+
+PRIMITIVE Doubles
+widen_floats(const float *source)
+{
+	return _mm512_cvtps_pd(_mm256_loadu_ps(source));
+}
+
+PRIMITIVE float
+sum_lanes(Floats lanes)
+{
+	__m256 eight = _mm512_castps512_ps256(lanes) + _mm512_extractf32x8_ps(lanes, 1);
+	__m128 four = _mm256_castps256_ps128(eight) + _mm256_extractf128_ps(eight, 1);
+	__m128 two = four + _mm_movehl_ps(four, four);
+
+	return two[0] + two[1];
+}
+
+PRIMITIVE Floats
+butterfly(Floats lanes, Floats partners, __mmask16 upper)
+{
+	return _mm512_mask_sub_ps(lanes + partners, upper, partners, lanes);
+}
+
+PRIMITIVE Floats
+hadamard_lanes(Floats lanes)
+{
+	lanes = butterfly(lanes, _mm512_permute_ps(lanes, 0xb1), 0xaaaa);
+	lanes = butterfly(lanes, _mm512_permute_ps(lanes, 0x4e), 0xcccc);
+	lanes = butterfly(lanes, _mm512_shuffle_f32x4(lanes, lanes, 0xb1), 0xf0f0);
+	return butterfly(lanes, _mm512_shuffle_f32x4(lanes, lanes, 0x4e), 0xff00);
+}
+
+PRIMITIVE unsigned
+lanes_at_most(Floats a, Floats b)
+{
+	return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ);
+}
+
+/* Each field is masked where it lies and has its own sum, which is shifted down once at the end. */
+PRIMITIVE Ints
+weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const int8_t *weights)
+{
+	__m512i sums[8] = {{0}};
+	Ints total = {0};
+
+	for (int unit = 0; unit < unit_count; unit++, units += capacity)
+	{
+		__m512i packed = _mm512_loadu_si512(units);
+
+#pragma GCC unroll 8
+		for (int field = 0; field < 8 / bits; field++, weights += 4)
+		{
+			__m512i mask = _mm512_set1_epi8((char) (((1 << bits) - 1) << (field * bits)));
+
+			sums[field] = _mm512_dpbusd_epi32(sums[field], packed & mask,
+											  _mm512_set1_epi32(load_word(weights)));
+		}
+	}
+#pragma GCC unroll 8
+	for (int field = 0; field < 8 / bits; field++)
+		total += (Ints) sums[field] >> (field * bits);
+	return total;
+}
+
+#include "core/kernels_template.h"
+
+const RpfKernels rpf_kernels_avx512 = KERNEL_SET("avx512");
+
+#endif

@@ -1,0 +1,398 @@
+/* The kernels, written once over the primitives of kernels_vectors.h. */
+
+#define UNROLL _Pragma("GCC unroll 8")
+#define DOUBLE_WIDTH (WIDTH / 2)
+#define GROUP (RPF_LANES / WIDTH)
+
+PRIMITIVE Doubles
+load_wide(const void *source, int i, bool is_double)
+{
+	Doubles lanes;
+
+	if (!is_double)
+		return widen_floats((const float *) source + i);
+	memcpy(&lanes, (const double *) source + i, sizeof(lanes));
+	return lanes;
+}
+
+PRIMITIVE double
+operator_sum(const void *a, const void *b, int n, bool is_double, bool is_gap)
+{
+	Doubles sums[RPF_LANES / DOUBLE_WIDTH] = {{0}};
+	double lanes[RPF_LANES];
+	double total;
+	int i = 0;
+
+	for (; i + RPF_LANES <= n; i += RPF_LANES)
+	{
+		UNROLL
+		for (int v = 0; v < RPF_LANES / DOUBLE_WIDTH; v++)
+		{
+			Doubles x = load_wide(a, i + v * DOUBLE_WIDTH, is_double);
+			Doubles y = load_wide(b, i + v * DOUBLE_WIDTH, is_double);
+
+			sums[v] += is_gap ? (x - y) * (x - y) : x * y;
+		}
+	}
+	memcpy(lanes, sums, sizeof(lanes));
+	UNROLL
+	for (int half = RPF_LANES / 2; half > 0; half /= 2)
+		for (int lane = 0; lane < half; lane++)
+			lanes[lane] += lanes[lane + half];
+
+	for (total = lanes[0]; i < n; i++)
+	{
+		double x = is_double ? ((const double *) a)[i] : ((const float *) a)[i];
+		double y = is_double ? ((const double *) b)[i] : ((const float *) b)[i];
+
+		total += is_gap ? (x - y) * (x - y) : x * y;
+	}
+	return total;
+}
+
+KERNEL double
+gap_f32(const float *a, const float *b, int n)
+{
+	return operator_sum(a, b, n, false, true);
+}
+
+KERNEL double
+gap_f64(const double *a, const double *b, int n)
+{
+	return operator_sum(a, b, n, true, true);
+}
+
+KERNEL double
+dot_f32(const float *a, const float *b, int n)
+{
+	return operator_sum(a, b, n, false, false);
+}
+
+KERNEL double
+dot_f64(const double *a, const double *b, int n)
+{
+	return operator_sum(a, b, n, true, false);
+}
+
+/* Elements group + lane onwards, before scaling. */
+PRIMITIVE Floats
+load_code(const RpfCode *code, int bits, int group, int lane)
+{
+	static const int32_t shifts[RPF_LANES] = {0,  2,  4,  6,  8,  10, 12, 14,
+											  16, 18, 20, 22, 24, 26, 28, 30};
+	const int8_t *bytes = code->data;
+	Ints values;
+
+	if (bits == 32)
+		return load_floats((const float *) code->data + group + lane);
+	if (bits == 16)
+		values = widen_shorts((const int16_t *) code->data + group + lane);
+	else
+		values = widen_bytes(bytes + group + lane);
+	if (bits == 10)
+	{
+		Ints low = (Ints){0} + load_word(bytes + code->length + (unsigned) group / 4);
+		Ints shift;
+
+		memcpy(&shift, shifts + lane, sizeof(shift));
+		values = values * 4 + ((low >> shift) & 3);
+	}
+	return __builtin_convertvector(values, Floats);
+}
+
+PRIMITIVE void
+add_group(Floats *sums, const float *point, const RpfCode *code, int bits, int group, bool is_gap)
+{
+	UNROLL
+	for (int v = 0; v < GROUP; v++)
+	{
+		Floats x = load_floats(point + group + v * WIDTH);
+		Floats y = load_code(code, bits, group, v * WIDTH);
+		Floats gap = bits == 32 ? x - y : x - y * code->scale;
+
+		sums[v] += is_gap ? gap * gap : x * y;
+	}
+}
+
+PRIMITIVE float
+code_sum(const float *point, const RpfCode *code, int bits, int n, bool is_gap)
+{
+	Floats even[GROUP] = {{0}};
+	Floats odd[GROUP] = {{0}};
+	int i = 0;
+
+	for (; i + 2 * RPF_LANES <= n; i += 2 * RPF_LANES)
+	{
+		add_group(even, point, code, bits, i, is_gap);
+		add_group(odd, point, code, bits, i + RPF_LANES, is_gap);
+	}
+	if (i < n)
+		add_group(even, point, code, bits, i, is_gap);
+
+	UNROLL
+	for (int v = 0; v < GROUP; v++)
+		even[v] += odd[v];
+	UNROLL
+	for (int half = GROUP / 2; half > 0; half /= 2)
+		for (int v = 0; v < half; v++)
+			even[v] += even[v + half];
+	return is_gap || bits == 32 ? sum_lanes(even[0]) : sum_lanes(even[0]) * code->scale;
+}
+
+/* Expand a call once for each precision, so that its loop holds no test of it. */
+#define FOR_BITS(code, call)                                                                       \
+	((code)->bits == 10	  ? call(10)                                                               \
+	 : (code)->bits == 8  ? call(8)                                                                \
+	 : (code)->bits == 32 ? call(32)                                                               \
+						  : call(16))
+
+KERNEL float
+code_gap(const float *point, const RpfCode *code, int n)
+{
+#define GAP(bits) code_sum(point, code, bits, n, true)
+	return FOR_BITS(code, GAP);
+}
+
+KERNEL float
+code_dot(const float *point, const RpfCode *code, int n)
+{
+#define DOT(bits) code_sum(point, code, bits, n, false)
+	return FOR_BITS(code, DOT);
+}
+
+PRIMITIVE void
+expand_code(const float *point, RpfCode code, int bits, int n, bool subtract, float *out)
+{
+	for (int i = 0; i < n; i += RPF_LANES)
+	{
+		UNROLL
+		for (int lane = 0; lane < RPF_LANES; lane += WIDTH)
+		{
+			Floats y = load_code(&code, bits, i, lane);
+
+			if (bits != 32)
+				y *= code.scale;
+			store_floats(out + i + lane, subtract ? load_floats(point + i + lane) - y : y);
+		}
+	}
+}
+
+KERNEL void
+code_subtract(const float *point, const RpfCode *code, int n, float *out)
+{
+#define SUBTRACT(bits) expand_code(point, *code, bits, n, true, out)
+	FOR_BITS(code, SUBTRACT);
+}
+
+KERNEL void
+code_decode(const RpfCode *code, int n, float *out)
+{
+#define DECODE(bits) expand_code(NULL, *code, bits, n, false, out)
+	FOR_BITS(code, DECODE);
+}
+
+PRIMITIVE float
+largest_magnitude(const float *point, int n)
+{
+	int32_t largest = 0;
+	float magnitude;
+
+	/* Without their signs, floats sort as integers do. */
+	for (int i = 0; i < n; i++)
+	{
+		int32_t bits = load_word(point + i) & INT32_MAX;
+
+		largest = bits > largest ? bits : largest;
+	}
+	memcpy(&magnitude, &largest, sizeof(magnitude));
+	return magnitude;
+}
+
+PRIMITIVE int32_t
+nearest_integer(float value)
+{
+	return (int32_t) (value + copysignf(0.5F, value));
+}
+
+KERNEL float
+quantize(const float *restrict point, int n, int bits, void *restrict out)
+{
+	float full_scale = (float) ((1 << (bits - 1)) - 1);
+	float largest = largest_magnitude(point, n);
+	float factor = largest > 1e-30F ? full_scale / largest : 0;
+	int8_t *bytes = out;
+
+	if (bits == 8)
+		for (int i = 0; i < n; i++)
+			bytes[i] = (int8_t) nearest_integer(point[i] * factor);
+	else if (bits == 16)
+		for (int i = 0; i < n; i++)
+			((int16_t *) out)[i] = (int16_t) nearest_integer(point[i] * factor);
+	else
+		for (int i = 0; i < n; i += RPF_LANES)
+		{
+			uint32_t low = 0;
+
+			_Pragma("GCC unroll 1") for (int lane = 0; lane < RPF_LANES; lane++)
+			{
+				int32_t value = nearest_integer(point[(long) i + lane] * factor);
+
+				bytes[(long) i + lane] = (int8_t) (value >> 2);
+				low |= (uint32_t) (value & 3) << (2 * lane);
+			}
+			memcpy(bytes + n + i / 4, &low, sizeof(low));
+		}
+	return largest / full_scale;
+}
+
+KERNEL int32_t
+sum_bytes(const int8_t *bytes, int n)
+{
+	Ints sums = {0};
+
+	for (int i = 0; i < n; i += WIDTH)
+		sums += widen_bytes(bytes + i);
+	return (int32_t) sum_lanes(__builtin_convertvector(sums, Floats));
+}
+
+KERNEL void
+to_levels(const float *restrict point, int n, int bits, float step, uint8_t *restrict levels,
+		  float *restrict centred)
+{
+	float factor = step > 1e-30F ? 1 / step : 0;
+	float top = (float) ((1 << bits) - 1);
+
+	for (int i = 0; i < n; i++)
+	{
+		float level = point[i] * factor + (top + 1) / 2;
+		int32_t whole;
+
+		level = level > 0 ? level : 0;
+		level = level < top ? level : top;
+		whole = (int32_t) level;
+		levels[i] = (uint8_t) whole;
+		centred[i] = (float) whole - top / 2;
+	}
+}
+
+KERNEL void
+add_scaled(float *sum, const float *point, float factor, int n)
+{
+	for (int i = 0; i < n; i += WIDTH)
+		store_floats(sum + i, load_floats(sum + i) + load_floats(point + i) * factor);
+}
+
+KERNEL void
+multiply(float *point, const float *factors, int n)
+{
+	for (int i = 0; i < n; i += WIDTH)
+		store_floats(point + i, load_floats(point + i) * load_floats(factors + i));
+}
+
+KERNEL void
+hadamard(float *point, int n)
+{
+	float factor = 1 / sqrtf((float) n);
+
+	for (int i = 0; i < n; i += WIDTH)
+		store_floats(point + i, hadamard_lanes(load_floats(point + i) * factor));
+	for (int stride = WIDTH; stride < n; stride *= 2)
+		for (float *block = point; block < point + n; block += 2 * stride)
+			for (float *low = block; low < block + stride; low += WIDTH)
+			{
+				Floats a = load_floats(low);
+				Floats b = load_floats(low + stride);
+
+				store_floats(low, a + b);
+				store_floats(low + stride, a - b);
+			}
+}
+
+KERNEL void
+fold(float *point, int n)
+{
+	float *restrict low = point;
+	float *restrict high = point + n / 2;
+
+	for (int i = 0; i < n / 2; i++)
+	{
+		float a = low[i] * 0.70710678F;
+		float b = high[i] * 0.70710678F;
+
+		low[i] = a + b;
+		high[i] = a - b;
+	}
+}
+
+KERNEL void
+noise(uint64_t seed, int n, float *out)
+{
+	for (int i = 0; i < n; i++)
+	{
+		uint32_t hash = (uint32_t) seed + (uint32_t) i * 0x9e3779b9U;
+
+		hash = (hash ^ (hash >> 16)) * 0x85ebca6bU + (uint32_t) (seed >> 32);
+		hash = (hash ^ (hash >> 13)) * 0xc2b2ae35U;
+		hash = (hash ^ (hash >> 16)) * 0x9e3779b1U;
+		hash ^= hash >> 15;
+		/* The sum of its four bytes. */
+		hash = (hash & 0x00ff00ffU) + ((hash >> 8) & 0x00ff00ffU);
+		out[i] = (float) (int32_t) ((hash & 0xffffU) + (hash >> 16)) - 510;
+	}
+}
+
+PRIMITIVE void
+estimate_rows(RpfProbe probe, RpfShortCodes codes, int bits, float *estimates, float *doubts)
+{
+	for (int i = 0; i < RPF_ROUND_TO_LANES(codes.count); i += WIDTH)
+	{
+		Ints sums =
+			weigh_rows(codes.units + i, codes.capacity, codes.unit_count, bits, probe.weights);
+		Floats dots = __builtin_convertvector(sums, Floats);
+		Floats radii = load_floats(codes.radii + i);
+		Floats along = (dots * probe.slope + probe.shift) * load_floats(codes.scales + i);
+
+		store_floats(estimates + i, radii * radii * probe.curvature + probe.base + along);
+		store_floats(doubts + i, radii * probe.doubt_slope + probe.doubt_base);
+	}
+}
+
+KERNEL void
+estimate(const RpfProbe *probe, const RpfShortCodes *codes, float *estimates, float *doubts)
+{
+	if (codes->bits == 1)
+		estimate_rows(*probe, *codes, 1, estimates, doubts);
+	else if (codes->bits == 2)
+		estimate_rows(*probe, *codes, 2, estimates, doubts);
+	else
+		estimate_rows(*probe, *codes, 4, estimates, doubts);
+}
+
+KERNEL int
+select_within(const float *estimates, const float *doubts, int count, float caution, float limit,
+			  uint16_t *positions)
+{
+	int found = 0;
+
+	for (int i = 0; i < count; i += WIDTH)
+	{
+		Floats lower = load_floats(estimates + i) - load_floats(doubts + i) * caution;
+		unsigned hits = lanes_at_most(lower, (Floats){0} + limit);
+
+		if (count - i < WIDTH)
+			hits &= (1U << (count - i)) - 1;
+		for (; hits != 0; hits &= hits - 1)
+			positions[found++] = (uint16_t) (i + __builtin_ctz(hits));
+	}
+	return found;
+}
+
+#define KERNEL_SET(set_name)                                                                       \
+	{                                                                                              \
+		.name = (set_name), .gap_f32 = gap_f32, .gap_f64 = gap_f64, .dot_f32 = dot_f32,            \
+		.dot_f64 = dot_f64, .code_gap = code_gap, .code_dot = code_dot,                            \
+		.code_subtract = code_subtract, .code_decode = code_decode, .quantize = quantize,          \
+		.sum_bytes = sum_bytes, .to_levels = to_levels, .add_scaled = add_scaled,                  \
+		.multiply = multiply, .hadamard = hadamard, .fold = fold, .noise = noise,                  \
+		.estimate = estimate, .select = select_within                                              \
+	}

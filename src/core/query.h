@@ -1,0 +1,84 @@
+/*
+ * A query in the frame, and what codes reveal of its distances.
+ *
+ * Searches work with scores, which rise with the operator's value. For L2 and cosine a score is
+ * the squared distance between points. For inner product it is ceiling - 2 <query, point>, with a
+ * ceiling so high that no score is below the squared distance; margins then bound both alike.
+ */
+#ifndef RPF_QUERY_H
+#define RPF_QUERY_H
+
+#include "core/code.h"
+#include "core/short_code.h"
+
+/* What holds for every row of an index. */
+typedef struct RpfExtent
+{
+	float max_norm;
+	float max_error;
+} RpfExtent;
+
+typedef struct RpfQuery
+{
+	const RpfFrame *frame;
+	float *point;
+	float norm;
+	bool is_exact;	   /* use only bounds that cannot fail */
+	float alignment;   /* the share of a code's error that may lie along any one direction */
+	float rounding;	   /* of a point, as a share of its norm */
+	float summing;	   /* of a float sum over a point, as a share of its terms */
+	float blur;		   /* the most that codes and rounding can move a row and the query together */
+	float ceiling;	   /* inner product only */
+	double value_base; /* value = value_base + value_unit * score; for L2, the score's root */
+	double value_unit;
+	double score_slack; /* covers the operator's own rounding */
+} RpfQuery;
+
+typedef struct RpfBounds
+{
+	double lower; /* on the operator's value */
+	double upper;
+	float score; /* no row of a higher score can sort before this one */
+} RpfBounds;
+
+/* The query against one leaf: a row at offset r from the centre scores base + [r^2] - 2 <u, r>. */
+typedef struct RpfLeafView
+{
+	float base;
+	float pull; /* the norm of u */
+} RpfLeafView;
+
+/*
+ * query->frame and query->point must be set. Inner product queries are brought to aim_norm.
+ * Returns false if points cannot order the rows for this query: it is zero, or out of range.
+ */
+extern bool rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent,
+							  float aim_norm, bool is_exact);
+
+/* Make the query that a stored row stands for. It has scores but no values. */
+extern void rpf_query_from_row(RpfQuery *query, const RpfCode *row, RpfExtent extent);
+
+/* The score of a row's code. */
+extern float rpf_query_score(const RpfQuery *query, const RpfCode *code);
+
+extern RpfBounds rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row);
+
+/* A hard lower bound on the scores of rows that lie `gap` or more from the query. */
+extern float rpf_query_floor(const RpfQuery *query, float gap);
+
+extern RpfLeafView rpf_query_view_leaf(const RpfQuery *query, const RpfCode *centre);
+
+/* A hard lower bound on the scores of rows whose distance from the centre is in a range. */
+extern float rpf_query_shell_floor(const RpfQuery *query, RpfLeafView view, float inner,
+								   float outer);
+
+/* The score of a row at `spread` from the centre whose offset has the given cosine with u. */
+extern float rpf_query_leaf_score(const RpfQuery *query, RpfLeafView view, float spread,
+								  float cosine);
+
+/* Prepare to estimate a leaf's short codes. probe->weights holds RPF_PROBE_WEIGHTS bytes. */
+#define RPF_PROBE_WEIGHTS (RPF_MAX_SKETCH + RPF_LANES)
+extern void rpf_query_probe(const RpfQuery *query, const RpfCode *centre, RpfLeafView view,
+							int bits, RpfProbe *probe);
+
+#endif

@@ -1,0 +1,121 @@
+#include "core/reach.h"
+
+#include <math.h>
+
+#include "core/select.h"
+
+const double rpf_level_recall[RPF_LEVELS] = {0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999};
+const double rpf_band_rank[RPF_BANDS] = {10, 20, 160, 1280, 10240, 81920};
+
+/* The shares of all misses allowed by the first gate, and by the first two. */
+#define MARGIN_SHARE 0.25
+#define LEAF_SHARE 0.8
+
+/* Misses come in clumps, from hard queries, which multiplies the variance of their count. */
+#define CLUMPING 3.0
+
+/* Filters reach the deep bands, and may keep just the rows that are hardest to find. */
+#define DEEP_BAND 3
+#define DEEP_BAND_SHARE 0.5
+
+/* Finite stand-ins for a gate that is shut or open, so that interpolation stays finite. */
+#define NO_REACH (-1e3)
+#define ANY_REACH 1e9
+
+typedef enum Gate
+{
+	GATE_MARGIN,
+	GATE_LEAF,
+	GATE_ROW
+} Gate;
+
+/* The least setting of a gate that loses at most `misses` pairs, given the gates before it. */
+static float
+fit_gate(const RpfReach *needs, int pairs, int trees, Gate gate, RpfReach reach, double misses,
+		 double *scratch)
+{
+	double setting;
+
+	for (int pair = 0; pair < pairs; pair++)
+	{
+		double least = ANY_REACH;
+
+		for (const RpfReach *need = needs + pair * trees; need < needs + (pair + 1) * trees; need++)
+		{
+			double value = gate == GATE_MARGIN ? need->margin
+						   : gate == GATE_LEAF ? need->cosine
+											   : need->caution;
+
+			if ((gate > GATE_MARGIN && need->margin > reach.margin) ||
+				(gate > GATE_LEAF && need->cosine > reach.cosine))
+				continue;
+			least = value < least ? value : least;
+		}
+		scratch[pair] = least > NO_REACH ? least : NO_REACH;
+	}
+	setting = rpf_select(scratch, pairs, pairs - 1 - (misses > 0 ? (int) misses : 0));
+
+	/* The sample is too small to show so rare a miss: go beyond the worst that it has. */
+	return (float) (misses < 1 ? setting + 0.25 * fabs(setting) : setting);
+}
+
+void
+rpf_fit_band(const RpfReach *needs, int pairs, int trees, int band, bool is_bare, double *scratch,
+			 RpfReach levels[RPF_LEVELS])
+{
+	for (int level = 0; level < RPF_LEVELS; level++)
+	{
+		double expected =
+			(1 - rpf_level_recall[level]) * pairs * (band >= DEEP_BAND ? DEEP_BAND_SHARE : 1);
+		double misses = expected - sqrt(CLUMPING * expected);
+		RpfReach reach = {0};
+
+		reach.margin = fit_gate(needs, pairs, trees, GATE_MARGIN, reach,
+								is_bare ? misses : misses * MARGIN_SHARE, scratch);
+		if (!is_bare)
+		{
+			reach.cosine =
+				fit_gate(needs, pairs, trees, GATE_LEAF, reach, misses * LEAF_SHARE, scratch);
+			reach.caution = fit_gate(needs, pairs, trees, GATE_ROW, reach, misses, scratch);
+		}
+		reach.cosine = fmaxf(reach.cosine, 0);
+		reach.caution = fmaxf(reach.caution, 0);
+		levels[level] = reach;
+	}
+}
+
+static RpfReach
+blend(RpfReach a, RpfReach b, double share)
+{
+	float t = (float) fmin(1, fmax(0, share));
+
+	return (RpfReach){a.margin * (1 - t) + b.margin * t, a.cosine * (1 - t) + b.cosine * t,
+					  a.caution * (1 - t) + b.caution * t};
+}
+
+static RpfReach
+reach_in_band(const RpfReach levels[RPF_LEVELS], double recall)
+{
+	int above = 1;
+
+	while (above < RPF_LEVELS - 1 && rpf_level_recall[above] < recall)
+		above++;
+	return blend(levels[above - 1], levels[above],
+				 log((1 - recall) / (1 - rpf_level_recall[above - 1])) /
+					 log((1 - rpf_level_recall[above]) / (1 - rpf_level_recall[above - 1])));
+}
+
+RpfReach
+rpf_reach_for(const RpfCalibration *calibration, double recall, double rank)
+{
+	uint32_t above = 0;
+
+	while (above + 1 < calibration->bands && rpf_band_rank[above] < rank)
+		above++;
+	if (above == 0)
+		return reach_in_band(calibration->reach[0], recall);
+	return blend(reach_in_band(calibration->reach[above - 1], recall),
+				 reach_in_band(calibration->reach[above], recall),
+				 log(rank / rpf_band_rank[above - 1]) /
+					 log(rpf_band_rank[above] / rpf_band_rank[above - 1]));
+}

@@ -1,0 +1,44 @@
+#include "core/short_code.h"
+
+#include <string.h>
+
+#include "core/code.h"
+
+/* The best uniform step for a normal variable, in standard deviations. */
+static float
+level_step(int bits)
+{
+	return bits == 1 ? 1.596F : bits == 2 ? 0.996F : 0.335F;
+}
+
+float
+rpf_short_code_error(int bits)
+{
+	return bits == 1 ? 0.756F : bits == 2 ? 0.367F : 0.108F;
+}
+
+void
+rpf_short_encode(const float *offset, int sketch, int bits, RpfShortCode *code)
+{
+	uint32_t levels[(RPF_MAX_SKETCH + RPF_LANES) / 4];
+	float centred[RPF_MAX_SKETCH];
+	const uint32_t *field_levels = levels;
+	float square = rpf_dot(offset, offset, sketch);
+	float agreement;
+
+	rpf_kernels->to_levels(offset, sketch, bits, level_step(bits) * sqrtf(square / (float) sketch),
+						   (uint8_t *) levels, centred);
+	memset(levels + sketch / 4, 0, RPF_LANES);
+	agreement = rpf_dot(offset, centred, sketch);
+	code->radius = sqrtf(square);
+	code->scale = agreement > 1e-30F ? square / agreement : 0;
+
+	for (int unit = 0; unit < rpf_unit_count(sketch, bits); unit++)
+	{
+		uint32_t packed = 0;
+
+		for (int shift = 0; shift < 8; shift += bits)
+			packed |= *field_levels++ << shift;
+		code->units[unit] = packed;
+	}
+}

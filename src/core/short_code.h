@@ -1,0 +1,37 @@
+/*
+ * Short codes: a few bits a coordinate for a row's offset from its leaf's centre. With the scale
+ * chosen as in Gao and Long's RaBitQ, they estimate inner products without bias.
+ */
+#ifndef RPF_SHORT_CODE_H
+#define RPF_SHORT_CODE_H
+
+#include "core/frame.h"
+
+#define RPF_MAX_UNITS (RPF_MAX_SKETCH * 4 / 32)
+
+typedef struct RpfShortCode
+{
+	float radius; /* the length of the offset */
+	float scale;
+	uint32_t units[RPF_MAX_UNITS];
+} RpfShortCode;
+
+/* Few dimensions give few bits to average over, so each gets more. */
+static inline int
+rpf_default_short_bits(int sketch)
+{
+	return sketch <= 64 ? 4 : sketch <= 256 ? 2 : 1;
+}
+
+static inline int
+rpf_unit_count(int sketch, int bits)
+{
+	return (sketch * bits + 31) / 32;
+}
+
+/* The norm of a short code's error, as a share of the offset's. */
+extern float rpf_short_code_error(int bits);
+
+extern void rpf_short_encode(const float *offset, int sketch, int bits, RpfShortCode *code);
+
+#endif

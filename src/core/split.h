@@ -1,0 +1,77 @@
+/* The choice of a direction and a cut for one node: the paper's Algorithms 1 and 2, and ours. */
+#ifndef RPF_SPLIT_H
+#define RPF_SPLIT_H
+
+#include "core/frame.h"
+#include "core/random.h"
+
+typedef enum RpfDirectionRule
+{
+	RPF_DIRECTION_RANDOM = 1,
+	RPF_DIRECTION_REFINED
+} RpfDirectionRule;
+
+typedef enum RpfCutRule
+{
+	RPF_CUT_UNIFORM = 1,
+	RPF_CUT_MEDIAN,
+	RPF_CUT_BALANCED
+} RpfCutRule;
+
+typedef struct RpfSplitRules
+{
+	RpfDirectionRule direction;
+	RpfCutRule cut;
+	int tries;
+	int leaf_size;
+} RpfSplitRules;
+
+/* Points whose projection on the direction is below the cut go to side 0, the rest to side 1. */
+typedef struct RpfSplit
+{
+	const int8_t *elements; /* of a refined direction, over the sketch; NULL for a random one */
+	uint64_t seed;			/* of a random direction */
+	float scale;			/* brings the elements to unit length */
+	float cut;
+} RpfSplit;
+
+/* A row to be placed in a tree. */
+typedef struct RpfMember
+{
+	RpfCode code;
+	uint64_t id;
+} RpfMember;
+
+/* Working memory: one allocation of rpf_splitter_size() bytes. */
+typedef struct RpfSplitter
+{
+	const RpfFrame *frame;
+	RpfSplitRules rules;
+	RpfRandom random;
+	void (*poll)(void); /* called often, to let the host cancel */
+	float *direction;
+	float *sum;
+	float *sample;
+	int8_t *elements;
+} RpfSplitter;
+
+extern size_t rpf_splitter_size(const RpfFrame *frame);
+extern RpfSplitter *rpf_splitter_init(void *memory, const RpfFrame *frame, RpfSplitRules rules,
+									  RpfRandom random, void (*poll)(void));
+
+/*
+ * Choose a split and move the members of side 0 to the front. Returns how many those are, or zero
+ * if no direction separates the members. scratch holds 2 * count doubles. split->elements lasts
+ * until the next call.
+ */
+extern int64_t rpf_split_members(RpfSplitter *splitter, RpfMember *members, int64_t count,
+								 double *scratch, RpfSplit *split);
+
+/* Write out a split's unit direction. Returns its length: the frame's, or its sketch's. */
+extern int rpf_split_direction(const RpfFrame *frame, const RpfSplit *split, float *direction);
+
+/* How far a point lies beyond the cut; negative on side 0. scratch holds a point. */
+extern float rpf_split_margin(const RpfFrame *frame, const RpfSplit *split, const float *point,
+							  float *scratch);
+
+#endif
