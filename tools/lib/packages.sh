@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154  # common.sh sets $root and $cache
 # Installing what is missing, on Debian and its relatives.
 
 has_apt() {
