@@ -102,6 +102,7 @@ def insert_cost(table: Table) -> dict[str, float]:
         f"CREATE TABLE incoming AS SELECT id, v FROM {table.queries} ORDER BY id DESC LIMIT {rows}"
     )
     server.run(f"CREATE TABLE unindexed (LIKE {table.name} INCLUDING STORAGE)")
+    table.warm()
     with server.settings(table.method.settings):
         bare_seconds, bare_wal = min(insert("unindexed") for _ in range(2))
         seconds, wal = insert(table.name)

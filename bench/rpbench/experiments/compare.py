@@ -94,8 +94,8 @@ def _measure_method(lab: Lab, spec: str, truth: Truth, method: Method, parts: se
         measure("clients", serving.two_clients, table, settings, 1 if lab.quick else 3)
         measure("connect", serving.first_query, table, settings)
     measure("floors", floors.fetch_by_ctid, table, brief)
-    # Inserts come before the restart: after its checkpoint they would log whole pages.
-    measure("insert", serving.insert_cost, table)
     if settings:
         measure("cold", serving.cold_pages, table, settings)
         measure("small-cache", serving.small_cache, table, truth, settings, brief)
+    # Last, because the rows that it rolls back stay in the index.
+    measure("insert", serving.insert_cost, table)

@@ -1,0 +1,62 @@
+"""The arithmetic behind the figures. Run with `PYTHONPATH=bench pytest bench/tests`."""
+
+import numpy as np
+import pytest
+from rpbench import cache, curves, datasets, truth
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "CACHE", tmp_path)
+
+
+def line(*rows):
+    return np.array(rows, np.float32)[:, None]
+
+
+@pytest.mark.parametrize("metric", datasets.OPERATORS)
+def test_truth_across_blocks_equals_a_full_sort(metric, monkeypatch):
+    monkeypatch.setattr(truth, "BLOCK", 150)
+    random = np.random.default_rng(0)
+    base, queries = random.normal(3, 1, (500, 7)), random.normal(3, 1, (20, 7))
+    products = queries @ base.T
+    lengths = np.outer(np.linalg.norm(queries, axis=1), np.linalg.norm(base, axis=1))
+    expected = {
+        "l2": np.linalg.norm(queries[:, None] - base, axis=2),
+        "cosine": 1 - products / lengths,
+        "ip": -products,
+    }[metric]
+    found = truth.Truth(datasets.Dataset(base, queries, metric)).nearest
+    np.testing.assert_allclose(found, np.sort(expected)[:, : truth.DEPTH])
+
+
+@pytest.mark.parametrize(
+    ("answer", "recall"), [([0, 1], 1), ([0, 2], 1), ([0, 3], 0.5), ([0, 0], 0.5), ([], 0)]
+)
+def test_recall_counts_ties_but_not_repeats_or_gaps(answer, recall):
+    data = datasets.Dataset(line(1, 2, -2, 3), line(0))
+    assert truth.Truth(data).recalls([answer], 2) == [recall]
+
+
+def test_a_row_that_the_filter_excludes_is_an_error():
+    kept = truth.Truth(datasets.Dataset(line(1, 2), line(0)), np.array([False, True]))
+    with pytest.raises(ValueError, match="excludes"):
+        kept.recalls([[0]], 1)
+
+
+def test_time_is_interpolated_and_never_extrapolated():
+    curve = [{"recall": 0.9, "ms": 1}, {"recall": 0.999, "ms": 4}]
+    assert curves.time_at(curve, 0.99) == pytest.approx(2)
+    assert curves.time_at(curve, 0.5) == 1
+    assert curves.time_at(curve, 0.9995) is None
+
+
+def test_a_set_is_named_with_its_rows_and_distance():
+    assert datasets.parse("glove") == ("glove", None, "l2")
+    assert datasets.parse("a:b/c.npy@5000:ip") == ("a:b/c.npy", 5000, "ip")
+
+
+@pytest.mark.parametrize("spec", ["", "unknown", "glove:l1", "glove@0", "glove@many"])
+def test_a_bad_set_is_refused(spec):
+    with pytest.raises(ValueError):
+        datasets.parse(spec)
