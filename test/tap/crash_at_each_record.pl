@@ -1,0 +1,99 @@
+# A crash can fall between any two WAL records.  The WAL of each kind of change
+# goes to a standby a record at a time, and the index must be sound after each.
+# At a few of those points a copy of the cluster also recovers for real, and
+# must take new rows and get its stranded space back.
+use strict;
+use warnings;
+
+use RPForest::Node;
+use RPForest::Wal;
+use Test::More;
+
+# How many points of each change to examine, on the standby and by recovery.
+my $LOOKS = $ENV{RPFOREST_CRASH_POINTS} // 120;
+my $RECOVERIES = $LOOKS / 30;
+
+my $node = RPForest::Node->launch('primary', wal_keep_size => '1GB');
+$node->sql(
+	'CREATE TABLE items (id int, v real[]);
+	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 2, leaf_size = 8);'
+	  . $node->insert_sql('items', 1, 60));
+
+my $wal = RPForest::Wal->new($node);
+my @changes = (
+	[ 'leaf splits', $node->insert_sql('items', 61, 80) ],
+	[
+		'subtree replacements',
+		join ';',
+		map { $node->insert_sql('items', $_ * 100 + 1, $_ * 100 + 100, $_) }
+		  1 .. 6
+	],
+	[ 'VACUUM of a few rows', 'DELETE FROM items WHERE id % 9 = 0; VACUUM items' ],
+	[ 'VACUUM with merges', 'DELETE FROM items WHERE id % 5 <> 0; VACUUM items' ],
+	[ 'reuse of space', $node->insert_sql('items', 1001, 1100) ],
+	[ 'REINDEX', 'REINDEX TABLE items' ]);
+$_->[2] = [ $wal->record($_->[1]) ] for @changes;
+
+sub spread
+{
+	my ($count, @items) = @_;
+	return @items if @items <= $count;
+	return map { $items[ ($_ + 0.5) * @items / $count ] } 0 .. $count - 1;
+}
+
+# The index records of a change.  A plain insert writes one for the store and
+# one for each tree; longer runs are reshapes, and get most of the attention.
+sub crash_points
+{
+	my ($count, @records) = @_;
+	my (@plain, @reshaping, @run);
+	for (@records, { manager => 'end' })
+	{
+		if ($_->{manager} =~ /^(Generic|XLOG)$/) { push @run, $_; next; }
+		push @{ @run > 4 ? \@reshaping : \@plain }, splice @run;
+	}
+	my @points = sort { $a->{start} <=> $b->{start} }
+	  spread($count, @reshaping), spread(int($count / 4) || 1, @plain);
+	return @points;
+}
+
+my $standby = $wal->copy_at('standby', $changes[0][2][0]{start});
+$standby->configure(wal_retrieve_retry_interval => '1ms', log_min_messages => 'fatal');
+$standby->set_standby_mode;
+$standby->start;
+my $reader = $standby->session;
+my $copies = 0;
+
+for (@changes)
+{
+	my ($name, $sql, $records) = @$_;
+
+	# A rebuild locks the index, on the standby too.
+	if ($name ne 'REINDEX')
+	{
+		my @points = crash_points($LOOKS, @$records);
+		my @problems;
+		for my $point (@points)
+		{
+			$wal->send_until($standby, $point->{end});
+			$standby->await(
+				"SELECT pg_last_wal_replay_lsn() - '0/0' > $point->{start}", $reader);
+			my ($verdict, $error) = $reader->submit("SELECT verdict('items')")->finish;
+			push @problems, "at $point->{start}: $verdict$error" if $verdict ne 'sound';
+		}
+		cmp_ok(@points, '>=', 10, "$name: there are points to examine");
+		is($problems[0], undef, "$name: sound at each of " . @points . ' points');
+	}
+
+	for my $point (crash_points($RECOVERIES, @$records))
+	{
+		my $copy = $wal->copy_at('crashed' . $copies++, $point->{end});
+		$copy->start;
+		$copy->is_sound('items', "$name: sound after a crash at $point->{start}");
+		$copy->heals('items', "$name: heals");
+		$copy->stop('immediate');
+		$copy->clean_node;
+	}
+}
+
+done_testing();

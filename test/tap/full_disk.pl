@@ -1,0 +1,92 @@
+# A full disk, as a limit on the size of the files that one backend may write.
+# The limit rises a page at a time, so that every step that extends the index
+# fails once.  The index is the only file big enough to reach it.
+use strict;
+use warnings;
+
+use PostgreSQL::Test::Utils;
+use RPForest::Node;
+use Test::More;
+
+plan skip_all => 'needs prlimit' unless `prlimit --version 2>/dev/null`;
+
+my $PAGE = 8192;
+my $node = RPForest::Node->launch('main');
+my $session = $node->session;
+
+sub limit_files_to
+{
+	my ($bytes) = @_;
+	system_or_bail('prlimit', '--pid', $session->backend, "--fsize=$bytes:");
+	return;
+}
+
+# Run a statement with room for $pages more, and return whether it ran out.
+sub runs_out_of_space
+{
+	my ($sql, $pages, $problems) = @_;
+	my $file = $node->index_file('items');
+	limit_files_to((-s $file) + $pages * $PAGE);
+	my $error = $session->error_of($sql);
+	limit_files_to('unlimited');
+	return 0 unless $error;
+	push @$problems, $error
+	  if $error !~ /\AERROR:  could not extend file/ || $error =~ /WARNING/;
+	return 1;
+}
+
+sub note_problems
+{
+	my ($problems) = @_;
+	my $verdict = $session->query("SELECT verdict('items')");
+	push @$problems, $verdict if $verdict ne 'sound';
+	return;
+}
+
+$node->sql('CREATE TABLE items (id int, v real[]);'
+	  . $node->insert_sql('items', 1, 1500) . ';
+	 CREATE INDEX forest ON items USING rpforest (v) WITH (trees = 24, leaf_size = 6)');
+cmp_ok($node->index_bytes('items'), '>', $RPForest::Node::WAL_SEGMENT_BYTES,
+	'the limit will not stop the WAL');
+
+my ($failures, @problems) = (0);
+for my $round (1 .. 40)
+{
+	my $first = 2000 + $round * 100;
+	$session->query($node->insert_sql('items', $first, $first + 4, 3)) if $round % 4 == 0;
+	$failures += runs_out_of_space(
+		$node->insert_sql('items', $first + 5, $first + 99, 3), $round % 3, \@problems);
+	note_problems(\@problems) if $round % 4 == 0;
+}
+cmp_ok($failures, '>', 10, "$failures inserts ran out of space");
+is($problems[0], undef, 'each gave a plain error and left the index sound');
+
+# Straight after a build there is no free space for VACUUM to work in.
+$node->sql('REINDEX INDEX forest; DELETE FROM items WHERE id % 4 <> 0 AND id < 1000');
+@problems = ();
+for my $pages (0, 1, 1, 2, 4)
+{
+	last unless runs_out_of_space('VACUUM items', $pages, \@problems);
+	note_problems(\@problems);
+}
+is($problems[0], undef, 'VACUUM ends or fails plainly, and leaves the index sound');
+$node->heals('items', 'and it heals once there is room');
+
+@problems = ();
+$node->sql($node->insert_sql('items', 10_001, 12_000) . '; REINDEX INDEX forest');
+ok(runs_out_of_space('REINDEX INDEX forest', $_, \@problems), "a build is short of $_ pages")
+  for -1, -20;
+note_problems(\@problems);
+is($problems[0], undef, 'failed builds leave the old index');
+
+$node->sql(
+	'CREATE TABLE wide AS SELECT id, embedding(id, 200) AS v FROM generate_series(1, 6000) id');
+like(
+	$session->error_of(
+		"SET maintenance_work_mem = '1MB'; SET temp_file_limit = '256kB';
+		 CREATE INDEX ON wide USING rpforest (v)"),
+	qr/\AERROR:  temporary file size exceeds .?temp_file_limit[^\n]*\z/,
+	'a build that spills obeys temp_file_limit');
+is($node->sql('SELECT count(*) FROM pg_ls_tmpdir()'), 0, 'and removes its files');
+
+done_testing();

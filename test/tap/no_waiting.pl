@@ -1,0 +1,62 @@
+# Scans and inserts go on while VACUUM is in the middle of the index, and do not
+# get an autovacuum cancelled.
+use strict;
+use warnings;
+
+use PostgreSQL::Test::Utils;
+use RPForest::Node;
+use Test::More;
+
+my $node = RPForest::Node->launch(
+	'main',
+	autovacuum => 'on',
+	autovacuum_naptime => 1,
+	log_autovacuum_min_duration => 0);
+$node->sql(
+	'CREATE TABLE items (id int, v real[]) WITH (autovacuum_enabled = off, vacuum_truncate = off);'
+	  . $node->insert_sql('items', 1, 2000) . ';
+	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 8, leaf_size = 8);
+	 DELETE FROM items WHERE id % 4 <> 0');
+
+my $asleep_in_index = "
+	SELECT count(*) > 0 FROM pg_stat_progress_vacuum JOIN pg_stat_activity USING (pid)
+	WHERE relid = 'items'::regclass AND phase LIKE '% indexes' AND wait_event = 'VacuumDelay'";
+my $other = $node->session;
+$other->query("SET lock_timeout = '5s'");
+
+# Suspend VACUUM's process at many of its cost delays, with the locks it holds.
+my $vacuum = $node->session;
+$vacuum->submit('SET vacuum_cost_delay = 2; SET vacuum_cost_limit = 30; VACUUM items');
+$node->await($asleep_in_index, $other);
+my ($stops, $next, %outcomes) = (0, 10_000);
+until ($vacuum->has_finished)
+{
+	kill 'STOP', $vacuum->backend;
+	if ($stops < 25 && $other->query($asleep_in_index) eq 't')
+	{
+		$stops++;
+		$next += 100;
+		my $reply = join '', $other->submit(
+			$node->insert_sql('items', $next, $next + 39)
+			  . "; SELECT coalesce(min(p), 'sound') FROM scan_problems('items') p")->finish;
+		$outcomes{$reply} = 1;
+	}
+	kill 'CONT', $vacuum->backend;
+	$other->query('SELECT pg_sleep(0.02)');
+}
+cmp_ok($stops, '>', 0, "VACUUM honours its cost delay, and was suspended $stops times");
+is(join("\n", keys %outcomes), 'sound', 'inserts and scans ended meanwhile');
+is(($vacuum->reply)[1], '', 'so did VACUUM');
+$node->heals('items', 'with the rows that arrived during it');
+
+$node->sql(
+	'DELETE FROM items WHERE id % 2 = 0;
+	 ALTER TABLE items SET (autovacuum_enabled = on, autovacuum_vacuum_scale_factor = 0,
+		autovacuum_vacuum_cost_delay = 2, autovacuum_vacuum_cost_limit = 30)');
+$node->await($asleep_in_index, $other);
+$other->query('SET deadlock_timeout = 1;' . $node->insert_sql('items', 20_001, 21_000));
+$node->await("SELECT autovacuum_count > 0 FROM pg_stat_user_tables WHERE relname = 'items'");
+unlike(slurp_file($node->logfile), qr/canceling autovacuum/, 'inserts do not cancel autovacuum');
+$node->is_sound('items', 'sound after autovacuum');
+
+done_testing();

@@ -1,0 +1,138 @@
+# The recipes of docs/scaling.md: a coordinator whose partitions are foreign
+# tables on three shards, each with a forest of its own.
+use strict;
+use warnings;
+
+use RPForest::Node;
+use Test::More;
+
+my $ROWS = 15_000;
+my $coordinator = RPForest::Node->launch('coordinator');
+plan skip_all => 'needs postgres_fdw'
+  unless $coordinator->sql(
+	"SELECT true FROM pg_available_extensions WHERE name = 'postgres_fdw'");
+my @shards = map { RPForest::Node->launch("shard$_") } 0 .. 2;
+
+$coordinator->sql(
+	'CREATE EXTENSION postgres_fdw;
+	 CREATE TABLE items (id bigint, v real[]) PARTITION BY HASH (id)');
+for my $n (0 .. 2)
+{
+	my ($host, $port) = ($shards[$n]->host, $shards[$n]->port);
+	$shards[$n]->sql(
+		'CREATE TABLE items (id bigint, v real[]);
+		 CREATE INDEX forest ON items USING rpforest (v)');
+	$coordinator->sql(
+		"CREATE SERVER shard$n FOREIGN DATA WRAPPER postgres_fdw OPTIONS (
+			host '$host', port '$port', dbname 'postgres', extensions 'rpforest',
+			fetch_size '10', fdw_tuple_cost '1', batch_size '100', async_capable 'true',
+			options '-c cursor_tuple_fraction=0.000001');
+		 CREATE USER MAPPING FOR CURRENT_USER SERVER shard$n;
+		 CREATE FOREIGN TABLE items_$n PARTITION OF items
+		   FOR VALUES WITH (MODULUS 3, REMAINDER $n) SERVER shard$n OPTIONS (table_name 'items')");
+}
+
+$coordinator->sql(
+	"CREATE TABLE local_copy AS
+	 SELECT id, embedding(id, 16) AS v FROM generate_series(1, $ROWS) id;
+	 INSERT INTO items TABLE local_copy;
+	 ANALYZE items");
+for my $shard (@shards)
+{
+	$shard->sql(
+		"VACUUM ANALYZE items;
+		 ALTER DATABASE postgres SET session_preload_libraries = auto_explain;
+		 ALTER DATABASE postgres SET auto_explain.log_min_duration = 0");
+	cmp_ok($shard->forest_info('items', 'rows'), '>', $ROWS / 4, $shard->name . ' has its share');
+	$shard->is_sound('items', $shard->name . ' is sound');
+}
+
+my $session = $coordinator->session;
+my $one_shard_each = join ' UNION ALL ',
+  map { "(SELECT id, v <-> \$1 AS distance FROM items_$_ ORDER BY distance LIMIT 10)" } 0 .. 2;
+$session->query(
+	"PREPARE merged (real[]) AS SELECT id FROM items ORDER BY v <-> \$1 LIMIT 10;
+	 PREPARE asynchronous (real[]) AS
+	   WITH candidates AS MATERIALIZED ($one_shard_each)
+	   SELECT id FROM candidates ORDER BY distance LIMIT 10;
+	 PREPARE truth (real[]) AS SELECT id FROM local_copy ORDER BY v <-> \$1 LIMIT 10");
+
+sub nearest
+{
+	my ($form, $n) = @_;
+	return $session->query("EXECUTE $form (embedding($n, 16))");
+}
+
+# How often each shard has used its index, by the plans in its log.
+sub index_scans
+{
+	return map {
+		scalar(() = PostgreSQL::Test::Utils::slurp_file($_->logfile) =~ /Index Scan using forest/g)
+	} @shards;
+}
+
+my %truth = map { $_ => nearest('truth', $_) } -50 .. -1;
+
+for my $mode ('force_custom_plan', 'force_generic_plan')
+{
+	$session->query("SET plan_cache_mode = $mode");
+	my %plan = map {
+		$_ => $session->query("EXPLAIN (VERBOSE, COSTS OFF) EXECUTE $_ (embedding(0, 16))")
+	} qw(merged asynchronous);
+	like($plan{merged}, qr/Merge Append/, "$mode: the shards' answers are merged");
+	is(scalar(() = $plan{merged} =~ /Remote SQL: .*ORDER BY .*<->/g), 3, "$mode: each shard orders");
+	is(scalar(() = $plan{asynchronous} =~ /Async Foreign Scan/g), 3, "$mode: asynchronous scans");
+	is(scalar(() = $plan{asynchronous} =~ /Remote SQL: .*ORDER BY .*<->.* LIMIT/g),
+		3, "$mode: with a remote LIMIT");
+
+	for my $form (qw(merged asynchronous))
+	{
+		my @before = index_scans();
+		my $found = 0;
+		for my $n (keys %truth)
+		{
+			my %true = map { $_ => 1 } split /\n/, $truth{$n};
+			$found += grep { $true{$_} } split /\n/, nearest($form, $n);
+		}
+		cmp_ok($found / 500, '>=', 0.97, "$mode, $form: recall");
+		is_deeply([ index_scans() ], [ map { $_ + 50 } @before ],
+			"$mode, $form: every shard used its index");
+	}
+}
+
+$session->query(
+	"ALTER SERVER shard$_ OPTIONS (SET options '-c cursor_tuple_fraction=0.000001 -c rpforest.recall=1')"
+) for 0 .. 2;
+is_deeply({ map { $_ => nearest('merged', $_) } keys %truth },
+	\%truth, 'recall = 1 in the options of the servers makes the answers exact');
+
+$session->query('INSERT INTO items VALUES (-1, embedding(-1, 16))');
+like(nearest('merged', -1), qr/\A-1\n/, 'a new row is found at once');
+$session->query('DELETE FROM items WHERE id = -1');
+is(nearest('merged', -1), $truth{-1}, 'and a deleted one is not');
+
+$shards[1]->stop('immediate');
+like(
+	$session->error_of("EXECUTE $_ (embedding(-1, 16))"),
+	qr/\AERROR:  could not connect to server "shard1"/,
+	"$_: a shard that is down is an error, not a shorter answer") for qw(merged asynchronous);
+$shards[1]->start;
+is(nearest('merged', -1), $truth{-1}, 'the same session works once it is back');
+
+# The same table, in partitions on one server.
+$coordinator->sql(
+	'CREATE TABLE parted (id bigint, v real[]) PARTITION BY HASH (id);'
+	  . join('',
+		map { "CREATE TABLE parted_$_ PARTITION OF parted FOR VALUES WITH (MODULUS 3, REMAINDER $_);" }
+		  0 .. 2)
+	  . 'INSERT INTO parted TABLE local_copy;
+		 CREATE INDEX ON parted USING rpforest (v) WITH (recall = 1);
+		 ANALYZE parted');
+$session->query('PREPARE parted (real[]) AS SELECT id FROM parted ORDER BY v <-> $1 LIMIT 10');
+like(
+	$session->query('EXPLAIN EXECUTE parted (embedding(0, 16))'),
+	qr/Merge Append(.*Index Scan using parted_\d_v_idx){3}/s,
+	'local partitions: each forest is scanned');
+is_deeply({ map { $_ => nearest('parted', $_) } keys %truth }, \%truth, 'local partitions: answers');
+
+done_testing();
