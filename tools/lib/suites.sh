@@ -6,9 +6,10 @@ skip() {
 	echo "== $1: skipped, $2"
 }
 
-# run_unit_tests BUILD-NAME COMPILER RUNNER
+# run_unit_tests BUILD-NAME COMPILER RUNNER [PART-OF-A-NAME]
 run_unit_tests() {
-	make -C test/unit -j"$(nproc)" --silent check CC="$2" RUNNER="$3" BUILD="$root/build/$1"
+	make -C test/unit -j"$(nproc)" --silent check CC="$2" RUNNER="$3" BUILD="$root/build/$1" \
+		ONLY="${4:-}"
 }
 
 suite_unit() {
@@ -17,8 +18,11 @@ suite_unit() {
 		return
 	fi
 	step "unit tests" run_unit_tests unit gcc ""
-	[[ $(uname -m) != aarch64 ]] || return 0
+	[[ $(uname -m) == x86_64 ]] || return 0
 	need_packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
+	step "unit tests, x86-64 without AVX" run_unit_tests unit gcc "qemu-x86_64 -cpu Nehalem"
+	step "unit tests, x86-64 without AVX-512" run_unit_tests unit gcc \
+		"qemu-x86_64 -cpu Nehalem,+xsave,+avx,+avx2"
 	step "unit tests, aarch64" run_unit_tests unit-aarch64 aarch64-linux-gnu-gcc \
 		"qemu-aarch64 -L /usr/aarch64-linux-gnu"
 }

@@ -1,0 +1,247 @@
+/* The bounds on which a scan's order and exact search rest, against the operators' own values. */
+#include "core/query.h"
+#include "samples.h"
+
+#define ROWS 24
+
+typedef struct Shape
+{
+	bool is_double;
+	double offset;
+	double spread;
+} Shape;
+
+/* Rows at mixed precisions, as an index would hold them. */
+typedef struct Table
+{
+	Shape shape;
+	RpfFrame *frame;
+	RpfExtent extent;
+	RpfVector vectors[ROWS];
+	float *points[ROWS];
+	RpfRowCode codes[ROWS];
+} Table;
+
+typedef void (*QueryCheck)(const Table *table, const RpfQuery *query, const RpfVector *vector);
+
+static Table *
+random_table(RpfMetric metric, int dimensions, Shape shape)
+{
+	static const int precisions[] = {8, 10, 16, 32};
+	Table *table = NEW(Table, 1);
+
+	table->shape = shape;
+	for (int i = 0; i < ROWS; i++)
+		table->vectors[i] = random_vector(dimensions, shape.is_double, shape.offset,
+										  shape.spread * ldexp(1, random_below(5) - 2));
+	table->frame = fitted_frame(metric, table->vectors, ROWS);
+	for (int i = 0; i < ROWS; i++)
+	{
+		table->points[i] = place(table->frame, &table->vectors[i]);
+		table->codes[i] = encode_with(table->points[i], table->frame->length, precisions[i % 4]);
+		table->extent.max_norm = fmaxf(table->extent.max_norm, table->codes[i].norm);
+		table->extent.max_error = fmaxf(table->extent.max_error, table->codes[i].error);
+	}
+	return table;
+}
+
+/* A row, moved by this many times the rows' spread. */
+static RpfVector
+vector_near_a_row(const Table *table, double distance)
+{
+	const RpfVector *row = &table->vectors[random_below(ROWS)];
+	RpfVector vector =
+		random_vector(row->length, row->is_double, 0, table->shape.spread * distance);
+
+	for (int i = 0; i < row->length; i++)
+		set_element(&vector, i, rpf_element(row, i) + rpf_element(&vector, i));
+	return vector;
+}
+
+static void
+check_queries(const Table *table, QueryCheck check)
+{
+	static const double distances[] = {0, 1e-6, 1e-2, 1, 1e4};
+	const RpfFrame *frame = table->frame;
+
+	for (int d = 0; d < COUNT_OF(distances); d++)
+		for (int is_exact = 0; is_exact <= 1; is_exact++)
+		{
+			RpfVector vector = vector_near_a_row(table, distances[d]);
+			RpfQuery query = {.frame = frame, .point = NEW(float, frame->length)};
+
+			describe("metric %d, %d dimensions around %g, spread %g, query at %g, exact %d",
+					 frame->metric, frame->dimensions, table->shape.offset, table->shape.spread,
+					 distances[d], is_exact);
+			CHECK(rpf_query_prepare(&query, &vector, table->extent, table->extent.max_norm,
+									is_exact));
+			check(table, &query, &vector);
+		}
+}
+
+static void
+for_many_queries(QueryCheck check)
+{
+	static const int dimensions[] = {1, 2, 19, 100, 1600};
+	static const Shape shapes[] = {{false, 0, 1},	 {false, 100, 1},  {false, 0, 1e30},
+								   {true, 1e6, 0.1}, {true, 0, 1e100}, {true, 0, 1e-100}};
+
+	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+		for (int d = 0; d < COUNT_OF(dimensions); d++)
+			for (int s = 0; s < COUNT_OF(shapes); s++)
+				check_queries(random_table(metric, dimensions[d], shapes[s]), check);
+}
+
+static void
+check_bounds(const Table *table, const RpfQuery *query, const RpfVector *vector)
+{
+	for (int i = 0; i < ROWS; i++)
+	{
+		RpfBounds bounds = rpf_query_bounds(query, &table->codes[i]);
+
+		CHECK_BETWEEN(rpf_distance(table->frame->metric, &table->vectors[i], vector), bounds.lower,
+					  bounds.upper);
+		same_everywhere(&bounds.upper, sizeof(bounds.upper));
+	}
+}
+
+TEST(bounds_hold_the_operators_value)
+{
+	for_many_queries(check_bounds);
+}
+
+/* A scan that has `floor` for a row must not pass it over for one that sorts no earlier. */
+static void
+check_floor(const double *values, const float *scores, int row, float floor)
+{
+	for (int other = 0; other < ROWS; other++)
+		if (values[row] <= values[other])
+			CHECK_BETWEEN(floor, -INFINITY, scores[other]);
+}
+
+static void
+check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
+{
+	const RpfFrame *frame = table->frame;
+	RpfCode centre = table->codes[random_below(ROWS)].code;
+	RpfLeafView view = rpf_query_view_leaf(query, &centre);
+	float *decoded = NEW(float, frame->length);
+	double values[ROWS];
+	float scores[ROWS];
+
+	for (int i = 0; i < ROWS; i++)
+	{
+		values[i] = rpf_distance(frame->metric, &table->vectors[i], vector);
+		scores[i] = rpf_query_bounds(query, &table->codes[i]).score;
+	}
+	/* Trees see only codes, so gaps and radii are measured to those. */
+	for (int i = 0; i < ROWS; i++)
+	{
+		float gap =
+			sqrtf(rpf_kernels->code_gap(query->point, &table->codes[i].code, frame->length));
+		float radius;
+
+		rpf_kernels->code_decode(&table->codes[i].code, frame->sketch, decoded);
+		radius = sqrtf(rpf_kernels->code_gap(decoded, &centre, frame->sketch));
+		check_floor(values, scores, i, rpf_query_floor(query, gap));
+		check_floor(values, scores, i, rpf_query_shell_floor(query, view, radius, radius));
+	}
+}
+
+TEST(floors_never_exclude_a_nearer_row)
+{
+	for_many_queries(check_floors);
+}
+
+static RpfQuery
+prepared_query(const Table *table, const RpfVector *vector, bool is_exact)
+{
+	RpfQuery query = {.frame = table->frame, .point = NEW(float, table->frame->length)};
+
+	CHECK(rpf_query_prepare(&query, vector, table->extent, table->extent.max_norm, is_exact));
+	return query;
+}
+
+static double
+width(const RpfQuery *query, const RpfRowCode *row)
+{
+	RpfBounds bounds = rpf_query_bounds(query, row);
+
+	return bounds.upper - bounds.lower;
+}
+
+TEST(bounds_and_floors_are_tight_enough_to_use)
+{
+	Table *table = random_table(RPF_METRIC_L2, 784, (Shape){false, 0, 1});
+	RpfVector vector = vector_near_a_row(table, 1);
+	RpfQuery exact = prepared_query(table, &vector, true);
+	RpfQuery likely = prepared_query(table, &vector, false);
+	float far = table->extent.max_norm;
+
+	for (int i = 0; i < ROWS; i++)
+	{
+		double error = table->codes[i].error / table->frame->scale;
+		double rounding = 2e-5 * (exact.norm + table->codes[i].norm) / table->frame->scale;
+
+		CHECK_BETWEEN(width(&exact, &table->codes[i]), 2 * error, 2 * error + rounding);
+		CHECK_BETWEEN(width(&likely, &table->codes[i]), 0, 0.6 * error + rounding);
+	}
+	CHECK_BETWEEN(rpf_query_floor(&exact, far), 0.95 * far * far, far * far);
+	CHECK_BETWEEN(rpf_query_shell_floor(&exact, (RpfLeafView){9 * far * far, 3 * far}, 0, 2 * far),
+				  0.95 * far * far, far * far);
+}
+
+/* The one query for which a code's whole error counts. */
+TEST(exact_bounds_hold_for_a_query_along_the_codes_error)
+{
+	Table *table = random_table(RPF_METRIC_L2, 784, (Shape){false, 0, 1});
+	RpfQuery query = prepared_query(table, &table->vectors[0], true);
+	const float *point = table->points[0];
+	RpfBounds bounds;
+
+	for (int side = -1; side <= 1; side += 2)
+	{
+		for (int i = 0; i < 784; i++)
+			query.point[i] =
+				point[i] + 9.0F * side * (plain_element(&table->codes[0].code, i) - point[i]);
+		bounds = rpf_query_bounds(&query, &table->codes[0]);
+		CHECK_BETWEEN(plain_distance(query.point, point, 784) / table->frame->scale, bounds.lower,
+					  bounds.upper);
+	}
+}
+
+TEST(a_stored_row_as_a_query_points_where_its_vector_does)
+{
+	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+	{
+		Table *table = random_table(metric, 100, (Shape){false, 2, 1});
+		RpfQuery from_vector = prepared_query(table, &table->vectors[2], false);
+		RpfQuery from_row = {.frame = table->frame, .point = NEW(float, table->frame->length)};
+
+		describe("metric %d", metric);
+		rpf_query_from_row(&from_row, &table->codes[2].code, table->extent);
+		for (int i = 0; i < ROWS; i++)
+			CHECK_NEAR(rpf_query_score(&from_row, &table->codes[i].code),
+					   rpf_query_score(&from_vector, &table->codes[i].code),
+					   1e-3 * from_vector.ceiling);
+	}
+}
+
+TEST(queries_that_points_cannot_order_are_declined)
+{
+	RpfVector zero = random_vector(4, true, 0, 0);
+	RpfVector huge = random_vector(4, true, 1e305, 0);
+	float point[RPF_LANES];
+
+	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+	{
+		Table *table = random_table(metric, 4, (Shape){true, 0, 1e9});
+		RpfQuery query = {.frame = table->frame, .point = point};
+
+		describe("metric %d", metric);
+		CHECK(rpf_query_prepare(&query, &zero, table->extent, 1, true) ==
+			  (metric == RPF_METRIC_L2));
+		CHECK(rpf_query_prepare(&query, &huge, table->extent, 1, true) ==
+			  (metric == RPF_METRIC_COSINE));
+	}
+}

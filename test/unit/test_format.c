@@ -1,0 +1,76 @@
+/*
+ * Bits that must be the same on every CPU and in every release, because stored indexes and
+ * standbys rely on them. Changing one of these digests means a new format version.
+ */
+#include <inttypes.h>
+
+#include "core/short_code.h"
+#include "samples.h"
+
+static const int dimensions[] = {1, 3, 16, 100, 784, 3072};
+
+static void
+check_digest(void (*produce)(int dimensions), uint64_t expected)
+{
+	test_random = (RpfRandom){0};
+	for (int d = 0; d < COUNT_OF(dimensions); d++)
+		produce(dimensions[d]);
+	if (test_digest() != expected)
+		fail(__FILE__, __LINE__, "the digest is 0x%016" PRIx64, test_digest());
+}
+
+static void
+produce_operator_values(int length)
+{
+	for (int is_double = 0; is_double <= 1; is_double++)
+		for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+		{
+			RpfVector a = random_vector(length, is_double, 0, 0.7);
+			RpfVector b = random_vector(length, is_double, 1, 3);
+			double value = rpf_distance(metric, &a, &b);
+
+			same_everywhere(&value, sizeof(value));
+		}
+}
+
+TEST(operator_values_never_change)
+{
+	check_digest(produce_operator_values, UINT64_C(0x07ab853de5d5099d));
+}
+
+static void
+produce_points_and_directions(int length)
+{
+	RpfFrame *frame = new_frame(RPF_METRIC_COSINE, length);
+	RpfVector vector = random_vector(length, false, 0, 1);
+	float *point = place(frame, &vector);
+
+	same_everywhere(point, sizeof(float) * frame->length);
+	rpf_frame_random_direction(frame, rpf_random_next(&test_random), point);
+	same_everywhere(point, sizeof(float) * frame->length);
+}
+
+TEST(what_a_seed_stands_for_never_changes)
+{
+	check_digest(produce_points_and_directions, UINT64_C(0xa3a5af7be08d64be));
+}
+
+static void
+produce_short_codes(int length)
+{
+	int sketch = rpf_sketch_length(length);
+
+	for (int bits = 1; bits <= 4; bits *= 2)
+	{
+		RpfShortCode code;
+
+		rpf_short_encode(random_point(sketch), sketch, bits, &code);
+		same_everywhere(&code.scale, sizeof(code.scale));
+		same_everywhere(code.units, sizeof(uint32_t) * rpf_unit_count(sketch, bits));
+	}
+}
+
+TEST(short_codes_never_change)
+{
+	check_digest(produce_short_codes, UINT64_C(0x9bca3ceb7d3c75c4));
+}

@@ -1,0 +1,116 @@
+/* A leaf's estimates: short codes, the probe and the kernel together. */
+#include "core/query.h"
+#include "samples.h"
+
+#define ROWS 400
+
+/* Encode points as a leaf does, and estimate their scores. */
+static void
+estimate_leaf(const RpfQuery *query, const RpfCode *centre, float *const *points, int bits,
+			  float *estimates, float *doubts)
+{
+	int sketch = query->frame->sketch;
+	int unit_count = rpf_unit_count(sketch, bits);
+	uint32_t *units = NEW(uint32_t, unit_count * ROWS);
+	float *radii = NEW(float, ROWS);
+	float *scales = NEW(float, ROWS);
+	float *offset = NEW(float, sketch);
+	RpfShortCodes codes = {units, radii, scales, ROWS, ROWS, unit_count, bits};
+	RpfProbe probe = {.weights = NEW(int8_t, RPF_PROBE_WEIGHTS)};
+
+	for (int row = 0; row < ROWS; row++)
+	{
+		RpfShortCode code;
+
+		rpf_kernels->code_subtract(points[row], centre, sketch, offset);
+		rpf_short_encode(offset, sketch, bits, &code);
+		radii[row] = code.radius;
+		scales[row] = code.scale;
+		for (int unit = 0; unit < unit_count; unit++)
+			units[unit * ROWS + row] = code.units[unit];
+	}
+	rpf_query_probe(query, centre, rpf_query_view_leaf(query, centre), bits, &probe);
+	rpf_kernels->estimate(&probe, &codes, estimates, doubts);
+	same_everywhere(estimates, sizeof(float) * ROWS);
+}
+
+static RpfQuery
+random_query(RpfMetric metric, int dimensions)
+{
+	RpfFrame *frame = new_frame(metric, dimensions);
+	RpfVector vector = random_vector(dimensions, false, 0, 1);
+	RpfQuery query = {.frame = frame, .point = NEW(float, frame->length)};
+	float norm = sqrtf((float) dimensions);
+
+	CHECK(rpf_query_prepare(&query, &vector, (RpfExtent){2 * norm, 0}, norm, false));
+	return query;
+}
+
+/* Rows lean towards the query, as neighbours do: that is where a wrong scale shows as bias. */
+static void
+check_errors_in_doubts(RpfMetric metric, int dimensions, int bits)
+{
+	RpfQuery query = random_query(metric, dimensions);
+	int length = query.frame->length;
+	float *middle = random_point(length);
+	RpfCode centre = encode_with(middle, length, 8).code;
+	float *points[ROWS];
+	float estimates[ROWS], doubts[ROWS];
+	double sum = 0, squares = 0;
+
+	describe("metric %d, %d dimensions, %d bits", metric, dimensions, bits);
+	for (int row = 0; row < ROWS; row++)
+	{
+		points[row] = random_point(length);
+		for (int i = 0; i < length; i++)
+			points[row][i] += middle[i] + 0.2F * (query.point[i] - middle[i]);
+	}
+	estimate_leaf(&query, &centre, points, bits, estimates, doubts);
+	for (int row = 0; row < ROWS; row++)
+	{
+		RpfCode exact = rpf_plain_code(points[row], length);
+		double error = (estimates[row] - rpf_query_score(&query, &exact)) / doubts[row];
+
+		sum += error;
+		squares += error * error;
+	}
+	if (query.frame->sketch < length)
+		CHECK_BETWEEN(sqrt(squares / ROWS), 0.1, 2);
+	else
+	{
+		CHECK_NEAR(sum / ROWS, 0, 0.5);
+		CHECK_BETWEEN(sqrt(squares / ROWS), 0.7, 1.2);
+	}
+}
+
+TEST(estimates_are_unbiased_and_a_doubt_is_their_deviation)
+{
+	static const int dimensions[] = {48, 112, 784};
+
+	for (int d = 0; d < COUNT_OF(dimensions); d++)
+		for (int bits = 1; bits <= 4; bits *= 2)
+		{
+			check_errors_in_doubts(RPF_METRIC_L2, dimensions[d], bits);
+			check_errors_in_doubts(RPF_METRIC_IP, dimensions[d], bits);
+		}
+}
+
+TEST(doubts_cover_what_a_sketch_leaves_out)
+{
+	check_errors_in_doubts(RPF_METRIC_L2, 2 * RPF_MAX_SKETCH, 1);
+	check_errors_in_doubts(RPF_METRIC_IP, 2 * RPF_MAX_SKETCH, 1);
+}
+
+TEST(a_row_at_the_centre_is_estimated_exactly)
+{
+	RpfQuery query = random_query(RPF_METRIC_L2, 48);
+	float *middle = random_point(48);
+	RpfCode centre = rpf_plain_code(middle, 48);
+	float *points[ROWS];
+	float estimates[ROWS], doubts[ROWS];
+
+	for (int row = 0; row < ROWS; row++)
+		points[row] = middle;
+	estimate_leaf(&query, &centre, points, 2, estimates, doubts);
+	CHECK(estimates[0] == rpf_query_score(&query, &centre) && doubts[0] == 0);
+}
