@@ -5,7 +5,7 @@ BUILD ?= $(ROOT)/build/unit
 
 # The arithmetic flags must be those of the extension's Makefile.
 FLAGS := -std=gnu11 -g -O3 -ffp-contract=off -fno-math-errno -fno-trapping-math \
-	-Wall -Wextra -Werror -I$(ROOT)/src
+	-Werror=all -Werror=extra -I$(ROOT)/src
 
 CORE := $(patsubst $(ROOT)/src/%.c,$(BUILD)/%.o,$(wildcard $(ROOT)/src/core/*.c))
 TESTS := $(patsubst %.c,$(BUILD)/%.o,$(wildcard *.c))

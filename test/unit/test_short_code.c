@@ -46,24 +46,32 @@ random_query(RpfMetric metric, int dimensions)
 	return query;
 }
 
+/* The mean and the root mean square of the estimates' errors, counted in doubts. */
+typedef struct Errors
+{
+	double mean;
+	double size;
+} Errors;
+
 /* Rows lean towards the query, as neighbours do: that is where a wrong scale shows as bias. */
-static void
-check_errors_in_doubts(RpfMetric metric, int dimensions, int bits)
+static Errors
+measure_errors(RpfMetric metric, int dimensions, int bits, float spread)
 {
 	RpfQuery query = random_query(metric, dimensions);
 	int length = query.frame->length;
 	float *middle = random_point(length);
-	RpfCode centre = encode_with(middle, length, 8).code;
+	RpfCode centre = encode_with(middle, length, 16).code;
 	float *points[ROWS];
 	float estimates[ROWS], doubts[ROWS];
 	double sum = 0, squares = 0;
 
-	describe("metric %d, %d dimensions, %d bits", metric, dimensions, bits);
+	describe("metric %d, %d dimensions, %d bits, spread %g", metric, dimensions, bits, spread);
 	for (int row = 0; row < ROWS; row++)
 	{
 		points[row] = random_point(length);
 		for (int i = 0; i < length; i++)
-			points[row][i] += middle[i] + 0.2F * (query.point[i] - middle[i]);
+			points[row][i] =
+				middle[i] + spread * (points[row][i] + 0.2F * (query.point[i] - middle[i]));
 	}
 	estimate_leaf(&query, &centre, points, bits, estimates, doubts);
 	for (int row = 0; row < ROWS; row++)
@@ -74,31 +82,34 @@ check_errors_in_doubts(RpfMetric metric, int dimensions, int bits)
 		sum += error;
 		squares += error * error;
 	}
-	if (query.frame->sketch < length)
-		CHECK_BETWEEN(sqrt(squares / ROWS), 0.1, 2);
-	else
-	{
-		CHECK_NEAR(sum / ROWS, 0, 0.5);
-		CHECK_BETWEEN(sqrt(squares / ROWS), 0.7, 1.2);
-	}
+	return (Errors){sum / ROWS, sqrt(squares / ROWS)};
 }
+
+static const RpfMetric metrics[] = {RPF_METRIC_L2, RPF_METRIC_IP};
 
 TEST(estimates_are_unbiased_and_a_doubt_is_their_deviation)
 {
 	static const int dimensions[] = {48, 112, 784};
 
-	for (int d = 0; d < COUNT_OF(dimensions); d++)
-		for (int bits = 1; bits <= 4; bits *= 2)
-		{
-			check_errors_in_doubts(RPF_METRIC_L2, dimensions[d], bits);
-			check_errors_in_doubts(RPF_METRIC_IP, dimensions[d], bits);
-		}
+	for (int m = 0; m < COUNT_OF(metrics); m++)
+		for (int d = 0; d < COUNT_OF(dimensions); d++)
+			for (int bits = 1; bits <= 4; bits *= 2)
+			{
+				Errors errors = measure_errors(metrics[m], dimensions[d], bits, 1);
+
+				CHECK_NEAR(errors.mean, 0, 0.5);
+				CHECK_BETWEEN(errors.size, 0.7, 1.2);
+			}
 }
 
+/* In a tight leaf, nearly all the error is the sketch's view of the centre. */
 TEST(doubts_cover_what_a_sketch_leaves_out)
 {
-	check_errors_in_doubts(RPF_METRIC_L2, 2 * RPF_MAX_SKETCH, 1);
-	check_errors_in_doubts(RPF_METRIC_IP, 2 * RPF_MAX_SKETCH, 1);
+	for (int m = 0; m < COUNT_OF(metrics); m++)
+	{
+		CHECK_BETWEEN(measure_errors(metrics[m], 2 * RPF_MAX_SKETCH, 1, 1).size, 0.1, 2);
+		CHECK_BETWEEN(measure_errors(metrics[m], 2 * RPF_MAX_SKETCH, 1, 1e-3F).size, 0, 5);
+	}
 }
 
 TEST(a_row_at_the_centre_is_estimated_exactly)
