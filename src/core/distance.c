@@ -97,7 +97,11 @@ l2_distance(const RpfVector *a, const RpfVector *b)
 		return NAN;
 
 	for (int i = 0; i < a->length; i++)
-		largest = fmax(largest, fabs(rpf_element(a, i) - rpf_element(b, i)));
+	{
+		double gap = fabs(rpf_element(a, i) - rpf_element(b, i));
+
+		largest = gap > largest ? gap : largest;
+	}
 	scale = rpf_unit_scale(largest);
 	sum = 0;
 	for (int i = 0; i < a->length; i++)

@@ -65,7 +65,8 @@ rpf_frame_rotate(const RpfFrame *frame, float *point)
 	{
 		rpf_kernels->multiply(point, frame_signs(frame) + round * length, length);
 		rpf_kernels->hadamard(round % 2 == 0 ? point : point + length - block, block);
-		if (block < length && round + 1 < ROTATION_ROUNDS)
+		/* A fold after the first round would move what it left out away from the second. */
+		if (block < length && round > 0 && round + 1 < ROTATION_ROUNDS)
 			rpf_kernels->fold(point, length);
 	}
 }

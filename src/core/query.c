@@ -29,6 +29,18 @@ sketch_gain(const RpfFrame *frame)
 	return (float) frame->length / (float) frame->sketch;
 }
 
+/* The standard deviation of a score estimated from the sketch alone. */
+static float
+sketch_doubt(const RpfQuery *query, RpfLeafView view)
+{
+	const RpfFrame *frame = query->frame;
+
+	if (frame->sketch == frame->length)
+		return 0;
+	return sqrtf(2 * (1 - 1 / sketch_gain(frame)) / (float) frame->sketch) *
+		   (is_inner_product(query) ? query->ceiling : view.base);
+}
+
 static void
 set_tolerances(RpfQuery *query, RpfExtent extent, bool is_exact)
 {
@@ -231,7 +243,8 @@ rpf_query_leaf_score(const RpfQuery *query, RpfLeafView view, float spread, floa
 {
 	float own = is_inner_product(query) ? 0 : spread;
 
-	return view.base + sketch_gain(query->frame) * spread * (own - 2 * cosine * view.pull);
+	return view.base + sketch_gain(query->frame) * spread * (own - 2 * cosine * view.pull) -
+		   cosine * SAFE_DEVIATIONS * sketch_doubt(query, view);
 }
 
 void
@@ -240,7 +253,6 @@ rpf_query_probe(const RpfQuery *query, const RpfCode *centre, RpfLeafView view, 
 {
 	int sketch = query->frame->sketch;
 	float gain = sketch_gain(query->frame);
-	float sketch_noise = sqrtf(2 * (1 - 1 / gain) / (float) sketch);
 	float offset[RPF_MAX_SKETCH];
 	float step;
 
@@ -255,6 +267,6 @@ rpf_query_probe(const RpfQuery *query, const RpfCode *centre, RpfLeafView view, 
 	probe->slope = -2 * gain * step;
 	probe->shift = -probe->slope * (float) ((1 << bits) - 1) / 2 *
 				   (float) rpf_kernels->sum_bytes(probe->weights, sketch);
-	probe->doubt_base = sketch_noise * (is_inner_product(query) ? query->ceiling : view.base);
+	probe->doubt_base = sketch_doubt(query, view);
 	probe->doubt_slope = 2 * gain * rpf_short_code_error(bits) * view.pull / sqrtf((float) sketch);
 }

@@ -42,3 +42,13 @@ rpf_short_encode(const float *offset, int sketch, int bits, RpfShortCode *code)
 		code->units[unit] = packed;
 	}
 }
+
+void
+rpf_short_encode_row(const RpfCode *row, const RpfCode *centre, int bits, RpfShortCode *code)
+{
+	float offset[RPF_MAX_SKETCH];
+
+	rpf_kernels->code_decode(row, centre->length, offset);
+	rpf_kernels->code_subtract(offset, centre, centre->length, offset);
+	rpf_short_encode(offset, centre->length, bits, code);
+}

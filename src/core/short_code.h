@@ -34,4 +34,8 @@ extern float rpf_short_code_error(int bits);
 
 extern void rpf_short_encode(const float *offset, int sketch, int bits, RpfShortCode *code);
 
+/* Encode a row's offset from a centre, over the centre's length. */
+extern void rpf_short_encode_row(const RpfCode *row, const RpfCode *centre, int bits,
+								 RpfShortCode *code);
+
 #endif

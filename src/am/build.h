@@ -1,0 +1,68 @@
+/* What the files of CREATE INDEX share. */
+#ifndef RPF_BUILD_H
+#define RPF_BUILD_H
+
+#include "access/relscan.h"
+#include "nodes/execnodes.h"
+#include "port/atomics.h"
+#include "storage/spin.h"
+
+#include "am/calibrate.h"
+
+/* As pg_stat_progress_create_index numbers them. */
+typedef enum RpfBuildPhase
+{
+	RPF_PHASE_SAMPLE = 2,
+	RPF_PHASE_ENCODE,
+	RPF_PHASE_TREES,
+	RPF_PHASE_CALIBRATE
+} RpfBuildPhase;
+
+typedef struct RpfBuildTotals
+{
+	double heap_rows;
+	int64 rows[RPF_LISTS + 1]; /* by negated list number: those with points come first */
+	RpfExtent extent;
+	bool has_broken_hot_chain;
+} RpfBuildTotals;
+
+/* Holds no pointers, so it can be copied to and from shared memory. */
+typedef struct RpfBuildState
+{
+	Oid heap;
+	Oid index;
+	bool is_concurrent;
+	RpfBuildPhase phase;
+	int participants;
+	size_t memory; /* for each of those that have work */
+	BlockNumber store_end;
+
+	pg_atomic_uint32 next_task;
+	pg_atomic_uint64 rows_done;
+	slock_t mutex;
+	RpfBuildTotals totals;
+} RpfBuildState;
+
+/* One process's view of a phase. */
+typedef struct RpfBuild
+{
+	RpfBuildState *state;
+	Relation heap;
+	IndexInfo *info;
+	RpfIndex *index;
+	ParallelTableScanDesc shared_scan; /* NULL without workers */
+	RpfSurvey *survey;
+} RpfBuild;
+
+/* Fit and publish the frame from a sample of the table. Returns false if there is no array. */
+extern bool rpf_frame_from_sample(Relation heap, IndexInfo *info, RpfIndex *index);
+
+/* Take tasks of the current phase until none is left. */
+extern void rpf_build_work(RpfBuild *build);
+
+extern int rpf_plan_build_workers(Relation heap, Relation relation);
+
+/* Run the current phase in the leader and in as many of the workers as can be launched. */
+extern void rpf_run_in_parallel(RpfBuild *build, int workers);
+
+#endif

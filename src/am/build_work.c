@@ -1,0 +1,160 @@
+/* The share of each phase of a build that one process does, leader or worker. */
+#include "postgres.h"
+
+#include "access/parallel.h"
+#include "access/tableam.h"
+#include "commands/progress.h"
+#include "pgstat.h"
+
+#include "am/admit.h"
+#include "am/build.h"
+#include "am/subtree.h"
+#include "storage/space.h"
+
+#define PROGRESS_INTERVAL 256
+
+typedef struct Encoder
+{
+	RpfBuild *build;
+	MemoryContext row_context;
+	RpfBuildTotals totals;
+	int unreported;
+} Encoder;
+
+/* Only the leader's counters are shown, so it reports the work of all. */
+static void
+report_rows(int64 rows, void *argument)
+{
+	uint64 done = pg_atomic_add_fetch_u64(&((RpfBuild *) argument)->state->rows_done, rows);
+
+	if (!IsParallelWorker())
+		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) done);
+}
+
+static void
+widen_extent(RpfExtent *extent, float norm, float error)
+{
+	extent->max_norm = Max(extent->max_norm, norm);
+	extent->max_error = Max(extent->max_error, error);
+}
+
+static void
+encode_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, bool is_alive,
+		   void *argument)
+{
+	Encoder *encoder = argument;
+	RpfIndex *index = encoder->build->index;
+	MemoryContext caller = MemoryContextSwitchTo(encoder->row_context);
+	RpfRow row = {.tid = *tid};
+	float *point = rpf_admit(index, values[0], is_null[0], &row);
+
+	if (point != NULL)
+	{
+		row.point = rpf_encode_row(point, index->frame->length, index->meta.spacing,
+								   rpf_code_buffer(index));
+		widen_extent(&encoder->totals.extent, row.point.norm, row.point.error);
+	}
+	rpf_write_row(index, &row);
+	encoder->totals.rows[-row.list]++;
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(encoder->row_context);
+
+	if (++encoder->unreported == PROGRESS_INTERVAL)
+	{
+		report_rows(encoder->unreported, encoder->build);
+		encoder->unreported = 0;
+	}
+}
+
+static void
+encode_rows(RpfBuild *build)
+{
+	RpfBuildTotals *totals = &build->state->totals;
+	Encoder encoder = {.build = build};
+	double heap_rows;
+
+	/* The first block is kept across resets, and holds what most rows need. */
+	encoder.row_context = AllocSetContextCreate(CurrentMemoryContext, "rpforest row", 65536, 65536,
+												ALLOCSET_DEFAULT_MAXSIZE);
+	heap_rows = table_index_build_scan(
+		build->heap, build->index->relation, build->info, build->shared_scan != NULL,
+		!IsParallelWorker(), encode_row, &encoder,
+		build->shared_scan != NULL ? table_beginscan_parallel(build->heap, build->shared_scan)
+								   : NULL);
+	MemoryContextDelete(encoder.row_context);
+	report_rows(encoder.unreported, build);
+
+	SpinLockAcquire(&build->state->mutex);
+	totals->heap_rows += heap_rows;
+	for (int list = 0; list <= RPF_LISTS; list++)
+		totals->rows[list] += encoder.totals.rows[list];
+	widen_extent(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
+	totals->has_broken_hot_chain |= build->info->ii_BrokenHotChain;
+	SpinLockRelease(&build->state->mutex);
+}
+
+static int
+next_task(RpfBuild *build)
+{
+	return (int) pg_atomic_fetch_add_u32(&build->state->next_task, 1);
+}
+
+/* The trees come first, then the lists. Rows that fit in memory are loaded once for all trees. */
+static void
+build_trees(RpfBuild *build)
+{
+	RpfIndex *index = build->index;
+	int trees = index->meta.trees;
+	RpfBatch *batch = NULL;
+	bool tried_loading = false;
+
+	for (int task; (task = next_task(build)) < trees + RPF_LISTS;)
+	{
+		int tree = task < trees ? task : trees - task - 1;
+		RpfBranch root = {.tree = (int16) tree};
+		RpfRowSource source = {
+			.index = index, .list = Min(tree, 0), .end = build->state->store_end};
+		RpfBuilder builder;
+		RpfSubtree built;
+
+		source.count = build->state->totals.rows[-source.list];
+		if (source.count == 0)
+			continue;
+		rpf_builder_begin(&builder, index, tree, 0, build->state->memory);
+		builder.on_leaf = tree >= 0 ? report_rows : NULL;
+		builder.argument = build;
+		if (tree >= 0 && !tried_loading)
+			batch = rpf_batch_load(&source, builder.memory);
+		tried_loading = true;
+		built = tree >= 0 && batch != NULL ? rpf_build_from_batch(&builder, batch, 0)
+										   : rpf_build_from_source(&builder, &source, 0);
+		rpf_switch_branch(index, &root, built.link);
+		rpf_builder_end(&builder);
+		rpf_source_close(&source);
+	}
+	if (batch != NULL)
+		rpf_batch_free(batch);
+}
+
+static void
+measure_survey(RpfBuild *build)
+{
+	int slices = rpf_survey_slices(build->index, build->state->participants);
+
+	for (int slice; (slice = next_task(build)) < slices;)
+		report_rows(rpf_survey_measure(build->index, build->survey, slice, slices), build);
+}
+
+void
+rpf_build_work(RpfBuild *build)
+{
+	rpf_begin_bulk(build->index);
+	if (build->state->phase == RPF_PHASE_ENCODE)
+		encode_rows(build);
+	else if (build->state->phase == RPF_PHASE_TREES)
+		build_trees(build);
+	else
+		measure_survey(build);
+	rpf_end_bulk(build->index);
+	rpf_release(build->index);
+}

@@ -1,0 +1,79 @@
+/* The library's entry point, and the access method's description. */
+#include "postgres.h"
+
+#include "access/amvalidate.h"
+#include "access/htup_details.h"
+#include "catalog/pg_opclass.h"
+#include "catalog/pg_type.h"
+#include "commands/vacuum.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+#include "am/am.h"
+#include "am/options.h"
+#include "compat.h"
+
+PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init(void); /* NOLINT(readability-redundant-declaration): 15 has none */
+
+void
+_PG_init(void)
+{
+	rpf_register_options();
+}
+
+/* A class is on real[] or double precision[], and has the operator of exactly one metric. */
+static bool
+validate_class(Oid class)
+{
+	Oid family = get_opclass_family(class);
+	Oid type = get_opclass_input_type(class);
+	int operators = 0;
+
+	for (int metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+	{
+		Oid operator= get_opfamily_member(family, type, type, (int16) metric);
+
+		operators += OidIsValid(operator) && check_amop_signature(operator, FLOAT8OID, type, type);
+	}
+	if (operators == 1 && (type == FLOAT4ARRAYOID || type == FLOAT8ARRAYOID))
+		return true;
+	ereport(
+		INFO,
+		(errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+		 errmsg(
+			 "an rpforest operator class needs one distance operator on real[] or double precision[]")));
+	return false;
+}
+
+PG_FUNCTION_INFO_V1(rpforest_handler);
+Datum
+rpforest_handler(PG_FUNCTION_ARGS)
+{
+	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
+
+	routine->amstrategies = RPF_METRIC_IP;
+	routine->amcanorderbyop = true;
+	routine->amoptionalkey = true;
+	/* The build refuses several columns itself, with a hint. */
+	routine->amcanmulticol = true;
+	routine->amusemaintenanceworkmem = true;
+	routine->amparallelvacuumoptions = VACUUM_OPTION_NO_PARALLEL;
+	rpf_declare_parallel_build(routine);
+
+	routine->ambuild = rpf_build;
+	routine->ambuildempty = rpf_build_empty;
+	routine->ambuildphasename = rpf_build_phase_name;
+	routine->aminsert = rpf_insert;
+	routine->ambulkdelete = rpf_bulk_delete;
+	routine->amvacuumcleanup = rpf_vacuum_cleanup;
+	routine->amcostestimate = rpf_cost_estimate;
+	routine->amoptions = rpf_parse_options;
+	routine->amvalidate = validate_class;
+	routine->ambeginscan = rpf_begin_scan;
+	routine->amrescan = rpf_rescan;
+	routine->amgettuple = rpf_get_tuple;
+	routine->amendscan = rpf_end_scan;
+	PG_RETURN_POINTER(routine);
+}

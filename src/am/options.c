@@ -1,0 +1,191 @@
+#include "postgres.h"
+
+#include "access/reloptions.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+
+#include "am/options.h"
+
+#define DEFAULT_TREES 2
+#define DEFAULT_RECALL 0.99
+#define MAX_PROBES 1000000
+
+typedef struct Options
+{
+	int32 varlena_header;
+	int trees;
+	int leaf_size;
+	int direction;
+	int tries;
+	int cut;
+	int seed;
+	int dimensions;
+	int probes;
+	double recall;
+} Options;
+
+static const Options defaults = {.trees = DEFAULT_TREES,
+								 .direction = RPF_DIRECTION_REFINED,
+								 .tries = 1,
+								 .cut = RPF_CUT_BALANCED,
+								 .recall = DEFAULT_RECALL};
+
+static relopt_enum_elt_def directions[] = {
+	{"random", RPF_DIRECTION_RANDOM}, {"refined", RPF_DIRECTION_REFINED}, {NULL, 0}};
+
+static relopt_enum_elt_def cuts[] = {{"uniform", RPF_CUT_UNIFORM},
+									 {"median", RPF_CUT_MEDIAN},
+									 {"balanced", RPF_CUT_BALANCED},
+									 {NULL, 0}};
+
+static const struct config_enum_entry kernel_sets[] = {{"auto", 0, false},	   {"avx512", 1, false},
+													   {"avx2", 2, false},	   {"neon", 3, false},
+													   {"portable", 4, false}, {NULL, 0, false}};
+
+static relopt_kind option_kind;
+static double recall_setting;
+static int probes_setting;
+static int kernels_setting;
+
+static bool
+check_kernels(int *choice, void **extra, GucSource source)
+{
+	if (rpf_find_kernels(kernel_sets[*choice].name) != NULL)
+		return true;
+	GUC_check_errdetail("This CPU cannot run the %s kernels.", kernel_sets[*choice].name);
+	return false;
+}
+
+static void
+assign_kernels(int choice, void *extra)
+{
+	rpf_kernels = rpf_find_kernels(kernel_sets[choice].name);
+}
+
+static void
+register_settings(void)
+{
+	DefineCustomRealVariable("rpforest.recall", "Sets the share of true neighbours to aim for.",
+							 "1 is exact. 0 leaves it to the index's options.", &recall_setting, 0,
+							 0, 1, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomIntVariable("rpforest.probes", "Sets the number of leaves to search for each tree.",
+							"0 follows the recall.", &probes_setting, 0, 0, MAX_PROBES, PGC_USERSET,
+							GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomEnumVariable("rpforest.kernels", "Selects the instruction set of the inner loops.",
+							 "All give the same answers.", &kernels_setting, 0, kernel_sets,
+							 PGC_USERSET, 0, check_kernels, assign_kernels, NULL);
+	MarkGUCPrefixReserved("rpforest");
+}
+
+/* No option relies on its lock: those that shape the index are copied to the metapage. */
+void
+rpf_register_options(void)
+{
+	const LOCKMODE lock = ShareUpdateExclusiveLock;
+
+	option_kind = add_reloption_kind();
+	add_int_reloption(option_kind, "trees", "Number of trees", defaults.trees, 1, RPF_MAX_TREES,
+					  lock);
+	add_int_reloption(option_kind, "leaf_size", "Most rows in a leaf", 0, 2, RPF_MAX_LEAF_SIZE,
+					  lock);
+	add_enum_reloption(option_kind, "direction", "How a split's direction is chosen", directions,
+					   defaults.direction, "Valid values are \"random\" and \"refined\".", lock);
+	add_int_reloption(option_kind, "tries", "Directions drawn for each split", defaults.tries, 1,
+					  RPF_MAX_TRIES, lock);
+	add_enum_reloption(option_kind, "cut", "Where a split falls on its direction", cuts,
+					   defaults.cut, "Valid values are \"uniform\", \"median\" and \"balanced\".",
+					   lock);
+	add_int_reloption(option_kind, "seed", "Seed of all random choices", 0, PG_INT32_MIN,
+					  PG_INT32_MAX, lock);
+	add_int_reloption(option_kind, "dimensions", "Length of every array", 0, 1, RPF_MAX_DIMENSIONS,
+					  lock);
+	add_real_reloption(option_kind, "recall", "Share of true neighbours to aim for",
+					   defaults.recall, 0, 1, lock);
+	add_int_reloption(option_kind, "probes", "Leaves to search for each tree", 0, 0, MAX_PROBES,
+					  lock);
+	register_settings();
+}
+
+bytea *
+rpf_parse_options(Datum options, bool validate)
+{
+	static const relopt_parse_elt fields[] = {
+		{"trees", RELOPT_TYPE_INT, offsetof(Options, trees)},
+		{"leaf_size", RELOPT_TYPE_INT, offsetof(Options, leaf_size)},
+		{"direction", RELOPT_TYPE_ENUM, offsetof(Options, direction)},
+		{"tries", RELOPT_TYPE_INT, offsetof(Options, tries)},
+		{"cut", RELOPT_TYPE_ENUM, offsetof(Options, cut)},
+		{"seed", RELOPT_TYPE_INT, offsetof(Options, seed)},
+		{"dimensions", RELOPT_TYPE_INT, offsetof(Options, dimensions)},
+		{"recall", RELOPT_TYPE_REAL, offsetof(Options, recall)},
+		{"probes", RELOPT_TYPE_INT, offsetof(Options, probes)}};
+	Options *parsed =
+		build_reloptions(options, validate, option_kind, sizeof(Options), fields, lengthof(fields));
+
+	if (validate && parsed != NULL && parsed->recall <= 0)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("value %g out of bounds for option \"recall\"", parsed->recall),
+						errdetail("Valid values are above 0 and up to 1.")));
+	return (bytea *) parsed;
+}
+
+static const Options *
+options_of(Relation relation)
+{
+	return relation->rd_options != NULL ? (const Options *) relation->rd_options : &defaults;
+}
+
+/* An operator's strategy number is its metric. */
+static RpfMetric
+metric_of(Relation relation)
+{
+	Oid type = relation->rd_opcintype[0];
+
+	for (int metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+		if (OidIsValid(get_opfamily_member(relation->rd_opfamily[0], type, type, (int16) metric)))
+			return metric;
+	elog(ERROR, "operator class of index \"%s\" has no distance operator",
+		 RelationGetRelationName(relation));
+	pg_unreachable();
+}
+
+void
+rpf_initial_meta(Relation relation, RpfMeta *meta)
+{
+	RpfMetric metric = metric_of(relation);
+	const Options *options = options_of(relation);
+
+	memset(meta, 0, sizeof(*meta));
+	meta->metric = metric;
+	meta->direction = options->direction;
+	meta->cut = options->cut;
+	meta->trees = options->trees;
+	meta->tries = options->tries;
+	meta->seed = options->seed;
+	meta->dimensions = options->dimensions;
+	meta->leaf_size = options->leaf_size;
+}
+
+RpfEffort
+rpf_current_effort(Relation relation)
+{
+	RpfEffort effort = {options_of(relation)->recall, options_of(relation)->probes};
+
+	if (recall_setting > 0 || probes_setting > 0)
+		effort = (RpfEffort){recall_setting > 0 ? recall_setting : DEFAULT_RECALL, probes_setting};
+	if (effort.recall >= 1)
+		effort.probes = 0;
+	return effort;
+}
+
+const char *
+rpf_direction_name(RpfDirectionRule direction)
+{
+	return directions[direction - RPF_DIRECTION_RANDOM].string_val;
+}
+
+const char *
+rpf_cut_name(RpfCutRule cut)
+{
+	return cuts[cut - RPF_CUT_UNIFORM].string_val;
+}

@@ -1,0 +1,218 @@
+#include "postgres.h"
+
+#include "executor/instrument.h"
+#include "miscadmin.h"
+
+#include "am/widening.h"
+#include "storage/store.h"
+
+/* Leaves reached for each one scanned, so that the centres have something to choose from. */
+#define DESCENTS_PER_SCAN 3
+
+#define INITIAL_REFINED 256
+#define PREFETCHED_ROWS 32
+
+typedef struct RefinedRow
+{
+	ItemPointerData row;
+	char status;
+} RefinedRow;
+
+#define SH_PREFIX refined
+#define SH_ELEMENT_TYPE RefinedRow
+#define SH_KEY_TYPE ItemPointerData
+#define SH_KEY row
+#define SH_HASH_KEY(table, key) ((uint32) rpf_mix(rpf_pointer_id(&(key))))
+#define SH_EQUAL(table, a, b) (rpf_pointer_id(&(a)) == rpf_pointer_id(&(b)))
+#define SH_SCOPE static inline pg_attribute_unused()
+#define SH_DECLARE
+#define SH_DEFINE
+#include "lib/simplehash.h"
+
+void
+rpf_widening_clear(RpfWidening *widening)
+{
+	/* Clearing a table that one deep search has grown would slow all those after it. */
+	if (widening->refined != NULL && widening->refined->size > 16 * (uint64) INITIAL_REFINED)
+	{
+		refined_destroy(widening->refined);
+		widening->refined = NULL;
+	}
+	if (widening->refined == NULL)
+		widening->refined = refined_create(CurrentMemoryContext, INITIAL_REFINED, NULL);
+	else
+		refined_reset(widening->refined);
+	rpf_estimates_clear(&widening->estimates);
+	widening->leaves_scanned = 0;
+}
+
+/* No row of a higher score is among those wanted. */
+static double
+score_limit(const RpfWidening *widening)
+{
+	const RpfHeap *best = &widening->best.heap;
+
+	return best->count < widening->wanted ? INFINITY : -best->items[0].key;
+}
+
+static void
+note_score(RpfWidening *widening, float score)
+{
+	rpf_queue_reserve(&widening->best);
+	rpf_heap_keep_lowest(&widening->best.heap, widening->wanted, score, 0);
+}
+
+static void
+refine(RpfWidening *widening, size_t position)
+{
+	RpfIndex *index = widening->frontier.index;
+	uint64 id = rpf_estimates_take(&widening->estimates, position);
+	RpfBounds bounds = {0};
+	bool was_refined;
+	RpfRow row;
+
+	refined_insert(widening->refined, rpf_id_pointer(id), &was_refined);
+	if (was_refined || !rpf_lock_row(index, id, &row))
+		return;
+	if (row.list == 0)
+	{
+		rpf_prefetch_code(&row.point.code);
+		bounds = rpf_query_bounds(widening->frontier.query, &row.point);
+	}
+	rpf_unlock(index);
+	CHECK_FOR_INTERRUPTS();
+
+	if (!isfinite(bounds.score) || !(bounds.lower <= bounds.upper))
+		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
+	if (row.list != 0 || rpf_pointer_id(&row.tid) == rpf_pointer_id(&widening->excluded))
+		return;
+	rpf_ranking_add(widening->ranking,
+					(RpfCandidate){bounds.lower, bounds.upper, bounds.score, row.tid, false});
+	note_score(widening, bounds.score);
+}
+
+/* Refining the rows that are likely to be wanted lowers the limit for everything after. */
+static void
+refine_likely(RpfWidening *widening)
+{
+	RpfQueue *shortlist = &widening->estimates.shortlist;
+
+	while (rpf_queue_has_within(shortlist, score_limit(widening)))
+		refine(widening, rpf_heap_pop(&shortlist->heap).value);
+}
+
+static void
+prefetch_rows(RpfWidening *widening, const RpfHeapItem *items, size_t count)
+{
+	uint64 ids[PREFETCHED_ROWS];
+
+	for (size_t i = 0; i < count; i++)
+		ids[i] = rpf_pointer_id(&widening->estimates.rows[items[i].value]);
+	rpf_prefetch(widening->frontier.index, ids, count);
+}
+
+/* Refine the rest of the shortlist, as far as the limit still allows. */
+static void
+refine_possible(RpfWidening *widening, float caution, bool is_cold)
+{
+	RpfEstimates *estimates = &widening->estimates;
+	RpfHeap *shortlist = &estimates->shortlist.heap;
+	double limit = score_limit(widening);
+	size_t kept = 0;
+
+	for (size_t i = 0; i < shortlist->count; i++)
+		if (rpf_estimate_is_within(estimates, shortlist->items[i].value, caution, limit))
+			shortlist->items[kept++] = shortlist->items[i];
+	shortlist->count = kept;
+	rpf_heap_reorder(shortlist);
+
+	while (shortlist->count > 0)
+	{
+		RpfHeapItem batch[PREFETCHED_ROWS];
+		size_t count = 0;
+
+		while (count < PREFETCHED_ROWS && shortlist->count > 0)
+			batch[count++] = rpf_heap_pop(shortlist);
+		if (is_cold)
+			prefetch_rows(widening, batch, count);
+		for (size_t i = 0; i < count; i++)
+			if (rpf_estimate_is_within(estimates, batch[i].value, caution, score_limit(widening)))
+				refine(widening, batch[i].value);
+	}
+}
+
+static void
+scan_leaf(RpfWidening *widening, uint32 step, float caution)
+{
+	size_t first = widening->estimates.count;
+
+	rpf_estimate_leaf(&widening->estimates, &widening->frontier, step);
+	rpf_estimates_shortlist(&widening->estimates, first, caution, score_limit(widening));
+	widening->leaves_scanned++;
+}
+
+static void
+set_wanted(RpfWidening *widening, size_t wanted)
+{
+	const RpfRanking *ranking = widening->ranking;
+
+	widening->wanted = wanted;
+	widening->best.heap.count = 0;
+	for (size_t i = 0; i < ranking->waiting.heap.count; i++)
+		note_score(widening, ranking->candidates.items[ranking->waiting.heap.items[i].value].score);
+}
+
+bool
+rpf_widen(RpfWidening *widening, int64 wanted, RpfReach reach)
+{
+	RpfFrontier *frontier = &widening->frontier;
+	int64 reads = pgBufferUsage.shared_blks_read;
+
+	set_wanted(widening, wanted);
+	rpf_frontier_set_reach(frontier, reach);
+	rpf_estimates_shortlist(&widening->estimates, 0, reach.caution, score_limit(widening));
+	for (int descents = 1;;)
+	{
+		int64 leaf;
+
+		refine_likely(widening);
+		leaf = rpf_frontier_take_leaf(frontier, score_limit(widening));
+		if (leaf >= 0)
+		{
+			scan_leaf(widening, (uint32) leaf, reach.caution);
+			refine_likely(widening);
+		}
+		else if (descents == 0)
+			break;
+		descents = 0;
+		while (descents < DESCENTS_PER_SCAN &&
+			   rpf_frontier_descend(frontier, score_limit(widening)))
+			descents++;
+	}
+	refine_possible(widening, reach.caution, pgBufferUsage.shared_blks_read > reads);
+	return isfinite(score_limit(widening));
+}
+
+void
+rpf_widen_to_leaves(RpfWidening *widening, int64 leaves)
+{
+	RpfFrontier *frontier = &widening->frontier;
+	RpfEstimates *estimates = &widening->estimates;
+
+	set_wanted(widening, 1);
+	do
+		for (int64 leaf; (leaf = rpf_frontier_take_leaf(frontier, INFINITY)) >= 0;)
+		{
+			size_t first = estimates->count;
+			size_t steps = frontier->steps.count;
+
+			rpf_estimate_leaf(estimates, frontier, (uint32) leaf);
+			/* A leaf that had been replaced adds a step instead, and does not count. */
+			widening->leaves_scanned += frontier->steps.count == steps;
+			for (size_t position = first; position < estimates->count; position++)
+				if (!isnan(estimates->scores[position]))
+					refine(widening, position);
+			rpf_estimates_clear(estimates);
+		}
+	while (widening->leaves_scanned < leaves && rpf_frontier_descend(frontier, INFINITY));
+}

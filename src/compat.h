@@ -1,0 +1,74 @@
+/* Every difference between PostgreSQL 15, 16, 17 and 18. Include it after postgres.h. */
+#ifndef RPF_COMPAT_H
+#define RPF_COMPAT_H
+
+#include "storage/bufmgr.h"
+
+#if PG_VERSION_NUM < 150000
+#error "rpforest needs PostgreSQL 15 or later"
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#include "varatt.h"
+#define rpf_owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
+#else
+#define rpf_owns_relation(relation, role) pg_class_ownercheck(relation, role)
+#endif
+
+#if PG_VERSION_NUM >= 170000
+#include "storage/read_stream.h"
+#define rpf_declare_parallel_build(routine) ((routine)->amcanbuildparallel = true)
+#define rpf_restrict_search_path() RestrictSearchPath()
+#else
+#define rpf_declare_parallel_build(routine) ((void) 0)
+#define rpf_restrict_search_path() ((void) 0)
+#endif
+
+#if PG_VERSION_NUM >= 180000
+#define rpf_vacuum_delay_point() vacuum_delay_point(false)
+/* Disabled nodes are counted before costs are compared, and a disabled scan and sort make two. */
+#define rpf_disable_path(path) ((path)->disabled_nodes = 3)
+#define rpf_count_search(scan)                                                                     \
+	((scan)->instrument ? (void) (scan)->instrument->nsearches++ : (void) 0)
+#else
+#define rpf_vacuum_delay_point() vacuum_delay_point()
+#define rpf_disable_path(path) ((void) 0)
+#define rpf_count_search(scan) ((void) 0)
+#endif
+
+typedef struct RpfBlockList
+{
+	BlockNumber *blocks;
+	size_t count;
+	size_t done;
+} RpfBlockList;
+
+#if PG_VERSION_NUM >= 170000
+static inline BlockNumber
+rpf_next_listed_block(ReadStream *stream, void *argument, void *per_buffer)
+{
+	RpfBlockList *list = argument;
+
+	return list->done < list->count ? list->blocks[list->done++] : InvalidBlockNumber;
+}
+#endif
+
+/* Read blocks with the waits overlapping. */
+static inline void
+rpf_prefetch_blocks(Relation relation, RpfBlockList *list)
+{
+#if PG_VERSION_NUM >= 170000
+	ReadStream *stream = read_stream_begin_relation(READ_STREAM_FULL, NULL, relation, MAIN_FORKNUM,
+													rpf_next_listed_block, list, 0);
+	Buffer buffer;
+
+	while (BufferIsValid(buffer = read_stream_next_buffer(stream, NULL)))
+		ReleaseBuffer(buffer);
+	read_stream_end(stream);
+#else
+	while (list->done < list->count)
+		PrefetchBuffer(relation, MAIN_FORKNUM, list->blocks[list->done++]);
+#endif
+}
+
+#endif

@@ -1,0 +1,206 @@
+/* rpforest_accuracy() and rpforest_tune(): searches for sampled rows, beside exact ones. */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "portability/instr_time.h"
+#include "tcop/utility.h"
+
+#include "am/calibrate.h"
+#include "func/nearest.h"
+#include "storage/locks.h"
+#include "storage/meta.h"
+#include "storage/store.h"
+
+#define TUNING_QUERIES 100
+#define TUNING_SEED 1
+
+static const RpfEffort exact = {.recall = 1};
+
+/* Sums over queries. */
+typedef struct Tally
+{
+	int64 queries;
+	double recall;
+	double recall_squares;
+	double leaves;
+	double milliseconds;
+	int64 filled; /* queries that found as many rows as there were to find */
+	double found_distance;
+	double true_distance;
+} Tally;
+
+/* The heap addresses of the visible rows with the lowest hashes. */
+static RpfHeap
+sample_rows(RpfInspection *inspection, size_t wanted, int32 seed)
+{
+	RpfSweep *sweep = palloc(sizeof(RpfSweep));
+	RpfQueue chosen = {0};
+	RpfRow row;
+
+	rpf_sweep_begin(sweep, inspection->index, rpf_block_count(inspection->index));
+	while (rpf_sweep_next_row(sweep, false, &row))
+	{
+		RpfRandom random = rpf_random_stream(~(uint64) seed, rpf_pointer_id(&row.tid));
+		double lot = rpf_random_fraction(&random);
+		ItemPointerData ctid;
+
+		rpf_queue_reserve(&chosen);
+		if ((row.list == 0 || row.list == RPF_LIST_TOO_FAR) &&
+			(chosen.heap.count < wanted || lot < -chosen.heap.items[0].key) &&
+			rpf_heap_sees(inspection->reader, row.tid, &ctid))
+			rpf_heap_keep_lowest(&chosen.heap, wanted, lot, rpf_pointer_id(&row.tid));
+	}
+	return chosen.heap;
+}
+
+/* A row that ties with the last true neighbour is as good as that one. */
+static void
+try_query(RpfInspection *inspection, RpfSearch *search, ItemPointerData row, size_t k,
+		  RpfEffort effort, const RpfNearest *truth, RpfNearest *found, Tally *tally)
+{
+	size_t wanted = Min(k, truth->neighbours.count);
+	size_t hits = 0;
+	instr_time start;
+	instr_time time;
+	double farthest;
+	double recall;
+
+	if (wanted == 0)
+		return;
+	INSTR_TIME_SET_CURRENT(start);
+	rpf_find_nearest(inspection, search, row, (int) wanted, effort, found);
+	INSTR_TIME_SET_CURRENT(time);
+	INSTR_TIME_SUBTRACT(time, start);
+
+	farthest = truth->neighbours.items[wanted - 1].distance;
+	while (hits < found->neighbours.count && found->neighbours.items[hits].distance <= farthest)
+		hits++;
+	recall = (double) hits / (double) wanted;
+	tally->queries++;
+	tally->recall += recall;
+	tally->recall_squares += recall * recall;
+	tally->leaves += (double) rpf_search_leaves(search);
+	tally->milliseconds += INSTR_TIME_GET_MILLISEC(time);
+	if (found->neighbours.count == wanted)
+	{
+		tally->filled++;
+		tally->found_distance += found->neighbours.items[wanted - 1].distance;
+		tally->true_distance += farthest;
+	}
+}
+
+static Datum
+mean(double sum, int64 count)
+{
+	return Float8GetDatum(count > 0 ? sum / (double) count : 0);
+}
+
+static void
+emit_accuracy(RpfInspection *inspection, const Tally *tally)
+{
+	double count = (double) tally->queries;
+	double variance =
+		count > 1 ? (tally->recall_squares - tally->recall * tally->recall / count) / (count - 1)
+				  : 0;
+	bool none = tally->queries == 0;
+	bool none_filled = tally->filled == 0;
+
+	rpf_emit(inspection,
+			 (Datum[]){ObjectIdGetDatum(RelationGetRelid(inspection->index->relation)),
+					   Int64GetDatum(tally->queries), mean(tally->recall, tally->queries),
+					   Float8GetDatum(variance > 0 ? sqrt(variance / count) : 0),
+					   mean(count - tally->recall, tally->queries),
+					   mean(tally->found_distance, tally->filled),
+					   mean(tally->true_distance, tally->filled),
+					   mean(tally->milliseconds, tally->queries)},
+			 (bool[]){false, false, none, none, none, none_filled, none_filled, none});
+}
+
+static void
+report_accuracy(RpfInspection *inspection)
+{
+	FunctionCallInfo fcinfo = inspection->call;
+	int k = rpf_positive_argument(fcinfo, 1, "k");
+	size_t wanted =
+		PG_ARGISNULL(2) ? SIZE_MAX : (size_t) rpf_positive_argument(fcinfo, 2, "sample");
+	RpfEffort effort = rpf_current_effort(inspection->index->relation);
+	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
+	RpfNearest truth = {0};
+	RpfNearest found = {0};
+	Tally tally = {0};
+	RpfHeap rows;
+
+	if (PG_ARGISNULL(3))
+		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+						errmsg("expected seed to be an integer, found NULL")));
+	rpf_read_meta(inspection->index);
+	rows = sample_rows(inspection, wanted, PG_GETARG_INT32(3));
+	for (size_t i = 0; i < rows.count; i++)
+	{
+		ItemPointerData row = rpf_id_pointer(rows.items[i].value);
+
+		rpf_find_nearest(inspection, search, row, k, exact, &truth);
+		try_query(inspection, search, row, k, effort, &truth, &found, &tally);
+	}
+	emit_accuracy(inspection, &tally);
+}
+
+PG_FUNCTION_INFO_V1(rpforest_accuracy);
+Datum
+rpforest_accuracy(PG_FUNCTION_ARGS)
+{
+	return rpf_inspect(fcinfo, RPF_READ_PARTITIONS, 0, report_accuracy);
+}
+
+static void
+report_levels(RpfInspection *inspection)
+{
+	static const int ranks[] = {1, 10, 100};
+	Tally tallies[lengthof(ranks)][RPF_LEVELS] = {0};
+	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
+	RpfHeap rows = sample_rows(inspection, TUNING_QUERIES, TUNING_SEED);
+	RpfNearest truth = {0};
+	RpfNearest found = {0};
+
+	for (size_t i = 0; i < rows.count; i++)
+	{
+		ItemPointerData row = rpf_id_pointer(rows.items[i].value);
+
+		rpf_find_nearest(inspection, search, row, ranks[lengthof(ranks) - 1], exact, &truth);
+		for (size_t rank = 0; rank < lengthof(ranks); rank++)
+			for (int level = 0; level < RPF_LEVELS; level++)
+				try_query(inspection, search, row, ranks[rank],
+						  (RpfEffort){.recall = rpf_level_recall[level]}, &truth, &found,
+						  &tallies[rank][level]);
+	}
+	for (size_t rank = 0; rank < lengthof(ranks); rank++)
+		for (int level = 0; level < RPF_LEVELS; level++)
+		{
+			const Tally *tally = &tallies[rank][level];
+
+			rpf_emit(inspection,
+					 (Datum[]){ObjectIdGetDatum(RelationGetRelid(inspection->index->relation)),
+							   Int32GetDatum(ranks[rank]), Float8GetDatum(rpf_level_recall[level]),
+							   mean(tally->recall, tally->queries),
+							   mean(tally->leaves, tally->queries)},
+					 (bool[]){false, false, false, tally->queries == 0, tally->queries == 0});
+		}
+}
+
+static void
+tune(RpfInspection *inspection)
+{
+	rpf_acquire(inspection->index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
+	rpf_calibrate(inspection->index);
+	rpf_let_go(inspection->index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
+	report_levels(inspection);
+}
+
+PG_FUNCTION_INFO_V1(rpforest_tune);
+Datum
+rpforest_tune(PG_FUNCTION_ARGS)
+{
+	PreventCommandDuringRecovery("rpforest_tune()");
+	PreventCommandIfReadOnly("rpforest_tune()");
+	return rpf_inspect(fcinfo, RPF_OWN_PARTITIONS, (size_t) work_mem * 1024, tune);
+}

@@ -1,0 +1,98 @@
+/* Checks that each visible row of the table is in the store, with the code of its array. */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "catalog/index.h"
+
+#include "am/vector.h"
+#include "func/check.h"
+#include "storage/store.h"
+
+#define TOLERANCE 1.001F
+
+typedef struct HeapCheck
+{
+	RpfCheck *check;
+	MemoryContext row_context;
+	bool *is_matched; /* for each of check->rows */
+} HeapCheck;
+
+static int
+compare_to_heap_address(const void *key, const void *row)
+{
+	uint64 id = rpf_pointer_id(&((const RpfStoredRow *) row)->tid);
+
+	return rpf_compare_ids(key, &id);
+}
+
+static bool
+matches_array(RpfIndex *index, const RpfStoredRow *stored, Datum value, bool is_null)
+{
+	RpfVector vector;
+	RpfPlacement placement;
+	float *point;
+	RpfRow row;
+	bool matches;
+
+	if (is_null || stored->list == RPF_LIST_NULL)
+		return is_null && stored->list == RPF_LIST_NULL;
+	vector = rpf_vector(value);
+	if (index->frame == NULL || vector.length != index->frame->dimensions)
+		return false;
+	point = palloc(sizeof(float) * index->frame->length);
+	placement = rpf_frame_place(index->frame, &vector, point);
+	if (placement != RPF_PLACED || stored->list != 0)
+		return stored->list == rpf_placement_list(placement);
+	if (!rpf_lock_row(index, stored->id, &row))
+		return false;
+	matches = sqrtf(rpf_kernels->code_gap(point, &row.point.code, row.point.code.length)) <=
+				  row.point.error * TOLERANCE &&
+			  rpf_norm(point, row.point.code.length) <= row.point.norm * TOLERANCE;
+	rpf_unlock(index);
+	return matches;
+}
+
+static void
+check_heap_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, bool is_alive,
+			   void *argument)
+{
+	HeapCheck *state = argument;
+	RpfCheck *check = state->check;
+	uint64 id = rpf_pointer_id(tid);
+	const RpfStoredRow *stored = RPF_FIND(&check->rows, &id, compare_to_heap_address);
+	MemoryContext caller = MemoryContextSwitchTo(state->row_context);
+
+	if (stored == NULL)
+		rpf_report_problem(check, InvalidBlockNumber,
+						   "row (%u,%u) of the table is not in the index", RPF_TID_ARGUMENTS(tid));
+	else if (!matches_array(check->index, stored, values[0], is_null[0]))
+		rpf_report_problem(check, rpf_id_block(stored->id),
+						   "row (%u,%u) differs from its array in the table",
+						   RPF_TID_ARGUMENTS(tid));
+	if (stored != NULL)
+		state->is_matched[stored - check->rows.items] = true;
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(state->row_context);
+}
+
+/* check->rows is in the order of heap addresses. */
+void
+rpf_check_against_heap(RpfCheck *check)
+{
+	RpfInspection *inspection = check->inspection;
+	IndexInfo *info = BuildIndexInfo(check->index->relation);
+	HeapCheck state = {
+		check, AllocSetContextCreate(CurrentMemoryContext, "rpforest row", ALLOCSET_DEFAULT_SIZES),
+		palloc_extended(check->rows.count + 1, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO)};
+
+	/* As in a concurrent build, the scan then yields just the rows that its snapshot sees. */
+	info->ii_Concurrent = true;
+	table_index_build_scan(
+		inspection->heap, check->index->relation, info, true, false, check_heap_row, &state,
+		table_beginscan_strat(inspection->heap, inspection->snapshot, 0, NULL, true, true));
+	for (size_t i = 0; i < check->rows.count; i++)
+		if (!state.is_matched[i])
+			rpf_report_problem(check, rpf_id_block(check->rows.items[i].id),
+							   "row (%u,%u) does not belong in the index",
+							   RPF_TID_ARGUMENTS(&check->rows.items[i].tid));
+}

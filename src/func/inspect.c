@@ -1,0 +1,197 @@
+#include "postgres.h"
+
+#include "access/genam.h"
+#include "access/table.h"
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "catalog/index.h"
+#include "catalog/pg_class.h"
+#include "catalog/pg_inherits.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "utils/acl.h"
+#include "utils/guc.h"
+#include "utils/lsyscache.h"
+#include "utils/rls.h"
+#include "utils/snapmgr.h"
+
+#include "am/am.h"
+#include "compat.h"
+#include "func/inspect.h"
+#include "storage/locks.h"
+#include "storage/meta.h"
+
+/* The table is locked before its index, as everywhere else. */
+static Relation
+open_index(Oid oid, LOCKMODE mode, Relation *heap)
+{
+	Oid table = IndexGetRelation(oid, true);
+	Relation relation;
+
+	if (!OidIsValid(table) && get_rel_name(oid) == NULL)
+		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_TABLE),
+						errmsg("index with OID %u does not exist", oid)));
+	if (!OidIsValid(table))
+		ereport(ERROR, (errcode(ERRCODE_WRONG_OBJECT_TYPE),
+						errmsg("\"%s\" is not an rpforest index", get_rel_name(oid))));
+	*heap = table_open(table, mode);
+	relation = index_open(oid, mode);
+	if (relation->rd_index->indrelid != table ||
+		GetIndexAmRoutineByAmId(relation->rd_rel->relam, false)->ambuild != rpf_build)
+		ereport(ERROR,
+				(errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				 errmsg("\"%s\" is not an rpforest index", RelationGetRelationName(relation))));
+	return relation;
+}
+
+static void
+check_caller(Relation heap, Relation relation, RpfAccess access)
+{
+	Oid table = RelationGetRelid(heap);
+
+	if (access == RPF_OWN_PARTITIONS && !rpf_owns_relation(table, GetUserId()))
+		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, RelationGetRelationName(relation));
+	if (access == RPF_OWN_PARTITIONS)
+		return;
+	if (pg_class_aclcheck(table, GetUserId(), ACL_SELECT) != ACLCHECK_OK)
+		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, RelationGetRelationName(heap));
+	if (check_enable_rls(table, InvalidOid, true) == RLS_ENABLED)
+		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+						errmsg("cannot inspect index \"%s\"", RelationGetRelationName(relation)),
+						errdetail("Row-level security on table \"%s\" applies to the current user.",
+								  RelationGetRelationName(heap))));
+}
+
+static void
+check_usable(Relation relation, Snapshot snapshot)
+{
+	const char *reason = NULL;
+
+	if (!relation->rd_index->indisvalid)
+		reason = "The index is not valid.";
+	else if (RELATION_IS_OTHER_TEMP(relation))
+		reason = "The index belongs to another session's temporary table.";
+	else if (!RelationIsPermanent(relation) && RecoveryInProgress())
+		reason = "Unlogged indexes cannot be read during recovery.";
+	else if (relation->rd_index->indcheckxmin && IsolationUsesXactSnapshot() &&
+			 !TransactionIdPrecedes(HeapTupleHeaderGetXmin(relation->rd_indextuple->t_data),
+									snapshot->xmin))
+		reason = "The index is newer than the transaction's snapshot.";
+	if (reason != NULL)
+		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+						errmsg("cannot inspect index \"%s\"", RelationGetRelationName(relation)),
+						errdetail("%s", reason)));
+}
+
+static void
+visit_as_owner(RpfInspection *inspection, Relation relation, size_t cache_bytes,
+			   void (*visit)(RpfInspection *inspection))
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest inspection", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Oid user;
+	int security;
+	int nesting;
+
+	GetUserIdAndSecContext(&user, &security);
+	SetUserIdAndSecContext(inspection->heap->rd_rel->relowner,
+						   security | SECURITY_RESTRICTED_OPERATION);
+	nesting = NewGUCNestLevel();
+	rpf_restrict_search_path();
+
+	inspection->index = rpf_attach(relation);
+	inspection->reader =
+		rpf_heap_reader(inspection->heap, relation, inspection->snapshot, cache_bytes);
+	visit(inspection);
+	rpf_heap_close(inspection->reader);
+	rpf_release(inspection->index);
+
+	AtEOXact_GUC(false, nesting);
+	SetUserIdAndSecContext(user, security);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+}
+
+/* Privileges are those on the table that was named, as in a query on a partitioned table. */
+static List *
+indexes_to_visit(Oid oid, RpfAccess access, Snapshot snapshot)
+{
+	Relation heap;
+	Relation relation = open_index(oid, AccessShareLock, &heap);
+	bool is_partitioned = relation->rd_rel->relkind == RELKIND_PARTITIONED_INDEX;
+
+	check_caller(heap, relation, access);
+	check_usable(relation, snapshot);
+	if (is_partitioned && access == RPF_READ_ONE)
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			 errmsg("\"%s\" is a partitioned index", RelationGetRelationName(relation)),
+			 errhint(
+				 "Name one partition's index, or join the table to itself with LATERAL (SELECT ... ORDER BY distance LIMIT k).")));
+	index_close(relation, NoLock);
+	table_close(heap, NoLock);
+	return is_partitioned ? find_all_inheritors(oid, NoLock, NULL) : list_make1_oid(oid);
+}
+
+Datum
+rpf_inspect(FunctionCallInfo fcinfo, RpfAccess access, size_t cache_bytes,
+			void (*visit)(RpfInspection *inspection))
+{
+	RpfInspection inspection = {.call = fcinfo, .snapshot = GetActiveSnapshot()};
+	List *indexes;
+	ListCell *cell;
+
+	InitMaterializedSRF(fcinfo, 0);
+	if (PG_ARGISNULL(0))
+		return (Datum) 0;
+	indexes = indexes_to_visit(PG_GETARG_OID(0), access, inspection.snapshot);
+	foreach(cell, indexes)
+	{
+		Relation relation = open_index(lfirst_oid(cell), AccessShareLock, &inspection.heap);
+
+		check_usable(relation, inspection.snapshot);
+		if (relation->rd_rel->relkind == RELKIND_INDEX)
+			visit_as_owner(&inspection, relation, cache_bytes, visit);
+		index_close(relation, NoLock);
+		table_close(inspection.heap, NoLock);
+	}
+	return (Datum) 0;
+}
+
+void
+rpf_emit(const RpfInspection *inspection, Datum *values, bool *nulls)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) inspection->call->resultinfo;
+	bool no_nulls[16] = {false};
+
+	tuplestore_putvalues(result->setResult, result->setDesc, values,
+						 nulls != NULL ? nulls : no_nulls);
+}
+
+int
+rpf_positive_argument(FunctionCallInfo fcinfo, int position, const char *name)
+{
+	if (PG_ARGISNULL(position))
+		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+						errmsg("expected %s to be at least 1, found NULL", name)));
+	if (PG_GETARG_INT32(position) < 1)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("expected %s to be at least 1, found %d", name,
+							   PG_GETARG_INT32(position))));
+	return PG_GETARG_INT32(position);
+}
+
+void
+rpf_hold_tree(RpfIndex *index, int tree)
+{
+	rpf_acquire(index, RPF_LOCK_RESHAPE, tree, ShareLock);
+	rpf_read_meta(index);
+}
+
+void
+rpf_unhold_tree(RpfIndex *index, int tree)
+{
+	rpf_let_go(index, RPF_LOCK_RESHAPE, tree, ShareLock);
+}

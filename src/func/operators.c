@@ -1,0 +1,52 @@
+/* The distance operators. */
+#include "postgres.h"
+
+#include "fmgr.h"
+#include "nodes/supportnodes.h"
+
+#include "am/am.h"
+#include "am/vector.h"
+
+static Datum
+distance(FunctionCallInfo fcinfo, RpfMetric metric)
+{
+	RpfVector left = rpf_recent_vector(PG_GETARG_DATUM(0));
+	RpfVector right = rpf_recent_vector(PG_GETARG_DATUM(1));
+
+	PG_RETURN_FLOAT8(rpf_checked_distance(metric, &left, &right));
+}
+
+PG_FUNCTION_INFO_V1(rpforest_l2_distance);
+Datum
+rpforest_l2_distance(PG_FUNCTION_ARGS)
+{
+	return distance(fcinfo, RPF_METRIC_L2);
+}
+
+PG_FUNCTION_INFO_V1(rpforest_cosine_distance);
+Datum
+rpforest_cosine_distance(PG_FUNCTION_ARGS)
+{
+	return distance(fcinfo, RPF_METRIC_COSINE);
+}
+
+PG_FUNCTION_INFO_V1(rpforest_negative_inner_product);
+Datum
+rpforest_negative_inner_product(PG_FUNCTION_ARGS)
+{
+	return distance(fcinfo, RPF_METRIC_IP);
+}
+
+PG_FUNCTION_INFO_V1(rpforest_distance_support);
+Datum
+rpforest_distance_support(PG_FUNCTION_ARGS)
+{
+	Node *node = (Node *) PG_GETARG_POINTER(0);
+	SupportRequestCost *request = (SupportRequestCost *) node;
+
+	if (!IsA(node, SupportRequestCost))
+		PG_RETURN_POINTER(NULL);
+	request->startup = 0;
+	request->per_tuple = rpf_distance_cost(request->root, request->node);
+	PG_RETURN_POINTER(request);
+}
