@@ -51,7 +51,10 @@ def items(database, vectors):
 
 @pytest.fixture
 def scans(database):
-    """`with scans(index, times):` asserts how often the block's statements scanned the index."""
+    """`with scans(index, times):` asserts how often the block's statements scanned the index.
+
+    Clients must autocommit: in a transaction, a plan is logged only when the next statement comes.
+    """
 
     @contextmanager
     def check(index, times=1):

@@ -18,9 +18,9 @@ def pgvector(database):
 
 @pytest.fixture
 def connection(database):
-    """A connection whose tables are gone after the test."""
-    with psycopg.connect() as connection, connection.transaction(force_rollback=True):
+    with psycopg.connect(autocommit=True) as connection:
         yield connection
+    database.execute("DROP TABLE IF EXISTS documents")
 
 
 def create_documents(connection, rows, column_type="vector"):
@@ -78,7 +78,7 @@ def test_past_the_dimensions_of_hnsw(connection, scans, assert_nearest):
     points = (random.normal(size=(1001, 12)) @ random.normal(size=(12, 3072))).astype(np.float32)
     query, rows = points[0], points[1:]
     create_documents(connection, rows)
-    with pytest.raises(psycopg.Error, match="2000 dimensions"), connection.transaction():
+    with pytest.raises(psycopg.Error, match="2000 dimensions"):
         connection.execute("CREATE INDEX ON documents USING hnsw (embedding vector_l2_ops)")
     create_forest(connection)
     with scans("forest"):
@@ -97,18 +97,17 @@ def test_converting_the_column(connection, vectors, query, scans, assert_nearest
 
 def test_square_brackets(connection):
     distance = "SELECT '{4,6}'::real[] <-> "
-    with pytest.raises(psycopg.DataError, match="malformed array"), connection.transaction():
+    with pytest.raises(psycopg.DataError, match="malformed array"):
         connection.execute(distance + "'[1,2]'")
     for remedy in ("'[1,2]'::vector", "translate('[1,2]', '[]', '{}')::real[]"):
         assert connection.execute(distance + remedy).fetchone() == (5,)
 
 
-def test_an_array_against_a_vector_column_is_our_operator(
-    connection, vectors, query, scans, assert_nearest
-):
+def test_the_cast_has_to_be_written_out(connection, vectors, query, scans, assert_nearest):
+    """pgvector's cast function is told whether it was explicit, so the two expressions differ."""
     create_documents(connection, vectors)
     create_forest(connection)
-    with scans("forest"):
+    with scans("forest", times=0):
         found = nearest(connection, "embedding <-> %s::real[]", query.tolist())
     assert_nearest(found, query)
 

@@ -17,7 +17,7 @@ FORMS = {
 
 @pytest.fixture
 def connection(items):
-    with psycopg.connect() as connection:
+    with psycopg.connect(autocommit=True) as connection:
         yield connection
 
 

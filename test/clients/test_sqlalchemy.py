@@ -27,7 +27,7 @@ Index(
 
 @pytest.fixture(scope="module")
 def session(database, vectors):
-    engine = create_engine("postgresql+psycopg://")
+    engine = create_engine("postgresql+psycopg://", isolation_level="AUTOCOMMIT")
     Base.metadata.create_all(engine)
     with Session(engine) as session:
         rows = [{"id": i, "embedding": vector} for i, vector in enumerate(vectors.tolist())]

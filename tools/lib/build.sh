@@ -10,7 +10,7 @@ has_server_compiler() {
 # conda-forge's is, may record a compiler that is absent here and warnings that ours lacks.
 choose_make_settings() {
 	local flag flags=()
-	make_settings=("PG_CONFIG=$pg_config" with_llvm=no "COPT=${COPT:-}")
+	make_settings=("PG_CONFIG=$pg_config" "COPT=${COPT:-}")
 	if ! has_server_compiler; then
 		for flag in $("$pg_config" --cflags); do
 			if [[ $flag != -W* ]] || gcc -Wformat -Werror "$flag" -E -xc /dev/null &>/dev/null; then
@@ -38,13 +38,13 @@ link_sources() {
 	echo '#include <locale.h>' >"$build/xlocale.h"
 }
 
-# PGXS does not track headers, so drop the objects when anything but a .c file has changed.
+# Make sees changed sources and headers, but not a changed Makefile, server or list of files.
 drop_stale_objects() {
 	local inputs
 	inputs=$({
 		"$pg_config" --version
 		find "$root/src" -type f | grep -E '\.(c|h)$' | sort
-		find "$root/Makefile" "$root/src" -type f ! -name '*.[cod]' ! -name '*.bc' -exec cat {} +
+		cat "$root/Makefile"
 	} | cksum)
 	[[ $inputs != "$(cat "$build/inputs" 2>/dev/null)" ]] || return 0
 	find "$build" \( -name '*.o' -o -name '*.so' -o -name '*.d' \) -delete

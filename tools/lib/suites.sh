@@ -31,7 +31,7 @@ suite_fuzz() {
 	need_command clang clang
 	clang -fsanitize=fuzzer -xc -o /dev/null - <<<'int LLVMFuzzerTestOneInput(void) { return 0; }' \
 		2>/dev/null || need_packages libclang-rt-dev
-	step fuzzers make -C test/fuzz --silent check SECONDS="${RPFOREST_FUZZ_SECONDS:-10}" \
+	step fuzzers make -C test/fuzz -j"$(nproc)" --silent check SECONDS="${RPFOREST_FUZZ_SECONDS:-10}" \
 		BUILD="$root/build/fuzz"
 }
 
