@@ -21,10 +21,10 @@ PERF_OPTIONS = "--quiet --no-buildid-cache -e cpu-clock -F 1999 --call-graph dwa
 
 # A sample belongs to the phase of the innermost function on its stack that matches.
 PHASES = {
-    "tree descent": r"descend",
-    "leaf scan": r"scan_leaf",
-    "refinement": r"refine",
-    "exact ranking": r"exact",
+    "tree descent": r"rpf_frontier_(start|descend|take_leaf|set_reach)",
+    "leaf scan": r"rpf_estimate_leaf|rpf_estimates_shortlist",
+    "refinement": r"rpf_widen",
+    "exact ranking": r"rpf_ranking_next|rpf_ranking_measure",
     "rest of the scan": r"index_getnext_tid|index_rescan",
 }
 
@@ -56,7 +56,7 @@ def _sample_stacks(table: Table, seconds: float) -> list[list[str]]:
     """Stacks of the backend, innermost function first, while it answers queries."""
     statement = for_each_query(table, table.nearest("q.v", 10), 1000)
     with tempfile.TemporaryDirectory() as directory, ThreadPoolExecutor(1) as pool:
-        record = f"perf record {PERF_OPTIONS} -p {table.server.pid} -- sleep {seconds}"
+        record = f"perf record -o perf.data {PERF_OPTIONS} -p {table.server.pid} -- sleep {seconds}"
         recording = pool.submit(subprocess.run, record.split(), cwd=directory, check=True)
         while not recording.done():
             run_queries(table.server, statement)
