@@ -67,7 +67,9 @@ rpf_decode_meta(const char *page)
 		return problem;
 	if (((const PageHeaderData *) page)->pd_lower != (const char *) (meta + 1) - page)
 		return "metapage has the wrong size";
-	if (!has_valid_options(meta))
+	if (!has_valid_options(meta) ||
+		rpf_page_capacity(rpf_sketch_length(meta->dimensions), (int) meta->short_bits) <
+			RPF_MIN_CODED_CAPACITY)
 		return "metapage has invalid options";
 	if (!rpf_link_is_null(meta->frame) && (meta->dimensions == 0 || meta->leaf_size < 2))
 		return "metapage has a frame but no dimensions";
