@@ -1,0 +1,56 @@
+/* A metapage that the decoder accepts must be safe to search and to insert with. */
+#include "postgres.h"
+
+#include "pages.h"
+
+static void
+use_shape(const RpfMeta *meta)
+{
+	int sketch = rpf_sketch_length(meta->dimensions);
+
+	REQUIRE(meta->trees >= 1 && RPF_LISTS + meta->trees <= (int) lengthof(meta->roots));
+	REQUIRE(meta->dimensions >= 0 && meta->dimensions <= RPF_MAX_DIMENSIONS);
+	REQUIRE(meta->short_bits == 0 || 8 % meta->short_bits == 0);
+	REQUIRE(rpf_unit_count(sketch, meta->short_bits) <= RPF_MAX_UNITS);
+	REQUIRE(rpf_page_capacity(sketch, meta->short_bits) >= RPF_MIN_CODED_CAPACITY);
+	for (int tree = 0; tree < meta->trees; tree++)
+		REQUIRE(rpf_link_is_null(meta->roots[RPF_LISTS + tree]) ||
+				(meta->dimensions > 0 && meta->leaf_size >= 2));
+}
+
+/* A reach that is not a number would never let a search decide. */
+static void
+use_calibration(const RpfMeta *meta)
+{
+	REQUIRE(isfinite(rpf_aim_norm(meta)) && isfinite(meta->extent.max_error));
+	for (int band = 0; band < RPF_BANDS && meta->calibration.bands > 0; band++)
+		for (int level = 0; level < RPF_LEVELS; level++)
+		{
+			RpfReach reach =
+				rpf_reach_for(&meta->calibration, rpf_level_recall[level], rpf_band_rank[band]);
+
+			REQUIRE(isfinite(reach.margin) && isfinite(reach.cosine) && isfinite(reach.caution));
+		}
+}
+
+int
+LLVMFuzzerTestOneInput(const uint8 *bytes, size_t size)
+{
+	static const int landmarks[] = {0, 256, 512, 768, BLCKSZ - sizeof(RpfPageTail)};
+	Input input = {bytes, size};
+	char *page = new_page();
+	RpfMeta *meta = (RpfMeta *) rpf_page_meta(page);
+
+	*meta = sound_meta(&input);
+	((PageHeaderData *) page)->pd_lower = (char *) (meta + 1) - page;
+	REQUIRE(rpf_decode_meta(page) == NULL);
+
+	damage(&input, page, landmarks, lengthof(landmarks));
+	if (rpf_decode_meta(page) == NULL && meta->version == RPF_FORMAT_VERSION)
+	{
+		use_shape(meta);
+		use_calibration(meta);
+	}
+	free(page);
+	return 0;
+}
