@@ -47,6 +47,17 @@ validate_class(Oid class)
 	return false;
 }
 
+/* The server works out every other property itself. */
+static bool
+report_property(Oid index, int column, IndexAMProperty property, const char *name, bool *value,
+				bool *is_null)
+{
+	if (property != AMPROP_DISTANCE_ORDERABLE || column == 0)
+		return false;
+	*value = true;
+	return true;
+}
+
 PG_FUNCTION_INFO_V1(rpforest_handler);
 Datum
 rpforest_handler(PG_FUNCTION_ARGS)
@@ -70,6 +81,7 @@ rpforest_handler(PG_FUNCTION_ARGS)
 	routine->amvacuumcleanup = rpf_vacuum_cleanup;
 	routine->amcostestimate = rpf_cost_estimate;
 	routine->amoptions = rpf_parse_options;
+	routine->amproperty = report_property;
 	routine->amvalidate = validate_class;
 	routine->ambeginscan = rpf_begin_scan;
 	routine->amrescan = rpf_rescan;
