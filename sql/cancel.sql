@@ -8,7 +8,7 @@ CREATE INDEX ON few USING rpforest (v) WITH (trees = 256, leaf_size = 4000, trie
 
 -- An interrupt that is only noticed at the end raises the same error, so look at the clock too.
 SELECT clock_timestamp() AS start \gset
-SET statement_timeout = '200ms';
+SET statement_timeout = '100ms';
 
 CREATE INDEX ON items USING rpforest (v) WITH (trees = 256, leaf_size = 2, tries = 1000);
 CREATE INDEX ON items USING rpforest (v) WITH (trees = 256, tries = 1000, direction = random);

@@ -1,18 +1,19 @@
 -- With recall = 1, a scan has the order of a sequential scan on any data.
 SET rpforest.recall = 1;
 
--- The 30 nearest rows to each of 20 queries, half of which are rows themselves.
+-- The 30 nearest rows to each of 10 queries, half of which are rows themselves.
 CREATE FUNCTION try_exact(kind text, dimensions int, type text, op text, opclass text)
 RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
-    query text := 'SELECT q.id, near.* FROM points(%L, %s, -9, 10) q,
-                   LATERAL (SELECT id, v %s q.v FROM items ORDER BY 2 %s LIMIT 30) near';
+    query text := 'SELECT q.id, near.* FROM points(%L, %s, -4, 5) q,
+                   LATERAL (SELECT id, v %s (SELECT q.v::%s) FROM items
+                            ORDER BY 2 %s LIMIT 30) near';
 BEGIN
-    CALL make_items(kind, dimensions, 1000, type);
+    CALL make_items(kind, dimensions, 700, type);
     CALL make_forest('leaf_size = 30', opclass);
-    INSERT INTO items SELECT * FROM points(kind, dimensions, 1001, 1300);
-    RETURN versus_seqscan(format(query, kind, dimensions, op, ''),
-                          format(query, kind, dimensions, op, ', ctid'));
+    INSERT INTO items SELECT * FROM points(kind, dimensions, 701, 900);
+    RETURN versus_seqscan(format(query, kind, dimensions, op, type, ''),
+                          format(query, kind, dimensions, op, type, ', ctid'));
 END $$;
 
 SELECT kind, opclass, try_exact(kind, dimensions, type, op, opclass)

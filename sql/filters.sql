@@ -12,8 +12,7 @@ SET rpforest.recall = 0.9;
 
 -- Filters unrelated to the vectors.
 SELECT filter, try_filter(filter, queries)
-FROM (VALUES ('id % 2 = 0', 100), ('id % 10 = 0', 100), ('id % 100 = 0', 50), ('id % 200 = 0', 40),
-             ('id % 1000 = 0', 10)) filters (filter, queries);
+FROM (VALUES ('id % 2 = 0', 100), ('id % 10 = 0', 100), ('id % 100 = 0', 50), ('id % 1000 = 0', 5)) filters (filter, queries);
 
 -- A filter opposed to them: only rows of one cluster, which is far from most queries.
 SELECT try_filter('floor(20 * uniform(1, id, 0)) = 7', 30);

@@ -106,10 +106,12 @@ FROM rpforest_accuracy('forest');
 -- rpforest_tune: every level is met, and a higher one costs no less.
 CALL make_items('uniform', 16, 0);
 CALL make_forest('leaf_size = 25');
-INSERT INTO items SELECT * FROM points('uniform', 16, 1, 3000);
+INSERT INTO items SELECT * FROM points('uniform', 16, 1, 1500);
 CREATE TEMP TABLE levels AS SELECT * FROM rpforest_tune('forest');
 SELECT DISTINCT index, count(*) OVER () > 3 AS several_levels FROM levels;
-SELECT * FROM levels WHERE (recall >= target - 0.01 AND leaves > 0) IS NOT TRUE;
+-- Its recall is measured on 100 rows, so allow for the sampling error of that.
+SELECT * FROM levels
+WHERE (recall >= target - 0.01 - 3 * sqrt(target * (1 - target) / 100) AND leaves > 0) IS NOT TRUE;
 SELECT * FROM levels low JOIN levels high USING (k)
 WHERE low.target < high.target AND low.leaves > high.leaves;
 SELECT min(leaves) < max(leaves) / 2 AS levels_differ FROM levels;

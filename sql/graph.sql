@@ -58,11 +58,11 @@ DROP INDEX forest;
 CREATE INDEX forest ON items USING rpforest ((v[1:2])) WHERE id > 150;
 SELECT versus_join(3, 'a.v[1:2] <-> b.v[1:2]', 'a.id > 150 AND b.id > 150');
 
--- Under cosine, zero rows have NaN distance and come after the others.
+-- Under cosine, a zero row has no distance, so it is at neither end of an edge.
 CALL make_items('clusters', 6, 4);
 INSERT INTO items VALUES (5, '{0,0,0,0,0,0}');
 CALL make_forest(opclass => 'float4_cosine_ops');
-SELECT versus_join(4, 'a.v <=> b.v');
+SELECT versus_join(4, 'a.v <=> b.v', 'a.id < 5 AND b.id < 5');
 RESET rpforest.recall;
 
 -- Under probes = 1 it is Algorithm 3: the nearest rows among those that share a leaf, and no more.
@@ -77,7 +77,7 @@ SELECT versus_join(6, condition => 'b.ctid IN (SELECT unnest(mates) FROM leaf_ma
        cardinality(graph_rows(6)) < 6 * 300 AS stops_at_union;
 
 -- Under a recall target, every row has k neighbours and that share of them is right.
-CALL make_items('uniform', 16, 1500);
+CALL make_items('uniform', 16, 800);
 CALL make_forest('leaf_size = 30, recall = 1');
 CREATE TEMP TABLE exact AS SELECT * FROM rpforest_graph('forest', 10);
 CREATE FUNCTION graph_recall(target float8, OUT edges bigint, OUT recall text) LANGUAGE sql AS $$

@@ -1,5 +1,6 @@
 -- Every set of kernels that this CPU has gives the same operator values and the same exact scans,
 -- and reads the indexes of every other. Only failures are listed, since CPUs differ.
+LOAD 'rpforest'; -- until then, any value would be accepted
 CREATE TEMP TABLE kernel_sets AS
 SELECT kernels FROM unnest('{portable,avx2,avx512,neon}'::text[]) kernels
 WHERE outcome(format('SET LOCAL rpforest.kernels = %s', kernels)) = 'ok';

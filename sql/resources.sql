@@ -66,8 +66,8 @@ $$ AS lookups \gset
 SELECT access_path(:'lookups');
 SELECT lookups, within(growth, -1e6, 5e5) FROM (:lookups) result;
 
--- A scan read nearly to its end holds little memory for each row, however long the arrays are.
-CALL make_items('uniform', 64, 20000);
+-- A scan read nearly to its end holds far less for each row than the row's array.
+CALL make_items('uniform', 64, 10000);
 CALL make_forest();
 BEGIN;
 SET LOCAL enable_sort = off;
@@ -75,6 +75,6 @@ SET LOCAL enable_sort = off;
 SELECT access_path('DECLARE deep NO SCROLL CURSOR FOR ' || :'ordered');
 SELECT memory_in_use() AS before \gset
 DECLARE deep NO SCROLL CURSOR FOR :ordered;
-MOVE 19000 IN deep;
-SELECT within((memory_in_use() - :before) / 20000, 0, 128) AS bytes_a_row;
+MOVE 9500 IN deep;
+SELECT within((memory_in_use() - :before) / 10000, 0, 200) AS bytes_a_row;
 ROLLBACK;

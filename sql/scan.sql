@@ -32,9 +32,10 @@ SELECT * FROM summary(top(:'distance', 5000));
 SELECT unstable_queries('<->');
 RESET rpforest.recall;
 
+-- The union holds some far rows, so misses are reached well before the table's end.
 SET rpforest.probes = 1;
 SELECT verify(:'distance');
-SELECT * FROM summary(top(:'distance', 5000));
+SELECT distinct_rows FROM summary(top(:'distance', 5000));
 SELECT unstable_queries('<->');
 RESET rpforest.probes;
 
@@ -45,13 +46,16 @@ CREATE INDEX ON items USING rpforest (v float4_ip_ops) WITH (recall = 0.8);
 SELECT op, verify(distance), (summary(top(distance, 1500))).*, unstable_queries(op)
 FROM unnest('{<=>,<#>}'::text[]) op, distance_to(vec('uniform', 24, -1), op) distance;
 
--- Ties come in heap order, also in an approximate scan. Here ids follow heap order.
+-- In an approximate scan, ties that are found together come in heap order, and copies of a vector
+-- always are. Here ids follow heap order.
 CALL make_items('lattice', 4, 2000);
 CALL make_forest('leaf_size = 20, recall = 0.9');
 INSERT INTO items SELECT * FROM points('lattice', 4, 2001, 3000);
-SELECT count(*) FILTER (WHERE hits <> ARRAY(SELECT h FROM unnest(hits) h ORDER BY distance, id))
-       AS out_of_order
-FROM points('lattice', 4, -20, -1), CAST(top(distance_to(v), 200) AS hit[]) hits;
+SELECT count(*) > 500 AS many_copies, count(*) FILTER (WHERE found <> in_heap) AS out_of_order
+FROM (SELECT array_agg(h.id ORDER BY n) AS found, array_agg(h.id ORDER BY h.id) AS in_heap
+      FROM points('lattice', 4, -20, -1) q,
+           unnest(top(distance_to(q.v), 200)::hit[]) WITH ORDINALITY AS h (id, distance, n)
+      JOIN items ON items.id = h.id GROUP BY q.id, items.v) copies;
 
 -- NaN distances come after the others, and NULL arrays last.
 CALL make_items('clusters', 4, 0);

@@ -2,11 +2,12 @@
 
 CREATE TABLE truth (query float8[], op text, filter text, distances float8[]);
 
--- The distances of the k rows nearest to truth.query, as SQL.
+-- The distances of the k rows nearest to truth.query, as SQL. The inner SELECT casts the query
+-- once, and not for every row.
 CREATE FUNCTION search_sql(k int) RETURNS text LANGUAGE sql
-RETURN (SELECT format('ARRAY(SELECT v %s truth.query FROM items WHERE %s ORDER BY 1 LIMIT %s)',
-                      op, filter, k)
-        FROM truth LIMIT 1);
+RETURN (SELECT format('ARRAY(SELECT v %s (SELECT truth.query::%s) FROM items WHERE %s
+                             ORDER BY 1 LIMIT %s)', op, atttypid::regtype, filter, k)
+        FROM truth, pg_attribute WHERE attrelid = to_regclass('items') AND attname = 'v' LIMIT 1);
 
 CREATE PROCEDURE find_truth(kind text, dimensions int, op text DEFAULT '<->',
                             filter text DEFAULT 'true', queries int DEFAULT 200)

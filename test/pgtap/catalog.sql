@@ -41,11 +41,11 @@ SELECT is_empty('SELECT proname FROM functions WHERE prosecdef', 'no function is
 
 SELECT is(array_to_string(proargnames, ' '), names, 'the arguments and columns of ' || name)
 FROM (VALUES ('rpforest_info',
-              'index index format_version dimensions trees rows leaves max_depth kernels details'),
-             ('rpforest_check', 'index heap index block problem'),
-             ('rpforest_accuracy', 'index k sample seed index queries recall standard_error '
+              'index format_version dimensions trees rows leaves max_depth kernels details'),
+             ('rpforest_check', 'index heap block problem'),
+             ('rpforest_accuracy', 'index k sample seed queries recall standard_error '
                                    'missing_rate found_distance true_distance query_ms'),
-             ('rpforest_tune', 'index index k target recall leaves'),
+             ('rpforest_tune', 'index k target recall leaves'),
              ('rpforest_graph', 'index k source neighbor rank distance'),
              ('rpforest_leaves', 'index query tree leaf depth row_id')) interface (name, names)
 LEFT JOIN functions ON proname = name;

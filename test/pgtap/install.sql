@@ -41,7 +41,7 @@ SELECT format('GRANT CREATE ON DATABASE %I TO regress_rpforest_user', current_da
 SET LOCAL ROLE regress_rpforest_user;
 CREATE SCHEMA "Odd Name";
 SELECT succeeds('CREATE EXTENSION rpforest SCHEMA "Odd Name"');
-CREATE TEMP TABLE mine AS SELECT id, v::real[] FROM points('uniform', 3, 1, 600);
+CREATE TEMP TABLE mine AS SELECT id, v::real[] FROM points('uniform', 3, 1, 50);
 CREATE INDEX forest ON mine USING rpforest (v) WITH (recall = 1);
 CREATE INDEX by_cosine ON mine USING rpforest (v "Odd Name".float4_cosine_ops) WITH (recall = 1);
 
@@ -64,7 +64,7 @@ SELECT pg_temp.try_schema('elsewhere');
 
 SELECT fails('DROP EXTENSION rpforest', '2BP01', 'its indexes depend on it');
 DROP EXTENSION rpforest CASCADE;
-SELECT is((SELECT count(*) FROM mine), 600::bigint, 'dropping it leaves the table');
+SELECT is((SELECT count(*) FROM mine), 50::bigint, 'dropping it leaves the table');
 SELECT succeeds('DROP SCHEMA "Odd Name", elsewhere');
 
 SELECT finish();

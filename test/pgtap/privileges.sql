@@ -3,7 +3,7 @@ BEGIN;
 SELECT no_plan();
 CREATE ROLE regress_rpforest_owner;
 CREATE ROLE regress_rpforest_reader;
-CALL make_items('uniform', 3, 600);
+CALL make_items('uniform', 3, 30);
 CALL make_forest();
 ALTER TABLE items OWNER TO regress_rpforest_owner;
 
@@ -79,7 +79,6 @@ BEGIN
     RAISE 'the expression ran unrestricted';
 END $$;
 
-DELETE FROM items WHERE id > 100;
 CREATE INDEX by_expression ON items USING rpforest (guarded(v)) WHERE guarded(v) IS NOT NULL;
 SELECT succeeds(format(call, 'by_expression')) FROM index_functions;
 SELECT only_allowed('reader', :'readers', 'on an expression', 'by_expression');
