@@ -60,16 +60,17 @@ my $write = sub {
 	       AND (SELECT count(*) FROM items) > 800'
 	  . ($next % 400 ? '' : '; VACUUM items');
 };
-my $read = sub { "SELECT verdict('items', $next)" };
+my $read = sub { "SELECT coalesce(min(p), 'sound') FROM scan_problems('items', $next) p" };
 is( $primary->run_together(
 		24,
 		[ $primary->session, $write ],
 		map { [ $_->session, $read ] } @standbys),
 	'sound',
-	'scans and checks during replay');
+	'scans during replay');
 
 $primary->sql("SELECT rpforest_tune('forest')");
 catch_up();
+$_->is_sound('items', $_->name . ': sound once it has caught up') for @standbys;
 my $answers = q{
 	SET enable_sort = off;
 	SELECT require_index_scan('items', $$

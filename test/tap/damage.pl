@@ -1,0 +1,278 @@
+# Damaged index files.  rpforest_check must report each kind of damage, a scan
+# that meets it must name the block, and nothing may crash or loop.
+use strict;
+use warnings;
+
+use RPForest::IndexFile;
+use RPForest::Node;
+use Test::More;
+
+plan skip_all => 'the offsets are little-endian' if pack('S', 1) ne pack('v', 1);
+
+my $RANDOM_FILES = $ENV{RPFOREST_DAMAGED_FILES} // 40;
+my $PAGE = $RPForest::IndexFile::PAGE;
+my $NAN = 9**9**9 / 9**9**9;
+srand($ENV{RPFOREST_STRESS_SEED} // 1);
+
+my $file;    # being damaged
+
+sub first { return ($file->records($_[0]))[0]; }
+sub in_tree { return grep { $file->get($_, 'tree') == $_[1] } $file->records($_[0]); }
+sub row { return (in_tree('row', 0))[ $_[0] // 0 ]; }
+sub leaf { return (in_tree('leaf', 0))[0]; }
+sub segment { return $file->follow(leaf(), 'newest'); }
+sub root { return (grep { $file->get($_, 'depth') == 0 } $file->records('node'))[0]; }
+sub row_page { return $file->page(row(300)->{block}); }
+sub null_segment { return $file->follow((in_tree('leaf', -3))[0], 'newest'); }
+sub entry { return $file->entry_field(segment(), $_[0]); }
+sub set { return $file->set(@_); }
+
+sub zero
+{
+	my ($block) = @_;
+	return set($file->page($block), [ 0, "a$PAGE" ], '');
+}
+
+# Each case is the problem that rpforest_check must report, and a function that
+# does the damage and returns the block to be named.  A scan must notice these.
+my @noticed = (
+	[ 'metapage is missing', sub { $file->{bytes} = ''; 0 } ],
+	[ 'metapage has the wrong magic number', sub { set($file->meta, magic => 1) } ],
+	[ 'metapage has the wrong size', sub { set($file->page(0), lower => 48) } ],
+	[ 'metapage has invalid options', sub { set($file->meta, trees => 60_000) } ],
+	[ 'metapage has a frame but no dimensions', sub { set($file->meta, dimensions => 0) } ],
+	[ 'metapage has trees but no frame', sub { set($file->meta, frame => 0, 0, 0) } ],
+	[ 'metapage has an invalid calibration', sub { set($file->meta, spacing => $NAN) } ],
+	[ 'frame is missing or invalid', sub { set(first('frame_chunk'), first_double => 0) } ],
+	[ 'page is not an rpforest page', sub { set(row_page(), page_id => 0) } ],
+	[ 'page has an invalid header', sub { set(row_page(), lower => 8) } ],
+	[
+		'page has too many slots',
+		sub { set(row_page(), upper => 2000); set(row_page(), lower => 2000) }
+	],
+	[ 'page has an invalid slot', sub { $file->resize(row(), $PAGE) } ],
+	[ 'record belongs to no tree', sub { set(row(), tree => 7) } ],
+	[ 'record is of an unknown kind', sub { set(row(), kind => 99) } ],
+	[ 'row has the wrong size', sub { $file->resize(row(), row()->{size} - 4) } ],
+	[ 'row has an invalid precision', sub { set(row(), tree => -1) } ],
+	[ 'row has an invalid heap address', sub { set(row(), tid => 0, 0, 0) } ],
+	[ 'row has an invalid scale', sub { set(row(), error => -1) } ],
+	[ 'node has the wrong size', sub { set(root(), bits => 0) } ],
+	[ 'node has an invalid split', sub { set(root(), cut => $NAN) } ],
+	[ 'leaf has the wrong size', sub { set(leaf(), bits => 0) } ],
+	[ 'leaf has an invalid centre', sub { set(leaf(), radius => $NAN) } ],
+	[ 'leaf has no segment', sub { set(leaf(), newest => 0, 0, 0) } ],
+	[ 'segment has the wrong size', sub { set(segment(), capacity => 60_000) } ],
+	[ 'segment has an invalid count', sub { set(segment(), count => 60_000) } ],
+	[ 'segment has a broken chain', sub { set(null_segment(), position => 0) } ],
+	[ 'link leads to no record', sub { $file->remove(leaf()) } ],
+	[ 'link leads to no record', sub { $file->remove(null_segment()) } ],
+	[ 'link leads to no record', sub { set(segment(), generation => 0) } ],
+	[ 'link leads outside the index', sub { set(root(), left => 9999, 1, 1); 9999 } ],
+	[
+		'link leads to a record of another kind or tree',
+		sub { set(root(), left => $file->link_to(row())); row()->{block} }
+	],
+	[
+		'link leads to a record of another kind or tree',
+		sub { set(leaf(), newest => $file->link_to(null_segment())); null_segment()->{block} }
+	],
+
+	# Cycles.
+	[ 'record lies at the wrong depth', sub { set(root(), left => $file->link_to(root())) } ],
+	[
+		'segment is out of order',
+		sub { set(null_segment(), older => $file->link_to(null_segment())) }
+	]);
+
+# These leave every record plausible by itself, so a scan may pass them by.
+my @subtle = (
+	[ 'metapage is missing', sub { zero(0) } ],
+	[ 'leaf lists a row that is not in the store', sub { zero(row(300)->{block}); undef } ],
+	[ 'has a generation that its page has not reached', sub { set(row_page(), generation => 1) } ],
+	[
+		'records overlap',
+		sub {
+			my ($page, $slot) = (row_page(), \&RPForest::IndexFile::slot_field);
+			set($page, $slot->(2), $file->get($page, $slot->(1)));
+		}
+	],
+	[ 'lies past the end of the table', sub { set(row(), tid => 0, 999, 1) } ],
+	[ "exceeds the metapage's largest norm", sub { set(row(), norm => 1e9) } ],
+	[ 'is in the store twice', sub { set(row(), tid => $file->get(row(1), 'tid')) } ],
+	[ 'does not belong in the index', sub { set(row(), tid => 0, 0, 1) } ],
+	[ 'of the table is not in the index', sub { $file->remove(row()); undef } ],
+	[ 'differs from its array in the table', sub { set(row(), [ 28, 'a16' ], '') } ],
+	[ 'direction is not of unit length', sub { set(root(), scale => 0.5) } ],
+	[ 'is on the wrong side of a cut', sub { set(root(), cut => 1e6); undef } ],
+	[
+		'has the wrong short code in its leaf',
+		sub { set(segment(), [ 32, 'L' ], $file->get(segment(), [ 32, 'L' ]) ^ 1) }
+	],
+	[ "lies outside its leaf's radius", sub { set(leaf(), radius => 0); segment()->{block} } ],
+	[ 'is in one tree twice', sub { set(segment(), entry(0), $file->get(segment(), entry(1))) } ],
+	[
+		'is in the wrong tree or list',
+		sub { set(segment(), entry(0), 0, @{ (in_tree('row', -3))[0] }{qw(block slot)}) }
+	],
+	[ 'leaf lists a row that is not in the store', sub { set(segment(), entry(0), 0, 9999, 1) } ],
+	[ 'is missing from tree 0', sub { set(root(), left => 0, 0, 0); undef } ]);
+
+# Of rows that are larger than a page.
+my @wide = (
+	[ 'chunk is empty', sub { $file->resize(first('row_chunk'), 28) } ],
+	[ 'has lost part of its code', sub { $file->remove(first('row_chunk')); undef } ],
+	[
+		'chunk does not fit its chain|has lost part of its code',
+		sub { set(first('row_chunk'), next => $file->link_to(first('row_chunk'))); undef }
+	]);
+
+# A few bytes of one record, of a page's header and slots, or of the metapage.
+sub damage_at_random
+{
+	my $kind = (qw(row node leaf segment page meta))[ rand 6 ];
+	my @parts =
+		$kind eq 'meta' ? { %{ $file->meta }, size => 760 }
+	  : $kind eq 'page' ? map { +{ %{ $file->page($_) }, size => 60 } } 1 .. $file->blocks - 1
+	  : $file->records($kind);
+	my $part = $parts[ rand @parts ];
+
+	# Leave a page's WAL position and its size to the server.
+	my $from = $kind eq 'page' ? 24 : $kind eq 'meta' ? 8 : 0;
+	for (0 .. rand 3)
+	{
+		my $byte = [ $from + int rand($part->{size} - $from), 'C' ];
+		set($part, $byte, (0, 255, 127, $file->get($part, $byte) ^ 1 << rand 8, rand 256)[ rand 5 ]);
+	}
+	return $part->{block};
+}
+
+my @cases = (
+	(map { { problem => $_->[0], damage => $_->[1], is_noticed => 1 } } @noticed),
+	(map { { problem => $_->[0], damage => $_->[1] } } @subtle),
+	(map { { problem => $_->[0], damage => $_->[1], is_wide => 1 } } @wide),
+	(map { { damage => \&damage_at_random } } 1 .. $RANDOM_FILES));
+my $future = { damage => sub { set($file->meta, version => 999) } };
+my $intact = { damage => sub { } };
+
+# Row 0 is outside the index, and the NULLs make a chain of segments.
+my $node = RPForest::Node->launch('main');
+my $session = $node->session;
+$session->query(
+	'CREATE TABLE narrow AS SELECT id, embedding(id, 16) AS v FROM generate_series(0, 600) id;
+	 CREATE TABLE wide AS SELECT id, embedding(id, 9000) AS v FROM generate_series(0, 3) id');
+my $tables = 0;
+for my $case (@cases, $future, $intact)
+{
+	my $table = $case->{table} = 'damaged' . $tables++;
+	$case->{dimensions} = $case->{is_wide} ? 9000 : 16;
+	$case->{path} = $node->data_dir . '/' . $session->query(
+		"CREATE TABLE $table AS TABLE @{[ $case->{is_wide} ? 'wide' : 'narrow' ]};
+		 CREATE INDEX ${table}_v ON $table USING rpforest (v) WITH (trees = 1, leaf_size = 40)
+		   WHERE id <> 0;
+		 INSERT INTO $table SELECT generate_series(1001, 1012);
+		 SELECT pg_relation_filepath('${table}_v')");
+}
+
+$node->stop;
+for my $case (@cases, $future)
+{
+	$file = RPForest::IndexFile->load($case->{path});
+	$case->{block} = $case->{damage}->();
+	$file->save;
+}
+$node->start;
+
+sub connect_verbosely
+{
+	$session = $node->session;
+	$session->query(
+		"\\set VERBOSITY verbose
+		 SET enable_seqscan = off; SET enable_sort = off; SET statement_timeout = '60s'");
+	return;
+}
+
+sub scan_sql
+{
+	my ($case, $recall) = @_;
+	return "SET rpforest.recall = $recall;
+		SELECT count(id) FROM (SELECT id FROM $case->{table} WHERE id <> 0
+			ORDER BY v <-> embedding(-1, $case->{dimensions}) OFFSET 0) s";
+}
+
+sub check_sql
+{
+	my ($case) = @_;
+	return "SELECT block, problem FROM rpforest_check('$case->{table}_v', heap => true)";
+}
+
+sub uses_sql
+{
+	my ($case) = @_;
+	my ($table, $rows) = ($case->{table}, $case->{is_wide} ? 3 : 150);
+	return (
+		scan_sql($case, 1),
+		scan_sql($case, 0.9),
+		"SELECT count(*) FROM rpforest_info('${table}_v')",
+		"SELECT count(*) FROM rpforest_leaves('${table}_v')",
+		"SELECT count(*) FROM rpforest_graph('${table}_v', 2)",
+		"INSERT INTO $table
+		 SELECT id, embedding(id * 16, $case->{dimensions}) FROM generate_series(1, $rows) id",
+		"DELETE FROM $table WHERE id % 3 <> 0; VACUUM (INDEX_CLEANUP ON) $table",
+		"SELECT count(*) FROM rpforest_tune('${table}_v')");
+}
+
+# The errors, in all uses of an index, other than those that damage may cause:
+# the index's own, and the server's about heap addresses and line pointers.
+sub unexpected_errors
+{
+	my ($case) = @_;
+	my @errors;
+	for my $sql (check_sql($case), uses_sql($case))
+	{
+		my $error = $session->error_of($sql);
+		push @errors, "$error\nwhile running: $sql"
+		  if $error && $error !~ /\AERROR:  (XX002: .* at block \d+|XX001|.*could not (read|open))/;
+		next unless $error =~ /connection/;
+		$node->recover;
+		connect_verbosely();
+		last;
+	}
+	return join "\n", @errors;
+}
+
+connect_verbosely();
+is($session->query(check_sql($intact)), '', 'an intact index has no problem');
+like($session->query(scan_sql($intact, 1) =~ s/SELECT/EXPLAIN SELECT/r),
+	qr/Index Scan using damaged/, 'the scans use the index');
+is(join('', map { $session->error_of($_) } uses_sql($intact)), '', 'and all uses of it succeed');
+
+for my $case (grep { $_->{problem} } @cases)
+{
+	my ($problem, $block) = ($case->{problem}, $case->{block} // '\d*');
+	like(join('', $session->submit(check_sql($case))->finish),
+		qr/^$block\|.*($problem)/m, "$problem: reported");
+	if ($case->{is_noticed})
+	{
+		like(
+			$session->error_of(scan_sql($case, $_)),
+			qr/\AERROR:  XX002: index "$case->{table}_v" is corrupted at block $block: /,
+			"$problem: a scan at recall $_ names the block") for 1, 0.9;
+	}
+	is(unexpected_errors($case), '', "$problem: no other error");
+}
+
+is(unexpected_errors($_), '', "random damage to $_->{table}, block $_->{block}")
+  for grep { !$_->{problem} } @cases;
+
+like(
+	$session->error_of($_),
+	qr/\AERROR:  0A000: index "$future->{table}_v" has format version 999.*\nHINT: .*REINDEX/,
+	'an unknown format: ' . join ' ', (split ' ')[ 0 .. 3 ]) for check_sql($future), uses_sql($future);
+
+is( $session->query(
+		join ';', map { ("REINDEX TABLE $_->{table}", check_sql($_)) } @cases[ 0 .. $#noticed ], $future),
+	'',
+	'REINDEX repairs them');
+
+done_testing();
