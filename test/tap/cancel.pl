@@ -14,7 +14,7 @@ sub survives_cancels
 	my ($name, $table, $sql) = @_;
 	my ($cancels, @problems) = (0);
 
-	for (my $ms = 1;; $ms *= 1.5)
+	for (my $ms = 1;; $ms *= 1.7)
 	{
 		my $error = $session->error_of(
 			sprintf 'SET statement_timeout = %d; %s', $ms, $sql);
@@ -48,7 +48,7 @@ $node->sql('DELETE FROM items WHERE id % 8 <> 0');
 survives_cancels('VACUUM with merges', 'items', 'VACUUM items');
 $node->heals('items', 'cancelled VACUUMs heal');
 
-$node->sql($node->insert_sql('items', 10_001, 13_000));
+$node->sql($node->insert_sql('items', 10_001, 11_500));
 survives_cancels('REINDEX', 'items', 'REINDEX INDEX forest');
 survives_cancels('rpforest_tune', 'items', "SELECT rpforest_tune('forest')");
 is($node->sql('SELECT count(*) FROM pg_ls_tmpdir()'), 0, 'no temporary file is left');

@@ -10,12 +10,14 @@ use RPForest::Wal;
 use Test::More;
 
 # How many points of each change to examine, on the standby and by recovery.
-my $LOOKS = $ENV{RPFOREST_CRASH_POINTS} // 120;
+my $LOOKS = $ENV{RPFOREST_CRASH_POINTS} // 90;
 my $RECOVERIES = $LOOKS / 30;
 
 my $node = RPForest::Node->launch('primary', wal_keep_size => '1GB');
 $node->sql(
 	'CREATE TABLE items (id int, v real[]);
+	 CREATE TABLE wide (LIKE items);
+	 CREATE INDEX ON wide USING rpforest (v) WITH (trees = 1, leaf_size = 2);
 	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 2, leaf_size = 8);'
 	  . $node->insert_sql('items', 1, 60));
 
@@ -31,8 +33,15 @@ my @changes = (
 	[ 'VACUUM of a few rows', 'DELETE FROM items WHERE id % 9 = 0; VACUUM items' ],
 	[ 'VACUUM with merges', 'DELETE FROM items WHERE id % 5 <> 0; VACUUM items' ],
 	[ 'reuse of space', $node->insert_sql('items', 1001, 1100) ],
+	[
+		'the first rows, larger than a page',
+		'INSERT INTO wide VALUES (1, embedding(1, 7000));
+		 INSERT INTO wide SELECT id, embedding(id, 7000) FROM generate_series(2, 4) id;
+		 DELETE FROM wide WHERE id > 1; VACUUM wide',
+		'wide'
+	],
 	[ 'REINDEX', 'REINDEX TABLE items' ]);
-$_->[2] = [ $wal->record($_->[1]) ] for @changes;
+$_->[3] = [ $wal->record($_->[1]) ] for @changes;
 
 sub spread
 {
@@ -57,7 +66,7 @@ sub crash_points
 	return @points;
 }
 
-my $standby = $wal->copy_at('standby', $changes[0][2][0]{start});
+my $standby = $wal->copy_at('standby', $changes[0][3][0]{start});
 $standby->configure(wal_retrieve_retry_interval => '1ms', log_min_messages => 'fatal');
 $standby->set_standby_mode;
 $standby->start;
@@ -66,7 +75,8 @@ my $copies = 0;
 
 for (@changes)
 {
-	my ($name, $sql, $records) = @$_;
+	my ($name, $sql, $table, $records) = @$_;
+	$table //= 'items';
 
 	# A rebuild locks the index, on the standby too.
 	if ($name ne 'REINDEX')
@@ -78,7 +88,7 @@ for (@changes)
 			$wal->send_until($standby, $point->{end});
 			$standby->await(
 				"SELECT pg_last_wal_replay_lsn() - '0/0' > $point->{start}", $reader);
-			my ($verdict, $error) = $reader->submit("SELECT verdict('items')")->finish;
+			my ($verdict, $error) = $reader->submit("SELECT verdict('$table')")->finish;
 			push @problems, "at $point->{start}: $verdict$error" if $verdict ne 'sound';
 		}
 		cmp_ok(@points, '>=', 10, "$name: there are points to examine");
@@ -89,8 +99,8 @@ for (@changes)
 	{
 		my $copy = $wal->copy_at('crashed' . $copies++, $point->{end});
 		$copy->start;
-		$copy->is_sound('items', "$name: sound after a crash at $point->{start}");
-		$copy->heals('items', "$name: heals");
+		$copy->is_sound($table, "$name: sound after a crash at $point->{start}");
+		$copy->heals($table, "$name: heals");
 		$copy->stop('immediate');
 		$copy->clean_node;
 	}

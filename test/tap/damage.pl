@@ -123,7 +123,7 @@ my @wide = (
 	[ 'chunk is empty', sub { $file->resize(first('row_chunk'), 28) } ],
 	[ 'has lost part of its code', sub { $file->remove(first('row_chunk')); undef } ],
 	[
-		'chunk does not fit its chain|has lost part of its code',
+		'has lost part of its code',
 		sub { set(first('row_chunk'), next => $file->link_to(first('row_chunk'))); undef }
 	]);
 

@@ -43,44 +43,49 @@ sub note_problems
 	return;
 }
 
+# Grown so much that VACUUM must write each tree anew beside the old one.
 $node->sql('CREATE TABLE items (id int, v real[]);'
 	  . $node->insert_sql('items', 1, 1500) . ';
-	 CREATE INDEX forest ON items USING rpforest (v) WITH (trees = 24, leaf_size = 6)');
+	 CREATE INDEX forest ON items USING rpforest (v) WITH (trees = 3, leaf_size = 3);'
+	  . $node->insert_sql('items', 1501, 6000)
+	  . '; DELETE FROM items WHERE id % 20 = 1');
 cmp_ok($node->index_bytes('items'), '>', $RPForest::Node::WAL_SEGMENT_BYTES,
 	'the limit will not stop the WAL');
 
 my ($failures, @problems) = (0);
+for my $pages (0, 1, 4, 8)
+{
+	$failures += runs_out_of_space('VACUUM items', $pages, \@problems);
+	note_problems(\@problems);
+}
+cmp_ok($failures, '>', 0, "$failures VACUUMs ran out of space");
+is($problems[0], undef, 'each gave a plain error and left the index sound');
+$node->heals('items', 'it heals once there is room');
+
+($failures, @problems) = (0);
+$node->sql('REINDEX INDEX forest');
 for my $round (1 .. 40)
 {
-	my $first = 2000 + $round * 100;
+	my $first = 100_000 + $round * 200;
 	$session->query($node->insert_sql('items', $first, $first + 4, 3)) if $round % 4 == 0;
 	$failures += runs_out_of_space(
-		$node->insert_sql('items', $first + 5, $first + 99, 3), $round % 3, \@problems);
-	note_problems(\@problems) if $round % 4 == 0;
+		$node->insert_sql('items', $first + 5, $first + 199, 3), $round % 3, \@problems);
+	note_problems(\@problems) if $round % 8 == 0;
 }
 cmp_ok($failures, '>', 10, "$failures inserts ran out of space");
 is($problems[0], undef, 'each gave a plain error and left the index sound');
-
-# Straight after a build there is no free space for VACUUM to work in.
-$node->sql('REINDEX INDEX forest; DELETE FROM items WHERE id % 4 <> 0 AND id < 1000');
-@problems = ();
-for my $pages (0, 1, 1, 2, 4)
-{
-	last unless runs_out_of_space('VACUUM items', $pages, \@problems);
-	note_problems(\@problems);
-}
-is($problems[0], undef, 'VACUUM ends or fails plainly, and leaves the index sound');
-$node->heals('items', 'and it heals once there is room');
+$node->heals('items', 'it heals once there is room');
 
 @problems = ();
-$node->sql($node->insert_sql('items', 10_001, 12_000) . '; REINDEX INDEX forest');
-ok(runs_out_of_space('REINDEX INDEX forest', $_, \@problems), "a build is short of $_ pages")
-  for -1, -20;
+$node->sql('REINDEX INDEX forest');
+ok(runs_out_of_space('REINDEX INDEX forest', -$_, \@problems), "a build is short of $_ pages")
+  for 1, 10;
 note_problems(\@problems);
 is($problems[0], undef, 'failed builds leave the old index');
 
 $node->sql(
-	'CREATE TABLE wide AS SELECT id, embedding(id, 200) AS v FROM generate_series(1, 6000) id');
+	'CREATE TABLE wide AS
+	 SELECT id, ARRAY(SELECT e FROM unnest(v) e, generate_series(1, 80)) AS v FROM items');
 like(
 	$session->error_of(
 		"SET maintenance_work_mem = '1MB'; SET temp_file_limit = '256kB';

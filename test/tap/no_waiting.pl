@@ -1,5 +1,5 @@
-# Scans and inserts go on while VACUUM is in the middle of the index, and do not
-# get an autovacuum cancelled.
+# Scans and inserts go on while VACUUM is in the middle of the index.  Neither
+# they nor a monitoring query get an autovacuum cancelled.
 use strict;
 use warnings;
 
@@ -55,8 +55,9 @@ $node->sql(
 		autovacuum_vacuum_cost_delay = 2, autovacuum_vacuum_cost_limit = 30)');
 $node->await($asleep_in_index, $other);
 $other->query('SET deadlock_timeout = 1;' . $node->insert_sql('items', 20_001, 21_000));
+$other->query("SELECT FROM rpforest_info(forest_of('items')), rpforest_check(index)");
 $node->await("SELECT autovacuum_count > 0 FROM pg_stat_user_tables WHERE relname = 'items'");
-unlike(slurp_file($node->logfile), qr/canceling autovacuum/, 'inserts do not cancel autovacuum');
+unlike(slurp_file($node->logfile), qr/canceling autovacuum/, 'inserts and inspections do not cancel autovacuum');
 $node->is_sound('items', 'sound after autovacuum');
 
 done_testing();

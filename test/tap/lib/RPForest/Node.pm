@@ -8,7 +8,7 @@ use parent 'PostgreSQL::Test::Cluster';
 
 use Carp;
 use File::Basename;
-use PostgreSQL::Test::Utils;
+use PostgreSQL::Test::Utils qw(slurp_file);
 use RPForest::Session;
 use Test::More;
 use Time::HiRes qw(sleep time);
