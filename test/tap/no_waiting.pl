@@ -10,12 +10,11 @@ use Test::More;
 my $node = RPForest::Node->launch(
 	'main',
 	autovacuum => 'on',
-	autovacuum_naptime => 1,
-	log_autovacuum_min_duration => 0);
+	autovacuum_naptime => 1);
 $node->sql(
 	'CREATE TABLE items (id int, v real[]) WITH (autovacuum_enabled = off, vacuum_truncate = off);'
-	  . $node->insert_sql('items', 1, 2000) . ';
-	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 8, leaf_size = 8);
+	  . $node->insert_sql('items', 1, 3000) . ';
+	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 4, leaf_size = 8);
 	 DELETE FROM items WHERE id % 4 <> 0');
 
 my $asleep_in_index = "
@@ -52,12 +51,19 @@ $node->heals('items', 'with the rows that arrived during it');
 $node->sql(
 	'DELETE FROM items WHERE id % 2 = 0;
 	 ALTER TABLE items SET (autovacuum_enabled = on, autovacuum_vacuum_scale_factor = 0,
-		autovacuum_vacuum_cost_delay = 2, autovacuum_vacuum_cost_limit = 30)');
-$node->await($asleep_in_index, $other);
-$other->query('SET deadlock_timeout = 1;' . $node->insert_sql('items', 20_001, 21_000));
-$other->query("SELECT FROM rpforest_info(forest_of('items')), rpforest_check(index)");
+		autovacuum_vacuum_cost_delay = 2, autovacuum_vacuum_cost_limit = 20)');
+my $monitor = $node->session;
+$node->await("$asleep_in_index AND pid IN (SELECT pid FROM pg_locks WHERE locktype = 'tuple')",
+	$other);
+
+# The server cancels an autovacuum that has blocked someone for deadlock_timeout.
+$monitor->submit(
+	"SET deadlock_timeout = 1;
+	 SELECT count(problem) FROM rpforest_info(forest_of('items')) i, rpforest_check(i.index)");
+$other->query($node->insert_sql('items', 20_001, 21_000));
+is(join('', $monitor->finish), 0, 'a check beside autovacuum finds no problem');
 $node->await("SELECT autovacuum_count > 0 FROM pg_stat_user_tables WHERE relname = 'items'");
-unlike(slurp_file($node->logfile), qr/canceling autovacuum/, 'inserts and inspections do not cancel autovacuum');
+ok(slurp_file($node->logfile) !~ /canceling autovacuum/, 'autovacuum was not cancelled');
 $node->is_sound('items', 'sound after autovacuum');
 
 done_testing();
