@@ -53,7 +53,18 @@ check_meta(RpfCheck *check)
 		rpf_read_meta(check->index);
 }
 
-static void
+static bool
+has_whole_code(RpfIndex *index, const RpfRowRecord *record)
+{
+	RpfCode code = rpf_row_code(&index->meta, record).code;
+
+	return code.data != NULL ||
+		   rpf_chunks_are_sound(index, &index->meta, rpf_row_chunks(&index->meta, record),
+								RPF_ROW_CHUNK, NULL, rpf_code_size(code.length, code.bits));
+}
+
+/* Returns a problem only if it would keep the row from being read. */
+static const char *
 check_row(RpfCheck *check, uint64 id, const RpfRowRecord *record, BlockNumber *heap_blocks)
 {
 	const RpfExtent *extent = &check->index->meta.extent;
@@ -73,7 +84,10 @@ check_row(RpfCheck *check, uint64 id, const RpfRowRecord *record, BlockNumber *h
 			rpf_report_problem(check, rpf_id_block(id),
 							   "row (%u,%u) exceeds the metapage's largest norm or error",
 							   RPF_TID_ARGUMENTS(&record->tid));
+		if (!has_whole_code(check->index, record))
+			return "row has lost part of its code";
 	}
+	return NULL;
 }
 
 static int
@@ -110,7 +124,7 @@ check_page(RpfCheck *check, BlockNumber block, char *page, BlockNumber *heap_blo
 		if (record.header->generation > ((RpfPageTail *) PageGetSpecialPointer(page))->generation)
 			problem = "record has a generation that its page has not reached";
 		else if (record.header->kind == RPF_ROW)
-			check_row(check, rpf_id(block, slot), record.row, heap_blocks);
+			problem = check_row(check, rpf_id(block, slot), record.row, heap_blocks);
 	}
 	return problem == NULL && records_overlap(items, used) ? "records overlap" : problem;
 }

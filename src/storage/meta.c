@@ -119,26 +119,10 @@ rpf_frame_is_sound(RpfIndex *index, const RpfMeta *meta)
 {
 	size_t size = stored_frame_size(meta->dimensions);
 	char *stored = palloc(size);
-	size_t done = 0;
-	PGAlignedBlock page;
 
-	if (rpf_link_is_null(meta->frame))
-		return true;
-	for (RpfLink link = meta->frame; !rpf_link_is_null(link);)
-	{
-		RpfRecord record;
-
-		if (!rpf_copy_page(index, link.block, page.data) || rpf_decode_page(page.data) != NULL ||
-			rpf_decode_record(meta, page.data, link.slot, &record) != NULL ||
-			record.header == NULL || record.header->generation != link.generation ||
-			record.header->kind != RPF_FRAME_CHUNK ||
-			record.size - sizeof(RpfChunkRecord) > size - done)
-			return false;
-		memcpy(stored + done, record.chunk->data, record.size - sizeof(RpfChunkRecord));
-		done += record.size - sizeof(RpfChunkRecord);
-		link = record.chunk->next;
-	}
-	return done == size && is_valid_frame((const double *) stored, meta->dimensions);
+	return rpf_link_is_null(meta->frame) ||
+		   (rpf_chunks_are_sound(index, meta, meta->frame, RPF_FRAME_CHUNK, stored, size) &&
+			is_valid_frame((const double *) stored, meta->dimensions));
 }
 
 void

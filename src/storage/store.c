@@ -51,6 +51,33 @@ rpf_read_chunks(RpfIndex *index, RpfLink link, RpfKind kind, void *bytes, size_t
 	return true;
 }
 
+bool
+rpf_chunks_are_sound(RpfIndex *index, const RpfMeta *meta, RpfLink link, RpfKind kind, void *bytes,
+					 size_t size)
+{
+	size_t done = 0;
+	PGAlignedBlock page;
+
+	while (!rpf_link_is_null(link))
+	{
+		RpfRecord record;
+		size_t part;
+
+		if (!rpf_copy_page(index, link.block, page.data) || rpf_decode_page(page.data) != NULL ||
+			rpf_decode_record(meta, page.data, link.slot, &record) != NULL ||
+			record.header == NULL || record.header->generation != link.generation)
+			return false;
+		part = record.size - sizeof(RpfChunkRecord);
+		if (record.header->kind != kind || part > size - done)
+			return false;
+		if (bytes != NULL)
+			memcpy((char *) bytes + done, record.chunk->data, part);
+		done += part;
+		link = record.chunk->next;
+	}
+	return done == size;
+}
+
 uint64
 rpf_write_row(RpfIndex *index, const RpfRow *row)
 {

@@ -36,4 +36,8 @@ extern RpfLink rpf_write_chunks(RpfIndex *index, RpfKind kind, const ItemPointer
 extern bool rpf_read_chunks(RpfIndex *index, RpfLink link, RpfKind kind, void *bytes, size_t size,
 							RpfLinks *links);
 
+/* Read chunks that nothing can be freeing. Returns false, rather than fail, if they are damaged. */
+extern bool rpf_chunks_are_sound(RpfIndex *index, const RpfMeta *meta, RpfLink link, RpfKind kind,
+								 void *bytes, size_t size);
+
 #endif

@@ -85,7 +85,8 @@ is($problems[0], undef, 'failed builds leave the old index');
 
 $node->sql(
 	'CREATE TABLE wide AS
-	 SELECT id, ARRAY(SELECT e FROM unnest(v) e, generate_series(1, 80)) AS v FROM items');
+	 SELECT id, ARRAY(SELECT e FROM unnest(v) e, generate_series(1, 80)) AS v
+	 FROM items WHERE v IS NOT NULL');
 like(
 	$session->error_of(
 		"SET maintenance_work_mem = '1MB'; SET temp_file_limit = '256kB';
