@@ -10,8 +10,10 @@
 
 #if PG_VERSION_NUM >= 160000
 #include "varatt.h"
+#define rpf_relation_file(relation) ((relation)->rd_locator)
 #define rpf_owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
 #else
+#define rpf_relation_file(relation) ((relation)->rd_node)
 #define rpf_owns_relation(relation, role) pg_class_ownercheck(relation, role)
 #endif
 

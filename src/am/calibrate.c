@@ -8,11 +8,12 @@
 #include "storage/store.h"
 
 /* The bands past the second use only this many of the queries. */
-#define DEEP_QUERIES 192
+#define DEEP_QUERIES 128
 
 #define SLICE_BYTES (8 * 1024 * 1024)
-#define ROUTING_BYTES ((size_t) 1024 * 1024)
-#define MAX_ROUTED_PAIRS 4096
+#define QUERY_PAIRS (RPF_BANDS * RPF_BAND_NEIGHBOURS)
+#define ROUTING_BYTES (sizeof(float) * RPF_MAX_DIMENSIONS * QUERY_PAIRS)
+#define MAX_ROUTED_PAIRS 1024
 
 /* Pairs waiting to be routed, with copies of their rows' codes. */
 typedef struct Routing
@@ -76,7 +77,7 @@ rpf_survey_begin(RpfIndex *index, BlockNumber end)
 	survey->extent = index->meta.extent;
 	choose_queries(index, survey);
 	while (survey->queries > 0 && survey->bands < RPF_BANDS &&
-		   2 * rpf_band_rank[survey->bands] <= (double) survey->rows)
+		   3 * rpf_band_rank[survey->bands] <= (double) survey->rows)
 		survey->bands++;
 	for (size_t i = 0; i < needs_before(index, RPF_BANDS, 0); i++)
 		survey->needs[i].margin = NAN;
@@ -121,9 +122,14 @@ load_query(RpfIndex *index, const RpfSurvey *survey, int number, RpfSampleQuery 
 static void
 route_pairs(RpfIndex *index, Routing *routing)
 {
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest needs", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+
 	rpf_read_meta(index);
-	for (int tree = 0; tree < searched_trees(index); tree++)
-		rpf_measure_needs(index, tree, routing->pairs, routing->count);
+	rpf_measure_needs(index, searched_trees(index), routing->pairs, routing->count);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
 	routing->count = 0;
 	routing->space_used = 0;
 }
@@ -134,7 +140,6 @@ add_band(RpfIndex *index, Routing *routing, const RpfSampleQuery *query, int ban
 {
 	const RpfHeap *nearest = &query->nearest[Max(band - 1, 0)];
 	const RpfHeapItem *neighbours = nearest->items + (band > 0 ? RPF_BAND_NEIGHBOURS : 0);
-	size_t longest = rpf_code_size(index->frame->length, 32);
 
 	for (int i = 0; i < RPF_BAND_NEIGHBOURS && nearest->count == RPF_NEAREST; i++)
 	{
@@ -144,8 +149,6 @@ add_band(RpfIndex *index, Routing *routing, const RpfSampleQuery *query, int ban
 		size_t size;
 		RpfRow row;
 
-		if (routing->count == MAX_ROUTED_PAIRS || routing->space_used + longest > ROUTING_BYTES)
-			route_pairs(index, routing);
 		if (!lock_point(index, neighbours[i].value, &row))
 			continue;
 		pair.row = row.point.code;
@@ -178,6 +181,10 @@ rpf_survey_measure(RpfIndex *index, RpfSurvey *survey, int slice, int slices)
 		int number = slice + i * slices;
 		const RpfHeap *nearest = &queries[i].nearest[0];
 
+		if (routing->count + QUERY_PAIRS > MAX_ROUTED_PAIRS ||
+			routing->space_used + QUERY_PAIRS * rpf_code_size(index->frame->length, 32) >
+				ROUTING_BYTES)
+			route_pairs(index, routing);
 		for (int band = 0; band <= queries[i].samples; band++)
 			add_band(index, routing, &queries[i], band,
 					 survey->needs + needs_before(index, band, number));

@@ -5,6 +5,7 @@
 #include "miscadmin.h"
 
 #include "am/estimates.h"
+#include "storage/recent_buffers.h"
 
 #define INITIAL_CAPACITY 2048
 #define SELECTION_CHUNK 2048
@@ -87,11 +88,12 @@ estimate_segment(RpfEstimates *estimates, RpfFrontier *frontier, RpfLeafView vie
 	estimates->count += padded;
 }
 
-void
+bool
 rpf_estimate_leaf(RpfEstimates *estimates, RpfFrontier *frontier, uint32 step)
 {
 	RpfIndex *index = frontier->index;
 	RpfLeafView view = frontier->steps.items[step].view;
+	uint64 newest = frontier->steps.items[step].segment;
 	bool uses_codes = !frontier->is_exact && index->meta.short_bits > 0;
 	int8 weights[RPF_PROBE_WEIGHTS];
 	RpfProbe probe = {.weights = weights};
@@ -99,8 +101,9 @@ rpf_estimate_leaf(RpfEstimates *estimates, RpfFrontier *frontier, uint32 step)
 	RpfCode centre;
 	RpfChain chain;
 
+	rpf_anticipate_record(index->relation, rpf_id_block(newest), (OffsetNumber) newest, BLCKSZ);
 	if (!rpf_frontier_lock(frontier, step, &record))
-		return;
+		return false;
 	if (record.header->kind != RPF_LEAF)
 		rpf_corrupted(index, index->block, "leaf has become a node");
 	centre = rpf_leaf_centre(&index->meta, record.leaf);
@@ -116,12 +119,13 @@ rpf_estimate_leaf(RpfEstimates *estimates, RpfFrontier *frontier, uint32 step)
 		if (segment == NULL)
 		{
 			rpf_frontier_recover(frontier, step, chain.next);
-			return;
+			return false;
 		}
 		estimate_segment(estimates, frontier, view, uses_codes ? &probe : NULL, segment);
 		rpf_unlock(index);
 		CHECK_FOR_INTERRUPTS();
 	}
+	return true;
 }
 
 void

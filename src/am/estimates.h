@@ -22,8 +22,8 @@ rpf_estimates_clear(RpfEstimates *estimates)
 	estimates->shortlist.heap.count = 0;
 }
 
-/* Add the rows of a leaf that the frontier has handed over. */
-extern void rpf_estimate_leaf(RpfEstimates *estimates, RpfFrontier *frontier, uint32 step);
+/* Add the rows of a leaf that the frontier has handed over. Returns false if it has gone. */
+extern bool rpf_estimate_leaf(RpfEstimates *estimates, RpfFrontier *frontier, uint32 step);
 
 /* Put on the shortlist the rows, from a position on, that may be within the limit. */
 extern void rpf_estimates_shortlist(RpfEstimates *estimates, size_t from, float caution,

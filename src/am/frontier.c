@@ -4,8 +4,13 @@
 
 #include "am/frontier.h"
 #include "storage/meta.h"
+#include "storage/recent_buffers.h"
 
 #define NO_PARENT PG_UINT32_MAX
+#define ANTICIPATED_BYTES 1024
+
+/* Leaves reached but passed over for each one taken, so that the centres have a choice. */
+#define CHOICE_PER_LEAF 2
 
 static RpfStep *
 step_at(const RpfFrontier *frontier, uint64 step)
@@ -27,9 +32,9 @@ subtree_key(const RpfFrontier *frontier, const RpfStep *step)
 }
 
 static double
-subtree_limit(const RpfFrontier *frontier, double limit)
+scaled_limit(const RpfFrontier *frontier, float reach, double limit)
 {
-	return frontier->is_exact || isinf(limit) ? limit : frontier->reach.margin * Max(limit, 0);
+	return frontier->is_exact || isinf(limit) ? limit : reach * Max(limit, 0);
 }
 
 static void
@@ -115,32 +120,30 @@ rpf_frontier_lock(RpfFrontier *frontier, uint32 step, RpfRecord *record)
 	return false;
 }
 
-/* A bare leaf has nothing to go by but its margins. */
-static double
-leaf_key(const RpfFrontier *frontier, const RpfStep *step)
-{
-	if (frontier->index->meta.short_bits == 0)
-		return -INFINITY;
-	return rpf_query_leaf_score(frontier->query, step->view, step->spread, frontier->reach.cosine);
-}
-
 static void
 queue_leaf(RpfFrontier *frontier, uint32 number, const RpfLeafRecord *leaf)
 {
 	RpfStep *step = step_at(frontier, number);
 	RpfCode centre = rpf_leaf_centre(&frontier->index->meta, leaf);
-	double key;
+	double key = -INFINITY; /* a bare leaf has nothing to go by but its margins */
 
-	step->spread = leaf->spread;
+	step->segment = rpf_id(leaf->newest.block, leaf->newest.slot);
 	if (centre.bits > 0)
 		step->view = rpf_query_view_leaf(frontier->query, &centre);
 	if (frontier->is_exact && centre.bits > 0)
 		key = rpf_query_shell_floor(frontier->query, step->view, 0, leaf->radius);
-	else
-		key = leaf_key(frontier, step);
+	else if (centre.bits > 0) /* the routed leaves come first, and are always scanned */
+		key = step->margin > 0 ? rpf_query_leaf_key(frontier->query, step->view, leaf->spread) : 0;
 	if (isnan(key) || !isfinite(step->view.base))
 		rpf_corrupted(frontier->index, step->link.block, "leaf has an invalid centre");
 	rpf_queue_push(&frontier->leaves, key, number);
+}
+
+static void
+anticipate_step(const RpfFrontier *frontier, const RpfStep *step)
+{
+	rpf_anticipate_record(frontier->index->relation, step->link.block, step->link.slot,
+						  ANTICIPATED_BYTES);
 }
 
 /* Queue the side of a node that the query is not on, and return the other. */
@@ -148,16 +151,21 @@ static RpfStep
 pass_node(RpfFrontier *frontier, uint32 number, const RpfNodeRecord *node)
 {
 	RpfSplit split = rpf_node_split(node);
-	float margin =
-		rpf_split_margin(frontier->query->frame, &split, frontier->query->point, frontier->scratch);
 	RpfStep near = *step_at(frontier, number);
 	RpfStep far;
+	float margin;
 
+	for (int side = 0; side < 2; side++)
+		rpf_anticipate_slot(frontier->index->relation, node->children[side].block,
+							node->children[side].slot);
+	margin =
+		rpf_split_margin(frontier->query->frame, &split, frontier->query->point, frontier->scratch);
 	near.parent = number;
 	near.depth++;
 	far = near;
 	near.side = margin >= 0;
 	near.link = node->children[near.side];
+	anticipate_step(frontier, &near);
 	far.side = !near.side;
 	far.link = node->children[far.side];
 	far.margin = frontier->is_exact ? Max(far.margin, fabsf(margin)) : far.margin + margin * margin;
@@ -187,10 +195,10 @@ descend_from(RpfFrontier *frontier, uint32 number)
 }
 
 void
-rpf_frontier_start(RpfFrontier *frontier, int trees, bool is_exact, RpfReach reach)
+rpf_frontier_start(RpfFrontier *frontier, int trees, bool is_exact)
 {
 	frontier->is_exact = is_exact;
-	frontier->reach = reach;
+	frontier->leaves_taken = 0;
 	frontier->steps.count = 0;
 	frontier->subtrees.heap.count = 0;
 	frontier->leaves.heap.count = 0;
@@ -204,40 +212,100 @@ rpf_frontier_start(RpfFrontier *frontier, int trees, bool is_exact, RpfReach rea
 	}
 }
 
-void
-rpf_frontier_set_reach(RpfFrontier *frontier, RpfReach reach)
+/* Follow the best subtree down to a leaf. Returns false if none is within reach. */
+static bool
+descend(RpfFrontier *frontier, double limit)
 {
-	RpfHeap *leaves = &frontier->leaves.heap;
+	RpfHeap *subtrees = &frontier->subtrees.heap;
+	uint32 number;
 
-	frontier->reach = reach;
-	if (frontier->is_exact)
-		return;
-	for (size_t i = 0; i < leaves->count; i++)
-		leaves->items[i].key = leaf_key(frontier, step_at(frontier, leaves->items[i].value));
-	rpf_heap_reorder(leaves);
-}
-
-bool
-rpf_frontier_descend(RpfFrontier *frontier, double limit)
-{
-	if (!rpf_queue_has_within(&frontier->subtrees, subtree_limit(frontier, limit)))
+	if (!rpf_queue_has_within(&frontier->subtrees,
+							  scaled_limit(frontier, frontier->reach.margin, limit)))
 		return false;
-	descend_from(frontier, (uint32) rpf_heap_pop(&frontier->subtrees.heap).value);
+	number = (uint32) rpf_heap_pop(subtrees).value;
+	if (subtrees->count > 0)
+		anticipate_step(frontier, step_at(frontier, subtrees->items[0].value));
+	descend_from(frontier, number);
 	return true;
 }
 
-int64
-rpf_frontier_take_leaf(RpfFrontier *frontier, double limit)
+/* The best leaf is likely to be scanned next, and one of the two below it after that. */
+static void
+anticipate_leaves(const RpfFrontier *frontier)
 {
-	while (rpf_queue_has_within(&frontier->leaves, limit))
-	{
-		uint64 number = rpf_heap_pop(&frontier->leaves.heap).value;
-		double key = subtree_key(frontier, step_at(frontier, number));
+	const RpfHeap *leaves = &frontier->leaves.heap;
+	Relation relation = frontier->index->relation;
 
+	for (size_t i = 0; i < 3 && i < leaves->count; i++)
+	{
+		const RpfStep *step = step_at(frontier, leaves->items[i].value);
+
+		rpf_anticipate_slot(relation, rpf_id_block(step->segment), (OffsetNumber) step->segment);
+		if (i == 0)
+		{
+			anticipate_step(frontier, step);
+		}
+	}
+}
+
+static int64
+take_leaf(RpfFrontier *frontier, double limit)
+{
+	RpfHeap *leaves = &frontier->leaves.heap;
+
+	while (leaves->count > 0)
+	{
+		double key = leaves->items[0].key;
+		double effort = frontier->is_exact ? key : rpf_leaf_effort(key, frontier->leaves_taken + 1);
+		uint64 number = leaves->items[0].value;
+
+		if (effort > scaled_limit(frontier, frontier->reach.leaf, limit))
+			break;
+		rpf_heap_pop(leaves);
 		/* The limit may have fallen since the leaf was reached. */
-		if (key <= subtree_limit(frontier, limit))
-			return (int64) number;
-		rpf_queue_push(&frontier->subtrees, key, number);
+		key = subtree_key(frontier, step_at(frontier, number));
+		if (key > scaled_limit(frontier, frontier->reach.margin, limit))
+		{
+			rpf_queue_push(&frontier->subtrees, key, number);
+			continue;
+		}
+		frontier->leaves_taken++;
+		frontier->last_effort = effort;
+		return (int64) number;
 	}
 	return -1;
+}
+
+int64
+rpf_frontier_next_leaf(RpfFrontier *frontier, double limit)
+{
+	const RpfHeap *leaves = &frontier->leaves.heap;
+	bool uses_centres = !frontier->is_exact && frontier->index->meta.short_bits > 0;
+	size_t choice = uses_centres ? CHOICE_PER_LEAF * (frontier->leaves_taken + 1) : 1;
+
+	for (;;)
+	{
+		int64 leaf;
+
+		while (leaves->count < choice && descend(frontier, limit))
+			continue;
+		leaf = take_leaf(frontier, limit);
+		if (leaf >= 0)
+		{
+			if (!frontier->is_rehearsal)
+				anticipate_leaves(frontier);
+			return leaf;
+		}
+		if ((uses_centres && leaves->count > 0) || !descend(frontier, limit))
+			return -1;
+	}
+}
+
+int64
+rpf_frontier_next_by_margin(RpfFrontier *frontier)
+{
+	while (frontier->leaves.heap.count == 0)
+		if (!descend(frontier, INFINITY))
+			return -1;
+	return take_leaf(frontier, INFINITY);
 }

@@ -17,32 +17,36 @@ typedef struct RpfStep
 	uint8 side;
 	bool is_replaced; /* another step now covers its subtree */
 	float margin;	  /* the squared margins crossed, summed; if exact, the largest margin */
-	float spread;	  /* this and the view are known once it is found to be a leaf */
-	RpfLeafView view;
+	RpfLeafView view; /* this and the rest are known once it is found to be a leaf */
+	uint64 segment;	  /* the id of its newest, to ask for ahead of time */
 } RpfStep;
 
 typedef struct RpfFrontier
 {
 	RpfIndex *index;
 	const RpfQuery *query;
-	bool is_exact; /* keys are hard lower bounds on scores */
+	bool is_exact;	   /* keys are hard lower bounds on scores */
+	bool is_rehearsal; /* no leaf will be scanned */
 	RpfReach reach;
 	RPF_ARRAY(RpfStep) steps;
 	RpfQueue subtrees;
 	RpfQueue leaves;
-	float *scratch; /* room for a point */
+	int64 leaves_taken;
+	double last_effort; /* that the last of them took */
+	float *scratch;		/* room for a point */
 } RpfFrontier;
 
 /* Start again from the roots of the first few trees, and follow each down to its routed leaf. */
-extern void rpf_frontier_start(RpfFrontier *frontier, int trees, bool is_exact, RpfReach reach);
+extern void rpf_frontier_start(RpfFrontier *frontier, int trees, bool is_exact);
 
-extern void rpf_frontier_set_reach(RpfFrontier *frontier, RpfReach reach);
+/*
+ * Take the next leaf that is within reach, if the rows wanted score at most `limit`. Returns its
+ * step, or -1. Reach and limit decide where the sequence of leaves ends, but not its order.
+ */
+extern int64 rpf_frontier_next_leaf(RpfFrontier *frontier, double limit);
 
-/* Follow the best subtree down to a leaf. Returns false if none may hold a score within limit. */
-extern bool rpf_frontier_descend(RpfFrontier *frontier, double limit);
-
-/* Take the best leaf that may hold a score within limit. Returns its step, or -1. */
-extern int64 rpf_frontier_take_leaf(RpfFrontier *frontier, double limit);
+/* The next leaf by margins alone, or -1. */
+extern int64 rpf_frontier_next_by_margin(RpfFrontier *frontier);
 
 /* Lock a step's record. If it is gone, queue what replaced it and return false. */
 extern bool rpf_frontier_lock(RpfFrontier *frontier, uint32 step, RpfRecord *record);

@@ -2,6 +2,7 @@
 
 #include "commands/vacuum.h"
 
+#include "am/frontier.h"
 #include "am/needs.h"
 #include "compat.h"
 #include "storage/tree.h"
@@ -75,36 +76,30 @@ needed_caution(const RpfPair *pair, const RpfCode *centre, const RpfProbe *probe
 }
 
 static void
-reach_leaf(const RpfMeta *meta, const RpfLeafRecord *leaf, const RpfPair *pairs, int count)
+reach_leaf(const RpfMeta *meta, const RpfLeafRecord *leaf, uint64 id, RpfPair *pairs, int count)
 {
 	RpfCode centre = rpf_leaf_centre(meta, leaf);
 	int8 weights[RPF_PROBE_WEIGHTS];
 	RpfProbe probe = {.weights = weights};
-	float across = 0;
-	float along = 0;
 
-	for (const RpfPair *pair = pairs; pair < pairs + count; pair++)
+	for (RpfPair *pair = pairs; pair < pairs + count; pair++)
 	{
 		RpfReach *need = &pair->needs[leaf->header.tree];
 
-		*need = (RpfReach){.margin = Max(0, ratio(pair->margin, pair->limit))};
+		pair->leaves[leaf->header.tree] = id;
+		*need = (RpfReach){.margin = Max(0, ratio(pair->margin, pair->limit)), .leaf = INFINITY};
 		if (centre.bits == 0)
 			continue;
 		if (pair == pairs || pair->query != pair[-1].query)
-		{
-			RpfLeafView view = rpf_query_view_leaf(pair->query, &centre);
-
-			across = rpf_query_leaf_score(pair->query, view, leaf->spread, 0);
-			along = rpf_query_leaf_score(pair->query, view, leaf->spread, 1);
-			rpf_query_probe(pair->query, &centre, view, (int) meta->short_bits, &probe);
-		}
-		need->cosine = ratio(across - pair->limit * LIMIT_SLACK, across - along);
+			rpf_query_probe(pair->query, &centre, rpf_query_view_leaf(pair->query, &centre),
+							(int) meta->short_bits, &probe);
 		need->caution = needed_caution(pair, &centre, &probe, (int) meta->short_bits);
 	}
 }
 
-void
-rpf_measure_needs(RpfIndex *index, int tree, RpfPair *pairs, int count)
+/* Route the rows down a tree, which settles the first and last gates. Reorders the pairs. */
+static void
+route_rows(RpfIndex *index, int tree, RpfPair *pairs, int count)
 {
 	RPF_ARRAY(Descent) pending = {0};
 	RpfPair *spare = palloc(sizeof(RpfPair) * count);
@@ -129,7 +124,8 @@ rpf_measure_needs(RpfIndex *index, int tree, RpfPair *pairs, int count)
 		rpf_unlock(index);
 		if (record.header->kind == RPF_LEAF)
 		{
-			reach_leaf(&index->meta, record.leaf, pairs + at.first, at.count);
+			reach_leaf(&index->meta, record.leaf, rpf_id(at.branch.link.block, at.branch.link.slot),
+					   pairs + at.first, at.count);
 			continue;
 		}
 		split = rpf_node_split(record.node);
@@ -140,7 +136,62 @@ rpf_measure_needs(RpfIndex *index, int tree, RpfPair *pairs, int count)
 		*RPF_APPEND(&pending) = (Descent){rpf_child_branch(&at.branch, record.node, 1),
 										  at.first + lower, at.count - lower};
 	}
-	RPF_FREE(&pending);
-	pfree(spare);
-	pfree(direction);
+}
+
+/* Take one query's leaves in the order of a search until each of its rows has turned up. */
+static void
+rehearse_search(RpfFrontier *frontier, int trees, RpfPair *pairs, int count)
+{
+	double effort = 0;
+	int missing = count;
+
+	frontier->query = pairs->query;
+	rpf_frontier_start(frontier, trees, false);
+	for (int64 leaf; missing > 0 && (leaf = rpf_frontier_next_leaf(frontier, INFINITY)) >= 0;)
+	{
+		const RpfStep *step = &frontier->steps.items[leaf];
+		uint64 id = rpf_id(step->link.block, step->link.slot);
+
+		effort = Max(effort, frontier->last_effort);
+		for (RpfPair *pair = pairs; pair < pairs + count; pair++)
+			if (pair->leaves[step->tree] == id)
+			{
+				pair->needs[step->tree].leaf = ratio((float) effort, pair->limit);
+				missing -= !pair->is_found;
+				pair->is_found = true;
+			}
+	}
+	for (RpfPair *pair = pairs; pair < pairs + count; pair++)
+		if (!pair->is_found)
+			pair->needs[0].margin = NAN;
+}
+
+static int
+compare_queries(const void *a, const void *b)
+{
+	const RpfQuery *first = ((const RpfPair *) a)->query;
+	const RpfQuery *second = ((const RpfPair *) b)->query;
+
+	return (first > second) - (first < second);
+}
+
+void
+rpf_measure_needs(RpfIndex *index, int trees, RpfPair *pairs, int count)
+{
+	RpfFrontier frontier = {.index = index, .is_rehearsal = true};
+
+	for (int tree = 0; tree < trees; tree++)
+	{
+		route_rows(index, tree, pairs, count);
+		qsort(pairs, count, sizeof(RpfPair), compare_queries);
+	}
+	if (index->meta.short_bits == 0)
+		return;
+	frontier.scratch = palloc(sizeof(float) * index->frame->length);
+	for (int first = 0, end = 0; first < count; first = end)
+	{
+		while (end < count && pairs[end].query == pairs[first].query)
+			end++;
+		rehearse_search(&frontier, trees, pairs + first, end - first);
+	}
 }

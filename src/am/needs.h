@@ -10,13 +10,17 @@ typedef struct RpfPair
 	RpfCode row;
 	float limit;	 /* the score of the last row wanted */
 	RpfReach *needs; /* one for each tree */
-	float margin;	 /* crossed so far */
+
+	/* Working state. */
+	float margin; /* crossed so far */
+	uint64 leaves[RPF_MAX_SEARCHED_TREES];
+	bool is_found;
 } RpfPair;
 
 /*
- * Route the rows down a tree, and fill in each pair's need for it. The pairs of one query should
- * be adjacent. A need is left as it was if its path changes meanwhile.
+ * Fill in each pair's needs for the first few trees. The pairs of one query should be adjacent. If
+ * the trees change under a pair, one of its margins is left or made NaN. Leaks memory.
  */
-extern void rpf_measure_needs(RpfIndex *index, int tree, RpfPair *pairs, int count);
+extern void rpf_measure_needs(RpfIndex *index, int trees, RpfPair *pairs, int count);
 
 #endif

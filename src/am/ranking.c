@@ -32,6 +32,7 @@ rpf_ranking_measure(RpfRanking *ranking, RpfCandidate *candidate)
 	if (candidate->is_measured)
 		return true;
 	CHECK_FOR_INTERRUPTS();
+
 	/* A NULL can turn up only if an index expression is not as immutable as it claims. */
 	if (!rpf_heap_read(ranking->heap, candidate->tid, &row) || row.vector.elements == NULL)
 		return false;

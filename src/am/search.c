@@ -28,7 +28,8 @@ struct RpfSearch
 	RpfVector vector;
 	RpfQuery query;
 	RpfCalibration calibration; /* as it was at the start */
-	double recall;				/* to look up in it; 1 for an exact search */
+	double growth;				/* of the index since */
+	bool is_exact;
 
 	Stage stage;
 	int64 quota; /* the rank up to which the ranking's candidates are complete */
@@ -117,23 +118,20 @@ measure_all_rows(RpfSearch *search)
 	}
 }
 
-/* The calibration of an index that has since grown is trusted less: half the misses at 4 times. */
-static double
-recall_to_look_up(const RpfMeta *meta, double recall)
+/* Calibration cannot see misses rarer than its last level allows. */
+static bool
+must_be_exact(const RpfMeta *meta, double recall)
 {
-	double growth = (double) meta->rows_added / (double) Max(meta->calibration.rows, 1);
-
-	if (meta->calibration.bands == 0 || recall > rpf_level_recall[RPF_LEVELS - 1])
-		return 1;
-	return 1 - (1 - recall) / sqrt(1 + growth);
+	return meta->calibration.bands == 0 || recall > rpf_level_recall[RPF_LEVELS - 1];
 }
 
 static RpfReach
 reach_at_quota(const RpfSearch *search)
 {
-	if (search->recall >= 1)
+	if (search->is_exact)
 		return (RpfReach){0};
-	return rpf_reach_for(&search->calibration, search->recall, (double) search->quota);
+	return rpf_reach_for(&search->calibration, search->request.effort.recall,
+						 (double) search->quota, search->growth);
 }
 
 /* Ranks run 10, 20, 50, 100 and on, whatever the LIMIT: a short answer is a prefix of a long. */
@@ -150,14 +148,12 @@ next_quota(int64 consumed)
 static void
 begin_widening(RpfSearch *search)
 {
-	bool is_exact = search->recall >= 1;
+	int trees = search->is_exact ? 1 : Min(search->index->meta.trees, RPF_MAX_SEARCHED_TREES);
 
 	search->stage = STAGE_WIDENING;
 	search->quota = 0;
 	search->is_exhausted = false;
-	rpf_frontier_start(&search->widening.frontier,
-					   is_exact ? 1 : Min(search->index->meta.trees, RPF_MAX_SEARCHED_TREES),
-					   is_exact, reach_at_quota(search));
+	rpf_frontier_start(&search->widening.frontier, trees, search->is_exact);
 }
 
 static void
@@ -166,7 +162,7 @@ begin_union(RpfSearch *search)
 	int trees = search->index->meta.trees;
 
 	search->stage = STAGE_UNION;
-	rpf_frontier_start(&search->widening.frontier, trees, false, (RpfReach){0});
+	rpf_frontier_start(&search->widening.frontier, trees, false);
 	rpf_widen_to_leaves(&search->widening, (int64) search->request.effort.probes * trees);
 }
 
@@ -190,7 +186,7 @@ prepare_query(RpfSearch *search)
 {
 	const RpfIndex *index = search->index;
 	const RpfMeta *meta = &index->meta;
-	bool is_exact = search->recall >= 1 && search->request.effort.probes == 0;
+	bool is_exact = search->is_exact && search->request.effort.probes == 0;
 
 	search->query.frame = index->frame;
 	if (index->frame == NULL)
@@ -220,7 +216,8 @@ begin_ordered(RpfSearch *search, const RpfVector *vector)
 		pfree((void *) previous);
 
 	search->calibration = meta->calibration;
-	search->recall = recall_to_look_up(meta, search->request.effort.recall);
+	search->growth = 1 + (double) meta->rows_added / (double) Max(meta->calibration.rows, 1);
+	search->is_exact = must_be_exact(meta, search->request.effort.recall);
 	search->ranking.metric = meta->metric;
 	search->widening.excluded =
 		search->request.is_for_row ? search->request.row : rpf_id_pointer(0);

@@ -4,13 +4,12 @@
 #include "miscadmin.h"
 
 #include "am/widening.h"
+#include "storage/recent_buffers.h"
 #include "storage/store.h"
 
-/* Leaves reached for each one scanned, so that the centres have something to choose from. */
-#define DESCENTS_PER_SCAN 3
-
 #define INITIAL_REFINED 256
-#define PREFETCHED_ROWS 32
+#define BATCH_ROWS 10
+#define ANTICIPATED_BYTES 1024
 
 typedef struct RefinedRow
 {
@@ -74,11 +73,9 @@ refine(RpfWidening *widening, size_t position)
 	refined_insert(widening->refined, rpf_id_pointer(id), &was_refined);
 	if (was_refined || !rpf_lock_row(index, id, &row))
 		return;
+
 	if (row.list == 0)
-	{
-		rpf_prefetch_code(&row.point.code);
 		bounds = rpf_query_bounds(widening->frontier.query, &row.point);
-	}
 	rpf_unlock(index);
 	CHECK_FOR_INTERRUPTS();
 
@@ -91,29 +88,53 @@ refine(RpfWidening *widening, size_t position)
 	note_score(widening, bounds.score);
 }
 
-/* Refining the rows that are likely to be wanted lowers the limit for everything after. */
+/*
+ * Refine the best few on the shortlist whose keys are at most `highest`, if the limit allows. Their
+ * pages and records are all asked for first, so that the waits overlap.
+ */
 static void
-refine_likely(RpfWidening *widening)
+refine_batch(RpfWidening *widening, double highest, float caution)
 {
-	RpfQueue *shortlist = &widening->estimates.shortlist;
+	RpfEstimates *estimates = &widening->estimates;
+	RpfIndex *index = widening->frontier.index;
+	uint64 positions[BATCH_ROWS];
+	uint64 ids[BATCH_ROWS];
+	int count = 0;
 
-	while (rpf_queue_has_within(shortlist, score_limit(widening)))
-		refine(widening, rpf_heap_pop(&shortlist->heap).value);
+	while (count < BATCH_ROWS && rpf_queue_has_within(&estimates->shortlist, highest))
+	{
+		positions[count] = rpf_heap_pop(&estimates->shortlist.heap).value;
+		ids[count] = rpf_pointer_id(&estimates->rows[positions[count]]);
+		if (refined_lookup(widening->refined, estimates->rows[positions[count]]) != NULL)
+			rpf_estimates_take(estimates, positions[count]);
+		else
+		{
+			rpf_anticipate_slot(index->relation, rpf_id_block(ids[count]),
+								(OffsetNumber) ids[count]);
+			count++;
+		}
+	}
+	if (pgBufferUsage.shared_blks_read != widening->blocks_read && count > 1)
+		rpf_prefetch(index, ids, count);
+	for (int i = 0; i < count; i++)
+		rpf_anticipate_record(index->relation, rpf_id_block(ids[i]), (OffsetNumber) ids[i],
+							  ANTICIPATED_BYTES);
+	for (int i = 0; i < count; i++)
+		if (rpf_estimate_is_within(estimates, positions[i], caution, score_limit(widening)))
+			refine(widening, positions[i]);
 }
 
+/* Refining the rows that are likely to be wanted lowers the limit for everything after. */
 static void
-prefetch_rows(RpfWidening *widening, const RpfHeapItem *items, size_t count)
+refine_likely(RpfWidening *widening, float caution)
 {
-	uint64 ids[PREFETCHED_ROWS];
-
-	for (size_t i = 0; i < count; i++)
-		ids[i] = rpf_pointer_id(&widening->estimates.rows[items[i].value]);
-	rpf_prefetch(widening->frontier.index, ids, count);
+	while (rpf_queue_has_within(&widening->estimates.shortlist, score_limit(widening)))
+		refine_batch(widening, score_limit(widening), caution);
 }
 
 /* Refine the rest of the shortlist, as far as the limit still allows. */
 static void
-refine_possible(RpfWidening *widening, float caution, bool is_cold)
+refine_possible(RpfWidening *widening, float caution)
 {
 	RpfEstimates *estimates = &widening->estimates;
 	RpfHeap *shortlist = &estimates->shortlist.heap;
@@ -127,18 +148,7 @@ refine_possible(RpfWidening *widening, float caution, bool is_cold)
 	rpf_heap_reorder(shortlist);
 
 	while (shortlist->count > 0)
-	{
-		RpfHeapItem batch[PREFETCHED_ROWS];
-		size_t count = 0;
-
-		while (count < PREFETCHED_ROWS && shortlist->count > 0)
-			batch[count++] = rpf_heap_pop(shortlist);
-		if (is_cold)
-			prefetch_rows(widening, batch, count);
-		for (size_t i = 0; i < count; i++)
-			if (rpf_estimate_is_within(estimates, batch[i].value, caution, score_limit(widening)))
-				refine(widening, batch[i].value);
-	}
+		refine_batch(widening, INFINITY, caution);
 }
 
 static void
@@ -166,30 +176,18 @@ bool
 rpf_widen(RpfWidening *widening, int64 wanted, RpfReach reach)
 {
 	RpfFrontier *frontier = &widening->frontier;
-	int64 reads = pgBufferUsage.shared_blks_read;
 
+	widening->blocks_read = pgBufferUsage.shared_blks_read;
 	set_wanted(widening, wanted);
-	rpf_frontier_set_reach(frontier, reach);
+	frontier->reach = reach;
 	rpf_estimates_shortlist(&widening->estimates, 0, reach.caution, score_limit(widening));
-	for (int descents = 1;;)
+	refine_likely(widening, reach.caution);
+	for (int64 leaf; (leaf = rpf_frontier_next_leaf(frontier, score_limit(widening))) >= 0;)
 	{
-		int64 leaf;
-
-		refine_likely(widening);
-		leaf = rpf_frontier_take_leaf(frontier, score_limit(widening));
-		if (leaf >= 0)
-		{
-			scan_leaf(widening, (uint32) leaf, reach.caution);
-			refine_likely(widening);
-		}
-		else if (descents == 0)
-			break;
-		descents = 0;
-		while (descents < DESCENTS_PER_SCAN &&
-			   rpf_frontier_descend(frontier, score_limit(widening)))
-			descents++;
+		scan_leaf(widening, (uint32) leaf, reach.caution);
+		refine_likely(widening, reach.caution);
 	}
-	refine_possible(widening, reach.caution, pgBufferUsage.shared_blks_read > reads);
+	refine_possible(widening, reach.caution);
 	return isfinite(score_limit(widening));
 }
 
@@ -200,19 +198,14 @@ rpf_widen_to_leaves(RpfWidening *widening, int64 leaves)
 	RpfEstimates *estimates = &widening->estimates;
 
 	set_wanted(widening, 1);
-	do
-		for (int64 leaf; (leaf = rpf_frontier_take_leaf(frontier, INFINITY)) >= 0;)
-		{
-			size_t first = estimates->count;
-			size_t steps = frontier->steps.count;
-
-			rpf_estimate_leaf(estimates, frontier, (uint32) leaf);
-			/* A leaf that had been replaced adds a step instead, and does not count. */
-			widening->leaves_scanned += frontier->steps.count == steps;
-			for (size_t position = first; position < estimates->count; position++)
-				if (!isnan(estimates->scores[position]))
-					refine(widening, position);
-			rpf_estimates_clear(estimates);
-		}
-	while (widening->leaves_scanned < leaves && rpf_frontier_descend(frontier, INFINITY));
+	for (int64 leaf;
+		 widening->leaves_scanned < leaves && (leaf = rpf_frontier_next_by_margin(frontier)) >= 0;)
+	{
+		/* A leaf that has been replaced does not count. */
+		widening->leaves_scanned += rpf_estimate_leaf(estimates, frontier, (uint32) leaf);
+		for (size_t position = 0; position < estimates->count; position++)
+			if (!isnan(estimates->scores[position]))
+				refine(widening, position);
+		rpf_estimates_clear(estimates);
+	}
 }

@@ -19,6 +19,7 @@ typedef struct RpfWidening
 	RpfQueue best; /* the lowest scores of the waiting candidates, the highest on top */
 	size_t wanted;
 	int64 leaves_scanned;
+	int64 blocks_read; /* by the backend before this round: any more, and the index is not cached */
 } RpfWidening;
 
 /* Forget all rows. The frontier is started separately. */

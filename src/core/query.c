@@ -16,6 +16,8 @@
 /* The operators' own error, as a share of the product of their arguments' norms. */
 #define OPERATOR_ROUNDING 2.3e-16
 
+#define SPREAD_CREDIT 0.6F
+
 static bool
 is_inner_product(const RpfQuery *query)
 {
@@ -161,6 +163,7 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 	double along = query->alignment * row->error;
 	double lower;
 	double upper;
+	double coded; /* trees and leaves know rows by their codes, which can score this much more */
 	RpfBounds bounds;
 
 	if (is_inner_product(query))
@@ -171,6 +174,7 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 
 		lower = query->ceiling - 2 * (dot + doubt);
 		upper = query->ceiling - 2 * (dot - doubt);
+		coded = 4 * along * query->norm;
 	}
 	else
 	{
@@ -182,10 +186,11 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 		upper = unbiased_gap(gap + slack, row->error, query->alignment) + along;
 		lower = lower > 0 ? lower * lower : 0;
 		upper *= upper;
+		coded = 4.0 * row->error * row->error;
 	}
 	lower -= query->score_slack;
 	upper += query->score_slack;
-	bounds.score = (float) (upper + query->score_slack + fabs(upper) * 2 * FLT_EPSILON);
+	bounds.score = (float) (upper + coded + query->score_slack + fabs(upper) * 2 * FLT_EPSILON);
 
 	if (query->frame->metric == RPF_METRIC_L2)
 	{
@@ -238,13 +243,18 @@ rpf_query_shell_floor(const RpfQuery *query, RpfLeafView view, float inner, floa
 		   4 * query->summing * query->ceiling;
 }
 
+/*
+ * The mean score of the leaf's rows, less a share of their squared spread. A wide leaf's nearest
+ * row is further below its mean than a tight one's, but by less than its centre alone would
+ * suggest.
+ */
 float
-rpf_query_leaf_score(const RpfQuery *query, RpfLeafView view, float spread, float cosine)
+rpf_query_leaf_key(const RpfQuery *query, RpfLeafView view, float spread)
 {
-	float own = is_inner_product(query) ? 0 : spread;
+	float square = sketch_gain(query->frame) * spread * spread;
+	float mean = is_inner_product(query) ? view.base : view.base + square;
 
-	return view.base + sketch_gain(query->frame) * spread * (own - 2 * cosine * view.pull) -
-		   cosine * SAFE_DEVIATIONS * sketch_doubt(query, view);
+	return mean - SPREAD_CREDIT * square;
 }
 
 void

@@ -72,9 +72,8 @@ extern RpfLeafView rpf_query_view_leaf(const RpfQuery *query, const RpfCode *cen
 extern float rpf_query_shell_floor(const RpfQuery *query, RpfLeafView view, float inner,
 								   float outer);
 
-/* The score of a row at `spread` from the centre whose offset has the given cosine with u. */
-extern float rpf_query_leaf_score(const RpfQuery *query, RpfLeafView view, float spread,
-								  float cosine);
+/* Orders leaves by how likely they are to hold a near row. It is of the size of a score. */
+extern float rpf_query_leaf_key(const RpfQuery *query, RpfLeafView view, float spread);
 
 /* Prepare to estimate a leaf's short codes. probe->weights holds RPF_PROBE_WEIGHTS bytes. */
 #define RPF_PROBE_WEIGHTS (RPF_MAX_SKETCH + RPF_LANES)

@@ -1,15 +1,13 @@
 #include "core/reach.h"
 
-#include <math.h>
-
 #include "core/select.h"
 
 const double rpf_level_recall[RPF_LEVELS] = {0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999};
 const double rpf_band_rank[RPF_BANDS] = {10, 20, 160, 1280, 10240, 81920};
 
 /* The shares of all misses allowed by the first gate, and by the first two. */
-#define MARGIN_SHARE 0.25
-#define LEAF_SHARE 0.8
+#define MARGIN_SHARE 0.1
+#define LEAF_SHARE 0.85
 
 /* Misses come in clumps, from hard queries, which multiplies the variance of their count. */
 #define CLUMPING 3.0
@@ -43,11 +41,11 @@ fit_gate(const RpfReach *needs, int pairs, int trees, Gate gate, RpfReach reach,
 		for (const RpfReach *need = needs + pair * trees; need < needs + (pair + 1) * trees; need++)
 		{
 			double value = gate == GATE_MARGIN ? need->margin
-						   : gate == GATE_LEAF ? need->cosine
+						   : gate == GATE_LEAF ? need->leaf
 											   : need->caution;
 
 			if ((gate > GATE_MARGIN && need->margin > reach.margin) ||
-				(gate > GATE_LEAF && need->cosine > reach.cosine))
+				(gate > GATE_LEAF && need->leaf > reach.leaf))
 				continue;
 			least = value < least ? value : least;
 		}
@@ -74,11 +72,11 @@ rpf_fit_band(const RpfReach *needs, int pairs, int trees, int band, bool is_bare
 								is_bare ? misses : misses * MARGIN_SHARE, scratch);
 		if (!is_bare)
 		{
-			reach.cosine =
+			reach.leaf =
 				fit_gate(needs, pairs, trees, GATE_LEAF, reach, misses * LEAF_SHARE, scratch);
 			reach.caution = fit_gate(needs, pairs, trees, GATE_ROW, reach, misses, scratch);
 		}
-		reach.cosine = fmaxf(reach.cosine, 0);
+		reach.leaf = fmaxf(reach.leaf, 0);
 		reach.caution = fmaxf(reach.caution, 0);
 		levels[level] = reach;
 	}
@@ -89,7 +87,7 @@ blend(RpfReach a, RpfReach b, double share)
 {
 	float t = (float) fmin(1, fmax(0, share));
 
-	return (RpfReach){a.margin * (1 - t) + b.margin * t, a.cosine * (1 - t) + b.cosine * t,
+	return (RpfReach){a.margin * (1 - t) + b.margin * t, a.leaf * (1 - t) + b.leaf * t,
 					  a.caution * (1 - t) + b.caution * t};
 }
 
@@ -105,8 +103,8 @@ reach_in_band(const RpfReach levels[RPF_LEVELS], double recall)
 					 log((1 - rpf_level_recall[above]) / (1 - rpf_level_recall[above - 1])));
 }
 
-RpfReach
-rpf_reach_for(const RpfCalibration *calibration, double recall, double rank)
+static RpfReach
+measured_reach(const RpfCalibration *calibration, double recall, double rank)
 {
 	uint32_t above = 0;
 
@@ -118,4 +116,13 @@ rpf_reach_for(const RpfCalibration *calibration, double recall, double rank)
 				 reach_in_band(calibration->reach[above], recall),
 				 log(rank / rpf_band_rank[above - 1]) /
 					 log(rpf_band_rank[above] / rpf_band_rank[above - 1]));
+}
+
+RpfReach
+rpf_reach_for(const RpfCalibration *calibration, double recall, double rank, double growth)
+{
+	RpfReach reach = measured_reach(calibration, recall, rank);
+
+	reach.leaf *= (float) cbrt(growth * fmax(1, rank / rpf_band_rank[calibration->bands - 1]));
+	return reach;
 }

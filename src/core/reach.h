@@ -2,6 +2,7 @@
 #ifndef RPF_REACH_H
 #define RPF_REACH_H
 
+#include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -18,9 +19,19 @@
 typedef struct RpfReach
 {
 	float margin;  /* enter a subtree if the squared margins crossed sum to at most margin * T */
-	float cosine;  /* scan a leaf if a typical row at this cosine to the query would score <= T */
+	float leaf;	   /* scan a leaf if its rpf_leaf_effort() is at most leaf * T */
 	float caution; /* refine a row if its estimate is at most this many doubts above T */
 } RpfReach;
+
+/*
+ * What it takes to scan a leaf with this key as the search's nth. A leaf's place in the order says
+ * more about it than its key does, and the key tells easy queries from hard ones.
+ */
+static inline double
+rpf_leaf_effort(double key, int64_t nth)
+{
+	return key * cbrt((double) nth);
+}
 
 /* Stored in the metapage. */
 typedef struct RpfCalibration
@@ -43,7 +54,11 @@ extern const double rpf_band_rank[RPF_BANDS];
 extern void rpf_fit_band(const RpfReach *needs, int pairs, int trees, int band, bool is_bare,
 						 double *scratch, RpfReach levels[RPF_LEVELS]);
 
-/* The reach for the rows up to a rank. The index must be calibrated. */
-extern RpfReach rpf_reach_for(const RpfCalibration *calibration, double recall, double rank);
+/*
+ * The reach for the rows up to a rank, in a calibrated index that now has `growth` times the rows.
+ * Past what was measured, the number of leaves rises in proportion.
+ */
+extern RpfReach rpf_reach_for(const RpfCalibration *calibration, double recall, double rank,
+							  double growth);
 
 #endif

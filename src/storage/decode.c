@@ -4,6 +4,8 @@
 
 #define TAIL_OFFSET (BLCKSZ - sizeof(RpfPageTail))
 
+static const char *const foreign_page = "page is not an rpforest page";
+
 static bool
 is_length(float value)
 {
@@ -11,17 +13,24 @@ is_length(float value)
 }
 
 const char *
-rpf_decode_page(const char *page)
+rpf_decode_page_header(const char *page)
 {
 	const PageHeaderData *header = (const PageHeaderData *) page;
 
-	if (header->pd_special != TAIL_OFFSET ||
-		((const RpfPageTail *) (page + TAIL_OFFSET))->page_id != RPF_PAGE_ID)
-		return "page is not an rpforest page";
+	if (header->pd_special != TAIL_OFFSET)
+		return foreign_page;
 	if (header->pd_lower < SizeOfPageHeaderData || header->pd_lower > header->pd_upper ||
 		header->pd_upper > TAIL_OFFSET || header->pd_upper != MAXALIGN(header->pd_upper))
 		return "page has an invalid header";
 	return NULL;
+}
+
+const char *
+rpf_decode_page(const char *page)
+{
+	if (((const RpfPageTail *) (page + TAIL_OFFSET))->page_id != RPF_PAGE_ID)
+		return foreign_page;
+	return rpf_decode_page_header(page);
 }
 
 static bool
@@ -34,8 +43,7 @@ is_valid_calibration(const RpfCalibration *calibration)
 		{
 			const RpfReach *reach = &calibration->reach[band][level];
 
-			if (!is_length(reach->margin) || !is_length(reach->cosine) ||
-				!is_length(reach->caution))
+			if (!is_length(reach->margin) || !is_length(reach->leaf) || !is_length(reach->caution))
 				return false;
 		}
 	return true;

@@ -36,6 +36,9 @@ rpf_page_meta(const char *page)
 
 extern const char *rpf_decode_page(const char *page);
 
+/* The part of that which decoding a record depends on. It spares a search the page's far end. */
+extern const char *rpf_decode_page_header(const char *page);
+
 /* Stops after the magic number if the format version is not this one. */
 extern const char *rpf_decode_meta(const char *page);
 

@@ -6,6 +6,7 @@
 #include "compat.h"
 #include "storage/index.h"
 #include "storage/meta.h"
+#include "storage/recent_buffers.h"
 
 int
 rpf_compare_links(const void *a, const void *b)
@@ -44,8 +45,7 @@ rpf_lock_page(RpfIndex *index, BlockNumber block, int mode)
 		if (block >= index->known_blocks && block >= rpf_block_count(index))
 			return NULL;
 		rpf_release(index);
-		index->buffer =
-			ReadBufferExtended(index->relation, MAIN_FORKNUM, block, RBM_NORMAL, index->strategy);
+		index->buffer = rpf_read_buffer(index->relation, block, index->strategy);
 		index->block = block;
 	}
 	LockBuffer(index->buffer, mode);
@@ -95,7 +95,8 @@ rpf_lock_slot(RpfIndex *index, uint64 id, int mode, RpfRecord *record)
 {
 	BlockNumber block = rpf_id_block(id);
 	char *page = block == RPF_META_BLOCK ? NULL : rpf_lock_page(index, block, mode);
-	const char *problem = page == NULL ? "link leads outside the index" : rpf_decode_page(page);
+	const char *problem =
+		page == NULL ? "link leads outside the index" : rpf_decode_page_header(page);
 
 	if (problem == NULL)
 		problem = rpf_decode_record(&index->meta, page, (OffsetNumber) id, record);

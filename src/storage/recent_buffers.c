@@ -1,0 +1,80 @@
+#include "postgres.h"
+
+#include "pgstat.h"
+#include "storage/buf_internals.h"
+
+#include "compat.h"
+#include "storage/format.h"
+#include "storage/recent_buffers.h"
+
+#define HINTS (1 << 18)
+#define CACHE_LINE 64
+
+/* Shared by all indexes. Only the parts that are used take memory. */
+static Buffer hints[HINTS];
+
+static Buffer *
+hint_for(Relation relation, BlockNumber block)
+{
+	return &hints[(RelationGetRelid(relation) * 0x9e3779b1U + block) % HINTS];
+}
+
+/* The shortcut does not count as a use, so a buffer that could still gain from one goes without. */
+static bool
+is_fully_used(Buffer buffer)
+{
+	uint32 state = pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state);
+
+	return BUF_STATE_GET_USAGECOUNT(state) == BM_MAX_USAGE_COUNT;
+}
+
+Buffer
+rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strategy)
+{
+	Buffer *hint = hint_for(relation, block);
+	Buffer buffer = *hint;
+
+	if (buffer > 0 && is_fully_used(buffer) &&
+		ReadRecentBuffer(rpf_relation_file(relation), MAIN_FORKNUM, block, buffer))
+	{
+		pgstat_count_buffer_read(relation);
+		pgstat_count_buffer_hit(relation);
+		return buffer;
+	}
+	buffer = ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	*hint = Max(buffer, 0); /* local buffers are negative */
+	return buffer;
+}
+
+void
+rpf_anticipate_slot(Relation relation, BlockNumber block, OffsetNumber slot)
+{
+	Buffer buffer = *hint_for(relation, block);
+
+	if (buffer == InvalidBuffer)
+		return;
+	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+	__builtin_prefetch(BufferGetPage(buffer));
+	__builtin_prefetch(BufferGetPage(buffer) + SizeOfPageHeaderData +
+					   sizeof(ItemIdData) * (slot % 256));
+}
+
+/* The slot is read without a pin, so it may be anything. The worst outcome is a wasted load. */
+void
+rpf_anticipate_record(Relation relation, BlockNumber block, OffsetNumber slot, int limit)
+{
+#ifndef USE_VALGRIND
+	Buffer buffer = *hint_for(relation, block);
+	const char *page;
+	ItemIdData item;
+	int end;
+
+	if (buffer == InvalidBuffer || slot < FirstOffsetNumber || slot > RPF_MAX_SLOTS)
+		return;
+	page = BufferGetPage(buffer);
+	item = ((const PageHeaderData *) page)->pd_linp[slot - 1];
+	end = Min(BLCKSZ, (int) item.lp_off + Min((int) item.lp_len, limit));
+	for (int offset = item.lp_off / CACHE_LINE * CACHE_LINE; offset < end; offset += CACHE_LINE)
+		__builtin_prefetch(page + offset);
+#endif
+}
