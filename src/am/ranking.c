@@ -121,18 +121,20 @@ keeps_order(RpfRanking *ranking, RpfCandidate *candidate)
 		if (candidate->lower >= last->upper)
 			break;
 		if (!rpf_ranking_measure(ranking, last))
+		{
 			ranking->returned.count--; /* the caller never saw it */
-		else if (candidate->lower >= last->upper)
+			continue;
+		}
+		if (candidate->lower >= last->upper)
 			break;
-		else if (!rpf_ranking_measure(ranking, candidate))
+		if (!rpf_ranking_measure(ranking, candidate))
 			return false;
-		else if (candidate->lower < last->upper)
+		if (candidate->lower < last->upper)
 		{
 			*RPF_APPEND(&ranking->misses) = *candidate;
 			return false;
 		}
-		else
-			break;
+		break;
 	}
 	return true;
 }

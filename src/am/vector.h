@@ -5,13 +5,13 @@
 #include "core/distance.h"
 
 /* Checks all but that the elements are finite. May detoast into the current context. */
-extern RpfVector rpf_vector(Datum array);
+extern RpfVector rpf_vector(Datum datum);
 
 /*
  * The same, but remembers the last few arrays that needed detoasting: the executor computes the
  * distance again for each row that a scan returns. The result survives one more call.
  */
-extern RpfVector rpf_recent_vector(Datum array);
+extern RpfVector rpf_recent_vector(Datum datum);
 
 extern void rpf_require_finite(const RpfVector *vector);
 extern void rpf_require_length(const RpfVector *vector, int expected);

@@ -36,7 +36,9 @@ enter_branch(TreeCheck *state)
 	Ancestor *ancestor;
 	RpfSplit split;
 
-	if (depth > 0 && state->ancestors.items != NULL)
+	/* The walk meets every node before what lies below it. */
+	Assert(depth <= state->ancestors.count);
+	if (depth > 0)
 		state->ancestors.items[depth - 1].side = walk->branch.side;
 	if (walk->record.header->kind == RPF_LEAF)
 	{
@@ -57,6 +59,7 @@ enter_branch(TreeCheck *state)
 static bool
 is_on_its_side(const TreeCheck *state, const RpfRowCode *point)
 {
+	Assert(state->walk->branch.depth <= state->ancestors.count);
 	for (uint32 depth = 0; depth < state->walk->branch.depth; depth++)
 	{
 		const Ancestor *ancestor = &state->ancestors.items[depth];

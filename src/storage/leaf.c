@@ -57,9 +57,10 @@ encode_entry(const RpfIndex *index, const RpfLeafRecord *leaf, const RpfCode *ro
 {
 	RpfCode centre = rpf_leaf_centre(&index->meta, leaf);
 
-	entry->radius = 0;
 	if (centre.bits > 0)
 		rpf_short_encode_row(row, &centre, (int) index->meta.short_bits, entry);
+	else
+		*entry = (RpfShortCode){0};
 }
 
 static void
