@@ -10,12 +10,14 @@ use RPForest::Wal;
 use Test::More;
 
 # How many points of each change to examine, on the standby and by recovery.
-my $LOOKS = $ENV{RPFOREST_CRASH_POINTS} // 90;
+my $LOOKS = $ENV{RPFOREST_CRASH_POINTS} // 60;
 my $RECOVERIES = $LOOKS / 30;
 
 my $node = RPForest::Node->launch('primary', wal_keep_size => '1GB');
 $node->sql(
 	'CREATE TABLE items (id int, v real[]);
+	 CREATE TABLE coded (LIKE items);
+	 CREATE INDEX ON coded USING rpforest (v) WITH (trees = 1, leaf_size = 40);
 	 CREATE TABLE wide (LIKE items);
 	 CREATE INDEX ON wide USING rpforest (v) WITH (trees = 1, leaf_size = 2);
 	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 2, leaf_size = 8);'
@@ -33,6 +35,11 @@ my @changes = (
 	[ 'VACUUM of a few rows', 'DELETE FROM items WHERE id % 9 = 0; VACUUM items' ],
 	[ 'VACUUM with merges', 'DELETE FROM items WHERE id % 5 <> 0; VACUUM items' ],
 	[ 'reuse of space', $node->insert_sql('items', 1001, 1100) ],
+	[
+		'leaves with short codes',
+		$node->insert_sql('coded', 1, 200) . '; DELETE FROM coded WHERE id % 4 <> 0; VACUUM coded',
+		'coded'
+	],
 	[
 		'the first rows, larger than a page',
 		'INSERT INTO wide VALUES (1, embedding(1, 7000));

@@ -32,7 +32,7 @@ for my $skip_threshold ('0', '1GB')
 	$node->sql(
 		"DROP INDEX IF EXISTS forest;
 		 SET wal_skip_threshold = '$skip_threshold';
-		 CREATE INDEX forest ON items USING rpforest (v) WITH (leaf_size = 8)");
+		 CREATE INDEX forest ON items USING rpforest (v) WITH (leaf_size = 40)");
 	$node->crash_and_recover;
 	$node->is_sound('items',
 		"a committed build survives with wal_skip_threshold = $skip_threshold");

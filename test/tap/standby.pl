@@ -25,7 +25,7 @@ my @standbys = @standby{qw(on off)};
 sub catch_up { $primary->wait_for_catchup($_) for @standbys; return; }
 
 $primary->sql($primary->insert_sql('items', 1, 1000)
-	  . '; CREATE INDEX forest ON items USING rpforest (v) WITH (trees = 2, leaf_size = 8)');
+	  . '; CREATE INDEX forest ON items USING rpforest (v) WITH (trees = 2, leaf_size = 40)');
 catch_up();
 $_->is_sound('items', $_->name . ': a build arrives') for @standbys;
 

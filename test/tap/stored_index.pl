@@ -44,15 +44,6 @@ for my $directory (glob "$stored/format-*")
 	install($fixture{$_}, $path{$_}) for keys %fixture;
 	$node->start;
 
-	for my $table (sort keys %fixture)
-	{
-		my $name = basename($directory) . "/$table";
-		$node->is_sound($table, "$name: gives the table's rows");
-		cmp_ok($node->sql("SELECT recall FROM rpforest_accuracy(forest_of('$table'), k => 2)"),
-			'>=', 0.95, "$name: finds neighbours");
-		$node->heals($table, "$name: takes inserts and VACUUM");
-	}
-
 	# Exact answers would hide a change in how directions are read.
 	cmp_ok(
 		$node->sql(
@@ -62,6 +53,15 @@ for my $directory (glob "$stored/format-*")
 			 FROM euclidean e WHERE v IS NOT NULL"),
 		'>', 0.9,
 		'rows are routed to the leaves that hold them');
+
+	for my $table (sort keys %fixture)
+	{
+		my $name = basename($directory) . "/$table";
+		$node->is_sound($table, "$name: gives the table's rows");
+		cmp_ok($node->sql("SELECT recall FROM rpforest_accuracy(forest_of('$table'), k => 2)"),
+			'>=', 0.95, "$name: finds neighbours");
+		$node->heals($table, "$name: takes inserts and VACUUM");
+	}
 	$node->sql('DROP FUNCTION stored_vector; DROP TABLE euclidean, cosine, product, wide');
 }
 

@@ -19,6 +19,14 @@ my $EXPECTED_ERROR =
   qr/\AERROR:  (canceling statement due to statement timeout|could not serialize access)/;
 srand $SEED;
 
+# The seed also picks the index: its operator, its class and its options.
+my @INDEXES = (
+	[ '<->', 'float4_l2_ops', 'trees = 3, leaf_size = 12' ],
+	[ '<->', 'float4_l2_ops', 'trees = 2, leaf_size = 40' ],
+	[ '<=>', 'float4_cosine_ops', 'trees = 2, leaf_size = 4, direction = random, cut = uniform' ],
+	[ '<#>', 'float4_ip_ops', 'trees = 2' ]);
+my ($operator, $class, $options) = @{ $INDEXES[ $SEED % @INDEXES ] };
+
 my $node = RPForest::Node->launch(
 	'main',
 	shared_buffers => '2MB',
@@ -28,9 +36,9 @@ my $node = RPForest::Node->launch(
 $node->sql(
 	'CREATE TABLE items (id int PRIMARY KEY, v real[], writer int, version int)
 	   WITH (fillfactor = 80, vacuum_truncate = off);
-	 CREATE INDEX forest ON items USING rpforest (v) WITH (trees = 3, leaf_size = 12);
 	 CREATE TABLE commits (writer int PRIMARY KEY, version int);'
-	  . "INSERT INTO commits SELECT generate_series(1, $WRITERS), 0");
+	  . "INSERT INTO commits SELECT generate_series(1, $WRITERS), 0;
+		 CREATE INDEX forest ON items USING rpforest (v $class) WITH ($options)");
 
 my %count = map { $_ => 0 } qw(rows commits aborts scans vacuums crashes losses);
 my @problems;
@@ -49,14 +57,15 @@ sub sometimes_cancel
 	return rand() < 0.1 ? 1 + int rand 30 : 0;
 }
 
-# Mostly from a region that drifts; sometimes NULL, or copies of one vector.
+# Mostly from a region that drifts; sometimes NULL, zeros or copies of one vector.
 sub vector_sql
 {
 	my ($version) = @_;
 	my $kind = rand;
 	return
 		$kind < 0.03 ? 'NULL::real[]'
-	  : $kind < 0.06 ? 'embedding(0)'
+	  : $kind < 0.05 ? 'embedding(0)'
+	  : $kind < 0.06 ? 'array_fill(0, ARRAY[8])::real[]'
 	  : "embedding(id + ${version}::bigint * 1000003, 8, $shift)";
 }
 
@@ -100,7 +109,7 @@ sub rows_by_index_sql
 	return "SET enable_seqscan = off; SET enable_sort = off; SET rpforest.recall = $recall;
 		SELECT require_index_scan('items', \$\$
 			SELECT id, version FROM items WHERE writer = $writer->{number}
-			ORDER BY v <-> embedding(-$last_version, 8, $shift) \$\$) \\gexec
+			ORDER BY v $operator embedding(-$last_version, 8, $shift) \$\$) \\gexec
 		RESET enable_seqscan; RESET enable_sort";
 }
 

@@ -5,7 +5,7 @@
 setup
 {
   CREATE TABLE items (id int, v real[]) WITH (autovacuum_enabled = off);
-  CREATE INDEX ON items USING rpforest (v) WITH (leaf_size = 8);
+  CREATE INDEX ON items USING rpforest (v) WITH (trees = 2, leaf_size = 40);
   INSERT INTO items SELECT id, CASE WHEN id % 50 <> 0 THEN embedding(id) END
   FROM generate_series(1, 1200) id;
   -- Dead before any cursor opens, so that VACUUM can remove them under it.

@@ -22,5 +22,5 @@ VACUUM (INDEX_CLEANUP ON) euclidean;
 -- Records larger than a page.
 CREATE TABLE wide (id int, v real[]);
 ALTER TABLE wide ALTER v SET STORAGE EXTERNAL;
-INSERT INTO wide SELECT id, stored_vector(id, 9000) FROM generate_series(1, 3) id;
+INSERT INTO wide SELECT id, stored_vector(id, 2100) FROM generate_series(1, 3) id;
 CREATE INDEX ON wide USING rpforest (v) WITH (trees = 1, leaf_size = 2);
