@@ -78,7 +78,7 @@ add_to_tree(RpfIndex *index, int tree, NewRow *new, RpfRoute *route)
 {
 	int64 rows;
 
-	rpf_acquire(index, RPF_LOCK_SWITCH, tree, ShareLock);
+	rpf_share_by_polling(index, RPF_LOCK_SWITCH, tree);
 	do /* again only if another insert has succeeded at the same place */
 	{
 		RpfBranch root;

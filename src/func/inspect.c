@@ -21,8 +21,6 @@
 #include "storage/locks.h"
 #include "storage/meta.h"
 
-#define POLL_MICROSECONDS 2000
-
 /* The table is locked before its index, as everywhere else. */
 static Relation
 open_index(Oid oid, LOCKMODE mode, Relation *heap)
@@ -185,18 +183,10 @@ rpf_positive_argument(FunctionCallInfo fcinfo, int position, const char *name)
 	return PG_GETARG_INT32(position);
 }
 
-/*
- * Waiting in the lock's queue would cancel autovacuum, so that regular monitoring could keep a long
- * repair from ever ending. Polling cannot deadlock: a reshaper waits only for appends to leaves.
- */
 void
 rpf_hold_tree(RpfIndex *index, int tree)
 {
-	while (!rpf_try_acquire(index, RPF_LOCK_RESHAPE, tree, ShareLock))
-	{
-		CHECK_FOR_INTERRUPTS();
-		pg_usleep(POLL_MICROSECONDS);
-	}
+	rpf_share_by_polling(index, RPF_LOCK_RESHAPE, tree);
 	rpf_read_meta(index);
 }
 

@@ -2,6 +2,7 @@
 #ifndef RPF_LOCKS_H
 #define RPF_LOCKS_H
 
+#include "miscadmin.h"
 #include "storage/lmgr.h"
 
 #include "storage/index.h"
@@ -16,6 +17,9 @@ typedef enum RpfLock
 	RPF_LOCK_FRAME,
 	RPF_LOCK_CALIBRATION
 } RpfLock;
+
+#define RPF_FIRST_POLL_MICROSECONDS 20L
+#define RPF_LAST_POLL_MICROSECONDS 5000L
 
 /* They appear in pg_locks as tuple locks on the index. */
 static inline ItemPointerData
@@ -42,6 +46,24 @@ rpf_try_acquire(RpfIndex *index, RpfLock lock, int tree, LOCKMODE mode)
 					  index->relation->rd_lockInfo.lockRelId.relId, ItemPointerGetBlockNumber(&tid),
 					  ItemPointerGetOffsetNumber(&tid));
 	return LockAcquire(&tag, mode, false, true) != LOCKACQUIRE_NOT_AVAIL;
+}
+
+/*
+ * Waiting in a lock's queue would cancel an autovacuum that holds it, and so could keep a long
+ * repair from ever ending. No deadlock can hide here: whoever holds a switch lock waits for no
+ * other of these locks, and whoever holds a reshape lock only for a switch lock.
+ */
+static inline void
+rpf_share_by_polling(RpfIndex *index, RpfLock lock, int tree)
+{
+	long pause = RPF_FIRST_POLL_MICROSECONDS;
+
+	while (!rpf_try_acquire(index, lock, tree, ShareLock))
+	{
+		CHECK_FOR_INTERRUPTS();
+		pg_usleep(pause);
+		pause = Min(2 * pause, RPF_LAST_POLL_MICROSECONDS);
+	}
 }
 
 static inline void

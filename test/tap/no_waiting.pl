@@ -63,7 +63,21 @@ $monitor->submit(
 $other->query($node->insert_sql('items', 20_001, 21_000));
 is(join('', $monitor->finish), 0, 'a check beside autovacuum finds no problem');
 $node->await("SELECT autovacuum_count > 0 FROM pg_stat_user_tables WHERE relname = 'items'");
-ok(slurp_file($node->logfile) !~ /canceling autovacuum/, 'autovacuum was not cancelled');
 $node->is_sound('items', 'sound after autovacuum');
+ok(slurp_file($node->logfile) !~ /canceling autovacuum/, 'which was not cancelled');
+
+# Inserts do wait while a whole tree is switched, for longer the larger it is.
+$node->sql(
+	'CREATE TABLE shrunk (LIKE items) WITH (autovacuum_enabled = off, vacuum_truncate = off);'
+	  . $node->insert_sql('shrunk', 1, 20_000) . ';
+	 CREATE INDEX ON shrunk USING rpforest (v) WITH (trees = 1, leaf_size = 2);
+	 DELETE FROM shrunk WHERE id % 10 <> 1;
+	 ALTER TABLE shrunk SET (autovacuum_enabled = on, autovacuum_vacuum_cost_delay = 0)');
+$other->query('SET deadlock_timeout = 1');
+$node->await(
+	$node->insert_sql('shrunk', 1, 1)
+	  . "; SELECT autovacuum_count > 0 FROM pg_stat_user_tables WHERE relname = 'shrunk'",
+	$other);
+ok(slurp_file($node->logfile) !~ /canceling autovacuum/, 'nor is one that rebuilds a tree');
 
 done_testing();
