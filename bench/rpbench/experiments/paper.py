@@ -1,7 +1,6 @@
 """The experiments of Yan, Wang, Wang, Wang and Li, through SQL."""
 
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ TRIES = {
 TREES = (10, 20, 40, 60, 80, 100)
 LEAF_SIZE = {5: 20, 10: 30}  # by k
 SPEED_SETS = ("parkinsons", "musk", "usps", "poker")
-MOST_SEEDS = 10
+SEEDS = 3
 SAMPLE = 1000
 ONE_LEAF = {"rpforest.probes": 1}
 
@@ -91,25 +90,10 @@ def _measure_set(lab: Lab, name: str) -> None:
             )
     for (known, tries), expected in REFERENCE.items():
         if lab.wants("reference") and known == name:
-            lab.measure(
-                ("paper", "reference", name, str(tries)),
-                _against_reference,
-                lab,
-                table,
-                tries,
-                expected,
-            )
+            key = ("paper", "reference", name, str(tries))
+            lab.measure(key, _against_reference, lab, table, truth, tries, expected)
     if lab.wants("speed") and name in SPEED_SETS:
         lab.measure(("paper", "speed", name), _all_rows_speed, table, truth, TRIES.get(name, 1))
-
-
-def _seeds(lab: Lab, seconds: float) -> Iterator[int]:
-    """Seeds from 1, for as long as the time lasts."""
-    deadline = time.monotonic() + lab.budget(seconds, 1).seconds
-    for seed in range(1, int(MOST_SEEDS * max(1, lab.choices.effort)) + 1):
-        yield seed
-        if time.monotonic() > deadline:
-            return
 
 
 def _neighbours(table: Table, edges: str, first: int) -> list[list[int]]:
@@ -140,11 +124,13 @@ def _measures(table: Table, truth: Truth, k: int) -> tuple[float, float]:
 def _by_trees(
     lab: Lab, table: Table, truth: Truth, counts: tuple[int, ...], k: int, tries: int
 ) -> list[Any]:
+    seeds = 1 if lab.quick else max(1, round(SEEDS * lab.choices.effort))
     points = []
     for trees in counts:
         runs = []
-        for seed in _seeds(lab, 0.8):
-            table.build(paper_options(trees, k, tries, seed))
+        for seed in range(1, seeds + 1):
+            # Without workers a seed repeats its forest.
+            table.build(paper_options(trees, k, tries, seed), processes=1)
             runs.append(_measures(table, truth, k))
         missing, distance = np.mean(runs, axis=0).tolist()
         points.append(
@@ -160,29 +146,10 @@ def _by_trees(
 
 
 def _against_reference(
-    lab: Lab, table: Table, tries: int, expected: tuple[float, ...]
+    lab: Lab, table: Table, truth: Truth, tries: int, expected: tuple[float, ...]
 ) -> list[Any]:
-    """Here the measure is rpforest_accuracy's, as a user would get it."""
-    points = []
-    for trees, reference in zip(REFERENCE_TREES, expected, strict=True):
-        rates = []
-        for seed in _seeds(lab, 1):
-            table.build(paper_options(trees, 5, tries, seed))
-            with lab.server.settings(ONE_LEAF):
-                rates.append(
-                    lab.server.value(
-                        f"SELECT missing_rate FROM rpforest_accuracy('{table.index}', 5, NULL)"
-                    )
-                )
-        points.append(
-            {
-                "trees": trees,
-                "missing": float(np.mean(rates)),
-                "seeds": len(rates),
-                "reference": reference,
-            }
-        )
-    return points
+    points = _by_trees(lab, table, truth, REFERENCE_TREES, 5, tries)
+    return [point | {"reference": rate} for point, rate in zip(points, expected, strict=True)]
 
 
 def _time_graph(table: Table, truth: Truth, k: int) -> dict[str, float]:

@@ -4,11 +4,6 @@ from ..experiments.paper import REFERENCE_TREES
 from .markdown import Tree, in_order, megabytes, number, ratio, set_name, table
 
 
-def _seeds(points: list[Tree]) -> str:
-    fewest, most = min(point["seeds"] for point in points), max(point["seeds"] for point in points)
-    return str(most) if fewest == most else f"{fewest} to {most}"
-
-
 def _accuracy(sets: Tree) -> str:
     runs = [(name, k, by_k[k]) for name, by_k in in_order(sets) for k in sorted(by_k, key=int)]
     trees = [f"{point['trees']} trees" for point in runs[0][2]] if runs else []
@@ -17,7 +12,7 @@ def _accuracy(sets: Tree) -> str:
             set_name(name),
             k,
             *(f"{point['missing']:.4f}" for point in points),
-            _seeds(points),
+            points[0]["seeds"],
             megabytes(points[-1]["bytes"]),
         ]
         for name, k, points in runs
@@ -31,7 +26,7 @@ def _reference(sets: Tree) -> str:
             set_name(name),
             tries,
             *(f"{point['missing']:.4f} ({point['reference']})" for point in points),
-            _seeds(points),
+            points[0]["seeds"],
         ]
         for name, by_tries in in_order(sets)
         for tries, points in by_tries.items()
