@@ -37,6 +37,21 @@ is_affordable(const RpfIndex *index, Bulk bulk)
 		   bulk.rows * index->frame->length <= MAX_REGROWN_ELEMENTS;
 }
 
+static int64
+typical_leaf_rows(const RpfIndex *index)
+{
+	return index->meta.leaf_size * 2 / 3;
+}
+
+/* The size at which a node is due to be built again. */
+static Bulk
+regrown_bulk(const RpfIndex *index, const RpfStop *node)
+{
+	int64 leaves = (int64) REGROWTH * node->built_leaves;
+
+	return (Bulk){leaves, leaves * typical_leaf_rows(index)};
+}
+
 static void
 add_subtree(RpfIndex *index, const RpfBranch *top, Bulk *bulk)
 {
@@ -46,7 +61,7 @@ add_subtree(RpfIndex *index, const RpfBranch *top, Bulk *bulk)
 		if (walk->record.header->kind == RPF_LEAF)
 		{
 			bulk->leaves++;
-			bulk->rows += Max((int64) walk->record.leaf->built_rows, index->meta.leaf_size * 2 / 3);
+			bulk->rows += Max((int64) walk->record.leaf->built_rows, typical_leaf_rows(index));
 			rpf_walk_skip_segments(walk);
 		}
 	rpf_walk_end(walk);
@@ -62,8 +77,12 @@ choose_subtree(RpfIndex *index, const RpfRoute *route, int64 rows)
 	const RpfStop *stops = route->stops.items;
 	const RpfBranch *chosen = rpf_route_end(route);
 	Bulk bulk = {2, rows};
+	size_t top = 0;
 
-	for (size_t i = route->stops.count - 1; i-- > 0;)
+	/* Nodes that could only qualify at a size out of reach need not have their leaves counted. */
+	while (top + 1 < route->stops.count && !is_affordable(index, regrown_bulk(index, &stops[top])))
+		top++;
+	for (size_t i = route->stops.count - 1; i-- > top;)
 	{
 		RpfBranch sibling = stops[i + 1].branch;
 
@@ -71,7 +90,7 @@ choose_subtree(RpfIndex *index, const RpfRoute *route, int64 rows)
 		add_subtree(index, &sibling, &bulk);
 		if (!is_affordable(index, bulk))
 			break;
-		if (bulk.leaves >= (int64) REGROWTH * stops[i].built_leaves)
+		if (bulk.leaves >= regrown_bulk(index, &stops[i]).leaves)
 			chosen = &stops[i].branch;
 	}
 	return chosen;

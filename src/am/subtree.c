@@ -30,7 +30,7 @@ rpf_batch_create(int64 capacity)
 	batch->context = context;
 	batch->capacity = capacity;
 	batch->members = MemoryContextAllocHuge(context, sizeof(RpfMember) * capacity);
-	batch->scratch = MemoryContextAllocHuge(context, 2 * sizeof(double) * capacity);
+	batch->scratch = MemoryContextAllocHuge(context, RPF_SPLIT_SCRATCH * sizeof(double) * capacity);
 	batch->bytes = RPF_BATCH_ROW_OVERHEAD * capacity;
 	return batch;
 }

@@ -29,7 +29,7 @@ typedef struct RpfBuilder
 } RpfBuilder;
 
 /* What a row takes in a batch besides its code. */
-#define RPF_BATCH_ROW_OVERHEAD (sizeof(RpfMember) + 2 * sizeof(double))
+#define RPF_BATCH_ROW_OVERHEAD (sizeof(RpfMember) + RPF_SPLIT_SCRATCH * sizeof(double))
 
 extern RpfBatch *rpf_batch_create(int64 capacity);
 extern void rpf_batch_add(RpfBatch *batch, const RpfMember *member);

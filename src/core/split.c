@@ -13,7 +13,7 @@
 #define SEPARATION_ATTEMPTS 3
 
 #define POLL_INTERVAL 1024
-#define PREFETCH_DISTANCE 4
+#define PREFETCH_ELEMENTS 2048
 
 size_t
 rpf_splitter_size(const RpfFrame *frame)
@@ -68,18 +68,32 @@ rpf_split_margin(const RpfFrame *frame, const RpfSplit *split, const float *poin
 	return rpf_dot(point, scratch, frame->length) - split->cut;
 }
 
+/* Ask for the code that a pass over the members will need in a little while. */
+static void
+look_ahead(const RpfMember *members, int64_t count, int64_t i, int distance)
+{
+	if (i + distance < count)
+		rpf_prefetch_code(&members[i + distance].code);
+}
+
+static int
+look_ahead_distance(const RpfFrame *frame)
+{
+	return 2 + PREFETCH_ELEMENTS / (frame->length + 32);
+}
+
 static void
 project(RpfSplitter *splitter, const RpfSplit *split, const RpfMember *members, int64_t count,
 		double *projections)
 {
 	int length = rpf_split_direction(splitter->frame, split, splitter->direction);
+	int distance = look_ahead_distance(splitter->frame);
 
 	for (int64_t i = 0; i < count; i++)
 	{
 		if (i % POLL_INTERVAL == 0)
 			splitter->poll();
-		if (i + PREFETCH_DISTANCE < count)
-			rpf_prefetch_code(&members[i + PREFETCH_DISTANCE].code);
+		look_ahead(members, count, i, distance);
 		projections[i] = rpf_kernels->code_dot(splitter->direction, &members[i].code, length);
 	}
 }
@@ -125,14 +139,14 @@ static void
 load_sample(RpfSplitter *splitter, const RpfMember *members, int count)
 {
 	int sketch = splitter->frame->sketch;
+	int distance = look_ahead_distance(splitter->frame);
 
 	memset(splitter->sum, 0, sizeof(float) * sketch);
 	for (int i = 0; i < count; i++)
 	{
 		float *point = splitter->sample + (size_t) i * sketch;
 
-		if (i + PREFETCH_DISTANCE < count)
-			rpf_prefetch_code(&members[i + PREFETCH_DISTANCE].code);
+		look_ahead(members, count, i, distance);
 		rpf_kernels->code_decode(&members[i].code, sketch, point);
 		rpf_kernels->add_scaled(splitter->sum, point, 1 / (float) count, sketch);
 	}
@@ -252,7 +266,7 @@ balanced_cut(const double *projections, int64_t count, int leaf_size, double *sc
 		for (int64_t i = 0; i < count; i++)
 		{
 			lower += projections[i] < cut;
-			lower_sum += projections[i] < cut ? projections[i] - mean : 0;
+			lower_sum += (projections[i] < cut) * (projections[i] - mean);
 		}
 		if (step == CUT_STEPS || lower == 0 || lower == count)
 			break;
@@ -296,19 +310,22 @@ choose_cut(RpfSplitter *splitter, const double *projections, int64_t count, doub
 	return true;
 }
 
+/* Stable, so that members stay in the order of their codes in memory. */
 static int64_t
-partition(RpfMember *members, const double *projections, int64_t count, float cut)
+partition(RpfMember *members, const double *projections, int64_t count, float cut, char *spare)
 {
 	int64_t lower = 0;
 
 	for (int64_t i = 0; i < count; i++)
-		if (projections[i] < cut)
-		{
-			RpfMember swapped = members[lower];
+	{
+		RpfMember member = members[i];
 
-			members[lower++] = members[i];
-			members[i] = swapped;
-		}
+		/* Writing to both sides is cheaper than a branch that goes either way. */
+		memcpy(spare + sizeof(RpfMember) * (i - lower), &member, sizeof(member));
+		members[lower] = member;
+		lower += projections[i] < cut;
+	}
+	memcpy(members + lower, spare, sizeof(RpfMember) * (count - lower));
 	return lower;
 }
 
@@ -324,7 +341,7 @@ rpf_split_members(RpfSplitter *splitter, RpfMember *members, int64_t count, doub
 			draw_direction(splitter, members, count, scratch, split);
 		project(splitter, split, members, count, scratch);
 		if (choose_cut(splitter, scratch, count, scratch + count, &split->cut))
-			return partition(members, scratch, count, split->cut);
+			return partition(members, scratch, count, split->cut, (char *) (scratch + count));
 	}
 	return 0;
 }

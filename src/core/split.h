@@ -42,6 +42,9 @@ typedef struct RpfMember
 	uint64_t id;
 } RpfMember;
 
+/* A split needs this many doubles of scratch space for each member. */
+#define RPF_SPLIT_SCRATCH (1 + sizeof(RpfMember) / sizeof(double))
+
 /* Working memory: one allocation of rpf_splitter_size() bytes. */
 typedef struct RpfSplitter
 {
@@ -61,7 +64,7 @@ extern RpfSplitter *rpf_splitter_init(void *memory, const RpfFrame *frame, RpfSp
 
 /*
  * Choose a split and move the members of side 0 to the front. Returns how many those are, or zero
- * if no direction separates the members. scratch holds 2 * count doubles. split->elements lasts
+ * if no direction separates the members. split->elements lasts
  * until the next call.
  */
 extern int64_t rpf_split_members(RpfSplitter *splitter, RpfMember *members, int64_t count,

@@ -56,7 +56,7 @@ split_node(Node *node, RpfSplitRules rules)
 	describe("%d rows of %d, direction %d, cut %d, %d tries", node->count, node->frame->length,
 			 rules.direction, rules.cut, rules.tries);
 	return (int) rpf_split_members(splitter, node->members, node->count,
-								   NEW(double, 2 * node->count), &node->split);
+								   NEW(double, RPF_SPLIT_SCRATCH * node->count), &node->split);
 }
 
 static float *
