@@ -37,6 +37,7 @@ sub zero
 # does the damage and returns the block to be named.  A scan must notice these.
 my @noticed = (
 	[ 'metapage is missing', sub { $file->{bytes} = ''; 0 } ],
+	[ 'metapage is missing', sub { zero(0) } ],
 	[ 'metapage has the wrong magic number', sub { set($file->meta, magic => 1) } ],
 	[ 'metapage has the wrong size', sub { set($file->page(0), lower => 48) } ],
 	[ 'metapage has invalid options', sub { set($file->meta, trees => 60_000) } ],
@@ -44,7 +45,7 @@ my @noticed = (
 	[ 'metapage has trees but no frame', sub { set($file->meta, frame => 0, 0, 0) } ],
 	[ 'metapage has an invalid calibration', sub { set($file->meta, spacing => $NAN) } ],
 	[ 'frame is missing or invalid', sub { set(first('frame_chunk'), first_double => 0) } ],
-	[ 'page is not an rpforest page', sub { set(row_page(), page_id => 0) } ],
+	[ 'page is not an rpforest page', sub { zero(root()->{block}) } ],
 	[ 'page has an invalid header', sub { set(row_page(), lower => 8) } ],
 	[
 		'page has too many slots',
@@ -87,7 +88,7 @@ my @noticed = (
 
 # These leave every record plausible by itself, so a scan may pass them by.
 my @subtle = (
-	[ 'metapage is missing', sub { zero(0) } ],
+	[ 'page is not an rpforest page', sub { set(row_page(), page_id => 0) } ],
 	[ 'leaf lists a row that is not in the store', sub { zero(row(300)->{block}); undef } ],
 	[ 'has a generation that its page has not reached', sub { set(row_page(), generation => 1) } ],
 	[
