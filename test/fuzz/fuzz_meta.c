@@ -27,9 +27,9 @@ use_calibration(const RpfMeta *meta)
 		for (int level = 0; level < RPF_LEVELS; level++)
 		{
 			RpfReach reach =
-				rpf_reach_for(&meta->calibration, rpf_level_recall[level], rpf_band_rank[band]);
+				rpf_reach_for(&meta->calibration, rpf_level_recall[level], rpf_band_rank[band], 1);
 
-			REQUIRE(isfinite(reach.margin) && isfinite(reach.cosine) && isfinite(reach.caution));
+			REQUIRE(isfinite(reach.margin) && isfinite(reach.leaf) && isfinite(reach.caution));
 		}
 }
 

@@ -35,7 +35,7 @@ share_missed(const RpfReach *needs, int pairs, int trees, RpfReach reach, bool i
 
 		for (const RpfReach *need = needs + pair * trees; need < needs + (pair + 1) * trees; need++)
 			found |= need->margin <= reach.margin &&
-					 (is_bare || (need->cosine <= reach.cosine && need->caution <= reach.caution));
+					 (is_bare || (need->leaf <= reach.leaf && need->caution <= reach.caution));
 		missed += !found;
 	}
 	return (double) missed / pairs;
@@ -65,7 +65,7 @@ TEST(a_fitted_reach_meets_its_recall_without_overshooting)
 
 			for (int r = 0; r < COUNT_OF(recalls); r++)
 			{
-				RpfReach reach = rpf_reach_for(calibration, recalls[r], 10);
+				RpfReach reach = rpf_reach_for(calibration, recalls[r], 10, 1);
 				double allowed = 1 - recalls[r];
 				double chance = 3 * sqrt(allowed / FITTED_PAIRS);
 
@@ -96,8 +96,8 @@ TEST(unreachable_neighbours_leave_the_reach_finite)
 	RpfReach reach;
 
 	rpf_fit_band(needs, 2, 1, 0, false, NEW(double, 2), calibration.reach[0]);
-	reach = rpf_reach_for(&calibration, 0.97, 10);
-	CHECK(isfinite(reach.margin) && isfinite(reach.cosine) && isfinite(reach.caution));
+	reach = rpf_reach_for(&calibration, 0.97, 10, 1);
+	CHECK(isfinite(reach.margin) && isfinite(reach.leaf) && isfinite(reach.caution));
 }
 
 TEST(reach_is_interpolated_between_levels_and_bands)
@@ -112,17 +112,29 @@ TEST(reach_is_interpolated_between_levels_and_bands)
 	for (int band = 0; band < RPF_BANDS; band++)
 		for (int level = 0; level < RPF_LEVELS; level++)
 			CHECK_NEAR(
-				rpf_reach_for(&calibration, rpf_level_recall[level], rpf_band_rank[band]).margin,
+				rpf_reach_for(&calibration, rpf_level_recall[level], rpf_band_rank[band], 1).margin,
 				10 * fmin(band, 2) + level, 1e-4);
-	CHECK_NEAR(
-		rpf_reach_for(&calibration, rpf_level_recall[0], sqrt(rpf_band_rank[1] * rpf_band_rank[2]))
-			.margin,
-		15, 1e-4);
+	CHECK_NEAR(rpf_reach_for(&calibration, rpf_level_recall[0],
+							 sqrt(rpf_band_rank[1] * rpf_band_rank[2]), 1)
+				   .margin,
+			   15, 1e-4);
 	for (int step = 1; step < 10000; step++)
 	{
-		double margin = rpf_reach_for(&calibration, step / 10000.0, 1).margin;
+		double margin = rpf_reach_for(&calibration, step / 10000.0, 1, 1).margin;
 
 		CHECK_BETWEEN(margin, previous, RPF_LEVELS - 1);
 		previous = margin;
 	}
+}
+
+TEST(past_what_was_measured_a_search_may_scan_more_leaves_in_proportion)
+{
+	RpfCalibration *calibration = calibrate(2, 2, false);
+	double last_rank = rpf_band_rank[1];
+	double measured = rpf_reach_for(calibration, 0.9, last_rank, 1).leaf;
+
+	CHECK_NEAR(rpf_reach_for(calibration, 0.9, last_rank, 5).leaf, rpf_leaf_effort(measured, 5),
+			   1e-6);
+	CHECK_NEAR(rpf_reach_for(calibration, 0.9, 3 * last_rank, 2).leaf, rpf_leaf_effort(measured, 6),
+			   1e-6);
 }
