@@ -10,6 +10,7 @@
 #include "utils/syscache.h"
 
 #include "am/am.h"
+#include "am/filter.h"
 #include "am/options.h"
 #include "compat.h"
 
@@ -21,6 +22,7 @@ void
 _PG_init(void)
 {
 	rpf_register_options();
+	rpf_watch_queries();
 }
 
 /* A class is on real[] or double precision[], and has the operator of exactly one metric. */

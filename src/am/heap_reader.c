@@ -4,6 +4,7 @@
 #include "catalog/index.h"
 #include "executor/executor.h"
 
+#include "am/filter.h"
 #include "am/heap_reader.h"
 #include "am/vector.h"
 #include "core/random.h"
@@ -24,6 +25,7 @@ struct RpfHeapReader
 	Relation index;
 	Snapshot snapshot;
 	MemoryContext context;
+	IndexScanState *filter;
 
 	/* Set up at the first read, which many scans never need. */
 	IndexFetchTableData *fetch;
@@ -81,6 +83,21 @@ rpf_heap_sees(RpfHeapReader *reader, ItemPointerData tid, ItemPointer ctid)
 		return false;
 	*ctid = reader->slot->tts_tid;
 	return true;
+}
+
+void
+rpf_heap_set_filter(RpfHeapReader *reader, IndexScanState *node)
+{
+	reader->filter = node;
+}
+
+bool
+rpf_heap_screen(RpfHeapReader *reader, ItemPointerData tid)
+{
+	ItemPointerData ctid;
+
+	return reader->filter == NULL ||
+		   (rpf_heap_sees(reader, tid, &ctid) && rpf_passes_filter(reader->filter, reader->slot));
 }
 
 static RpfVector

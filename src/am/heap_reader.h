@@ -2,6 +2,7 @@
 #ifndef RPF_HEAP_READER_H
 #define RPF_HEAP_READER_H
 
+#include "nodes/execnodes.h"
 #include "storage/itemptr.h"
 #include "utils/rel.h"
 #include "utils/snapshot.h"
@@ -23,6 +24,10 @@ extern RpfHeapReader *rpf_heap_reader(Relation heap, Relation index, Snapshot sn
 /* Both return false if the snapshot sees no version of the row. */
 extern bool rpf_heap_read(RpfHeapReader *reader, ItemPointerData tid, RpfHeapRow *row);
 extern bool rpf_heap_sees(RpfHeapReader *reader, ItemPointerData tid, ItemPointer ctid);
+
+/* Screening applies the filter of this plan node. Without one it passes all rows, unread. */
+extern void rpf_heap_set_filter(RpfHeapReader *reader, IndexScanState *node);
+extern bool rpf_heap_screen(RpfHeapReader *reader, ItemPointerData tid);
 
 /* Drop the pin on the page last read. */
 extern void rpf_heap_release(RpfHeapReader *reader);

@@ -16,6 +16,7 @@ typedef struct RpfCandidate
 	float score;
 	ItemPointerData tid;
 	bool is_measured;
+	bool is_screened;
 } RpfCandidate;
 
 typedef RPF_ARRAY(RpfCandidate) RpfCandidates;
@@ -31,13 +32,13 @@ typedef struct RpfRanking
 	RpfCandidates ties;		/* due next, last first */
 	RpfCandidates returned; /* since the last one that is known to be visible */
 	RpfCandidates misses;	/* found after a farther row was returned */
-	int64 consumed;			/* returned, missed, or found invisible */
+	int64 consumed;			/* returned, missed, or found unwanted */
 } RpfRanking;
 
 extern void rpf_ranking_clear(RpfRanking *ranking);
 extern void rpf_ranking_add(RpfRanking *ranking, RpfCandidate candidate);
 
-/* Compute the true distance. Returns false if the row is not visible. */
+/* Compute the true distance. Returns false if the row is not visible, or is filtered out. */
 extern bool rpf_ranking_measure(RpfRanking *ranking, RpfCandidate *candidate);
 
 /* Returns false once `quota` candidates have been consumed, or none is waiting. */

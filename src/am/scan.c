@@ -6,6 +6,7 @@
 #include "utils/snapmgr.h"
 
 #include "am/am.h"
+#include "am/filter.h"
 #include "am/search.h"
 #include "am/vector.h"
 #include "compat.h"
@@ -58,6 +59,7 @@ open_search(IndexScanDesc scan, ScanOpaque *state)
 						errmsg("an rpforest index can only be scanned with an MVCC snapshot")));
 
 	state->heap = rpf_heap_reader(scan->heapRelation, scan->indexRelation, scan->xs_snapshot, 0);
+	rpf_heap_set_filter(state->heap, rpf_find_filter(scan));
 	state->search = rpf_search_create(rpf_attach(scan->indexRelation), state->heap);
 	MemoryContextSwitchTo(caller);
 }

@@ -83,8 +83,10 @@ refine(RpfWidening *widening, size_t position)
 		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
 	if (row.list != 0 || rpf_pointer_id(&row.tid) == rpf_pointer_id(&widening->excluded))
 		return;
-	rpf_ranking_add(widening->ranking,
-					(RpfCandidate){bounds.lower, bounds.upper, bounds.score, row.tid, false});
+	rpf_ranking_add(widening->ranking, (RpfCandidate){.lower = bounds.lower,
+													  .upper = bounds.upper,
+													  .score = bounds.score,
+													  .tid = row.tid});
 	note_score(widening, bounds.score);
 }
 
