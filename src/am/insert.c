@@ -37,12 +37,18 @@ typedef struct NewRow
 	RpfMember member; /* its id is zero until it is in the store */
 } NewRow;
 
+/* A leaf that holds several tight clusters has a wide spread, so calibration must agree. */
 static float
 spacing_at(const RpfIndex *index, const RpfRoute *route)
 {
-	if (index->meta.short_bits == 0)
-		return index->meta.spacing;
-	return route->built_rows >= MIN_TELLING_ROWS ? SPACING_PER_SPREAD * route->spread : 0;
+	const RpfMeta *meta = &index->meta;
+	float in_leaf = route->built_rows >= MIN_TELLING_ROWS ? SPACING_PER_SPREAD * route->spread : 0;
+
+	if (meta->short_bits == 0)
+		return meta->spacing;
+	if (meta->spacing > 0)
+		return Min(in_leaf, meta->spacing);
+	return meta->calibration.bands > 0 ? in_leaf : 0;
 }
 
 static void
