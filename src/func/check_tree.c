@@ -10,6 +10,9 @@
 /* Several times what rounding can do to a projection, as a share of the norms involved. */
 #define ROUNDING 1e-4F
 
+/* A code's error below this underflows when it is squared, and is stored as less. */
+#define UNSEEN_ERROR 1e-16F
+
 /* Replaced as the walk goes, so that it always describes the current leaf's ancestors. */
 typedef struct Ancestor
 {
@@ -65,8 +68,9 @@ is_on_its_side(const TreeCheck *state, const RpfRowCode *point)
 		const Ancestor *ancestor = &state->ancestors.items[depth];
 		float margin = rpf_kernels->code_dot(ancestor->direction, &point->code, ancestor->length) -
 					   ancestor->cut;
+		float allowed = point->error + UNSEEN_ERROR + ROUNDING * point->norm;
 
-		if (!((ancestor->side == 1 ? -margin : margin) <= point->error + ROUNDING * point->norm))
+		if (!((ancestor->side == 1 ? -margin : margin) <= allowed))
 			return false;
 	}
 	return true;
