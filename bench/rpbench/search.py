@@ -11,7 +11,7 @@ from .server import Server, Settings
 from .table import FORCE_INDEX, Table
 from .truth import Truth
 
-PILOT = 10
+PILOT = 5
 PASSES = 3
 
 

@@ -13,6 +13,7 @@ from ..methods import HNSW, RPFOREST
 from ..search import best_time, climb, for_each_query, measure_point
 from ..table import FORCE_INDEX, Table
 from ..truth import Truth
+from .recall import TARGETS
 
 PARTS = ("selectivity", "planner", "deep-scan")
 SHIRT, ANKLE_BOOT = 6, 9
@@ -94,14 +95,13 @@ def _filtered(lab: Lab, table: Table, truth: Truth, where: str) -> dict[str, Any
     table.set_queries(truth.data.queries)
 
     def measure(settings: dict[str, object], seconds: float) -> Point:
-        return measure_point(table, truth, lab.budget(seconds, 30), settings, where=where)
+        return measure_point(table, truth, lab.budget(seconds, 20), settings, where=where)
 
     if table.method is RPFOREST:
-        return {
-            "curve": [
-                {"knob": t} | measure({RPFOREST.knob: t}, 1) for t in (0.9, 0.95, 0.99, 0.999)
-            ]
-        }
+        curve = [{"knob": target} | measure({RPFOREST.knob: target}, 1) for target in TARGETS]
+        if curve[-1]["recall"] < TARGETS[-1]:
+            curve.append({"knob": 0.999} | measure({RPFOREST.knob: 0.999}, 1))
+        return {"curve": curve}
     return {
         "curve": climb(ITERATIVE.ladder, lambda ef: measure({HNSW.knob: ef}, 1)),
         "default": measure({"hnsw.iterative_scan": "off"}, 0.2),
