@@ -101,7 +101,7 @@ rpf_estimate_leaf(RpfEstimates *estimates, RpfFrontier *frontier, uint32 step)
 	RpfCode centre;
 	RpfChain chain;
 
-	rpf_anticipate_record(index->relation, rpf_id_block(newest), (OffsetNumber) newest, BLCKSZ);
+	rpf_anticipate_record(index->relation, rpf_id_block(newest), (OffsetNumber) newest);
 	if (!rpf_frontier_lock(frontier, step, &record))
 		return false;
 	if (record.header->kind != RPF_LEAF)

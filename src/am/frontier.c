@@ -4,10 +4,8 @@
 
 #include "am/frontier.h"
 #include "storage/meta.h"
-#include "storage/recent_buffers.h"
 
 #define NO_PARENT PG_UINT32_MAX
-#define ANTICIPATED_BYTES 1024
 
 /* Leaves reached but passed over for each one taken, so that the centres have a choice. */
 #define CHOICE_PER_LEAF 2
@@ -142,8 +140,7 @@ queue_leaf(RpfFrontier *frontier, uint32 number, const RpfLeafRecord *leaf)
 static void
 anticipate_step(const RpfFrontier *frontier, const RpfStep *step)
 {
-	rpf_anticipate_record(frontier->index->relation, step->link.block, step->link.slot,
-						  ANTICIPATED_BYTES);
+	rpf_anticipate_record(frontier->index->relation, step->link.block, step->link.slot);
 }
 
 /* Queue the side of a node that the query is not on, and return the other. */
@@ -181,6 +178,8 @@ descend_from(RpfFrontier *frontier, uint32 number)
 	while (rpf_frontier_lock(frontier, number, &record))
 	{
 		RpfStep near = {0};
+
+		rpf_anticipate_lines(&frontier->likely_segment);
 
 		if (record.header->kind == RPF_LEAF)
 			queue_leaf(frontier, number, record.leaf);
@@ -242,9 +241,7 @@ anticipate_leaves(const RpfFrontier *frontier)
 
 		rpf_anticipate_slot(relation, rpf_id_block(step->segment), (OffsetNumber) step->segment);
 		if (i == 0)
-		{
 			anticipate_step(frontier, step);
-		}
 	}
 }
 
@@ -276,6 +273,18 @@ take_leaf(RpfFrontier *frontier, double limit)
 	return -1;
 }
 
+static void
+guess_next_segment(RpfFrontier *frontier)
+{
+	uint64 id;
+
+	if (frontier->leaves.heap.count == 0 || frontier->is_rehearsal)
+		return;
+	id = step_at(frontier, frontier->leaves.heap.items[0].value)->segment;
+	frontier->likely_segment =
+		rpf_guess_record(frontier->index->relation, rpf_id_block(id), (OffsetNumber) id);
+}
+
 int64
 rpf_frontier_next_leaf(RpfFrontier *frontier, double limit)
 {
@@ -283,6 +292,7 @@ rpf_frontier_next_leaf(RpfFrontier *frontier, double limit)
 	bool uses_centres = !frontier->is_exact && frontier->index->meta.short_bits > 0;
 	size_t choice = uses_centres ? CHOICE_PER_LEAF * (frontier->leaves_taken + 1) : 1;
 
+	guess_next_segment(frontier);
 	for (;;)
 	{
 		int64 leaf;

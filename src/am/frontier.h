@@ -5,6 +5,7 @@
 #ifndef RPF_FRONTIER_H
 #define RPF_FRONTIER_H
 
+#include "storage/recent_buffers.h"
 #include "storage/tree.h"
 
 /* A link that the search has seen. Parents make a trail back to the root. */
@@ -31,6 +32,7 @@ typedef struct RpfFrontier
 	RPF_ARRAY(RpfStep) steps;
 	RpfQueue subtrees;
 	RpfQueue leaves;
+	RpfLines likely_segment; /* loaded a little at each step of a descent */
 	int64 leaves_taken;
 	double last_effort; /* that the last of them took */
 	float *scratch;		/* room for a point */

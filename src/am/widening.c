@@ -9,7 +9,6 @@
 
 #define INITIAL_REFINED 256
 #define BATCH_ROWS 10
-#define ANTICIPATED_BYTES 1024
 
 typedef struct RefinedRow
 {
@@ -119,8 +118,7 @@ refine_batch(RpfWidening *widening, double highest, float caution)
 	if (pgBufferUsage.shared_blks_read != widening->blocks_read && count > 1)
 		rpf_prefetch(index, ids, count);
 	for (int i = 0; i < count; i++)
-		rpf_anticipate_record(index->relation, rpf_id_block(ids[i]), (OffsetNumber) ids[i],
-							  ANTICIPATED_BYTES);
+		rpf_anticipate_record(index->relation, rpf_id_block(ids[i]), (OffsetNumber) ids[i]);
 	for (int i = 0; i < count; i++)
 		if (rpf_estimate_is_within(estimates, positions[i], caution, score_limit(widening)))
 			refine(widening, positions[i]);

@@ -8,7 +8,6 @@
 #include "storage/recent_buffers.h"
 
 #define HINTS (1 << 18)
-#define CACHE_LINE 64
 
 /* Shared by all indexes. Only the parts that are used take memory. */
 static Buffer hints[HINTS];
@@ -60,21 +59,22 @@ rpf_anticipate_slot(Relation relation, BlockNumber block, OffsetNumber slot)
 }
 
 /* The slot is read without a pin, so it may be anything. The worst outcome is a wasted load. */
-void
-rpf_anticipate_record(Relation relation, BlockNumber block, OffsetNumber slot, int limit)
+RpfLines
+rpf_guess_record(Relation relation, BlockNumber block, OffsetNumber slot)
 {
+	RpfLines lines = {NULL, 0};
 #ifndef USE_VALGRIND
 	Buffer buffer = *hint_for(relation, block);
-	const char *page;
-	ItemIdData item;
-	int end;
 
-	if (buffer == InvalidBuffer || slot < FirstOffsetNumber || slot > RPF_MAX_SLOTS)
-		return;
-	page = BufferGetPage(buffer);
-	item = ((const PageHeaderData *) page)->pd_linp[slot - 1];
-	end = Min(BLCKSZ, (int) item.lp_off + Min((int) item.lp_len, limit));
-	for (int offset = item.lp_off / CACHE_LINE * CACHE_LINE; offset < end; offset += CACHE_LINE)
-		__builtin_prefetch(page + offset);
+	if (buffer != InvalidBuffer && slot >= FirstOffsetNumber && slot <= RPF_MAX_SLOTS)
+	{
+		const char *page = BufferGetPage(buffer);
+		ItemIdData item = ((const PageHeaderData *) page)->pd_linp[slot - 1];
+		int first = item.lp_off % BLCKSZ / RPF_CACHE_LINE;
+
+		lines.next = page + first * RPF_CACHE_LINE;
+		lines.count = (Min(BLCKSZ, item.lp_off + item.lp_len) - 1) / RPF_CACHE_LINE - first + 1;
+	}
 #endif
+	return lines;
 }

@@ -15,8 +15,34 @@ extern Buffer rpf_read_buffer(Relation relation, BlockNumber block, BufferAccess
 /* Start loading into the CPU's cache what it takes to pin a page and find a slot on it. */
 extern void rpf_anticipate_slot(Relation relation, BlockNumber block, OffsetNumber slot);
 
-/* The same for the record itself, up to `limit` bytes. Best called a while after the above. */
-extern void rpf_anticipate_record(Relation relation, BlockNumber block, OffsetNumber slot,
-								  int limit);
+/* Memory that is worth loading into the cache, and must not be read. */
+typedef struct RpfLines
+{
+	const char *next;
+	int count;
+} RpfLines;
+
+/* Where a record probably lies. Best called a while after the above. */
+extern RpfLines rpf_guess_record(Relation relation, BlockNumber block, OffsetNumber slot);
+
+#define RPF_CACHE_LINE 64
+#define RPF_ANTICIPATED_LINES 24
+
+/* Start loading the next few lines. A CPU stalls if it is asked for many more at once. */
+static inline void
+rpf_anticipate_lines(RpfLines *lines)
+{
+	for (int i = 0; i < RPF_ANTICIPATED_LINES && lines->count > 0;
+		 i++, lines->count--, lines->next += RPF_CACHE_LINE)
+		__builtin_prefetch(lines->next);
+}
+
+static inline void
+rpf_anticipate_record(Relation relation, BlockNumber block, OffsetNumber slot)
+{
+	RpfLines lines = rpf_guess_record(relation, block, slot);
+
+	rpf_anticipate_lines(&lines);
+}
 
 #endif
