@@ -140,11 +140,12 @@ add_band(RpfIndex *index, Routing *routing, const RpfSampleQuery *query, int ban
 {
 	const RpfHeap *nearest = &query->nearest[Max(band - 1, 0)];
 	const RpfHeapItem *neighbours = nearest->items + (band > 0 ? RPF_BAND_NEIGHBOURS : 0);
+	int first = routing->count;
+	float error = 0;
 
 	for (int i = 0; i < RPF_BAND_NEIGHBOURS && nearest->count == RPF_NEAREST; i++)
 	{
 		RpfPair pair = {.query = &query->query,
-						.limit = (float) neighbours[RPF_BAND_NEIGHBOURS - 1].key,
 						.needs = needs + (size_t) i * searched_trees(index)};
 		size_t size;
 		RpfRow row;
@@ -157,7 +158,11 @@ add_band(RpfIndex *index, Routing *routing, const RpfSampleQuery *query, int ban
 		rpf_unlock(index);
 		routing->space_used += size;
 		routing->pairs[routing->count++] = pair;
+		error = Max(error, row.point.error);
 	}
+	for (int i = first; i < routing->count; i++)
+		routing->pairs[i].limit = (float) rpf_query_code_limit(
+			&query->query, neighbours[RPF_BAND_NEIGHBOURS - 1].key, error);
 }
 
 int

@@ -21,6 +21,7 @@
 /* One row in this many, picked by its hash, counts for all, which spares the metapage. */
 #define COUNTING_INTERVAL 16
 
+#define RECALIBRATION_GROWTH 1.5
 #define MAX_CALIBRATED_ELEMENTS (16.0 * 1024 * 1024)
 #define MAX_CALIBRATED_ROWS 140000
 
@@ -123,7 +124,7 @@ calibration_is_due(const RpfIndex *index)
 
 	if (meta->calibration.bands == 0
 			? rows < RPF_MIN_CALIBRATED_ROWS + COUNTING_INTERVAL || rows < 1.05 * last_rows
-			: rows < 2 * last_rows)
+			: rows < RECALIBRATION_GROWTH * last_rows)
 		return false;
 	return rows <= MAX_CALIBRATED_ROWS && rows * index->frame->length <= MAX_CALIBRATED_ELEMENTS;
 }

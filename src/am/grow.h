@@ -7,7 +7,7 @@
 /* Split the overflowing leaf that a point is routed to, unless the tree is being reshaped. */
 extern void rpf_relieve_leaf(RpfIndex *index, int tree, const float *point, int64 rows);
 
-/* Count a new row, and calibrate if the index has doubled and is still small. */
+/* Count a new row, and calibrate if the index has grown by half and is still small. */
 extern void rpf_note_growth(RpfIndex *index, uint64 id);
 
 #endif

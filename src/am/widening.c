@@ -42,15 +42,7 @@ rpf_widening_clear(RpfWidening *widening)
 		refined_reset(widening->refined);
 	rpf_estimates_clear(&widening->estimates);
 	widening->leaves_scanned = 0;
-}
-
-/* No row of a higher score is among those wanted. */
-static double
-score_limit(const RpfWidening *widening)
-{
-	const RpfHeap *best = &widening->best.heap;
-
-	return best->count < widening->wanted ? INFINITY : -best->items[0].key;
+	widening->code_error = 0;
 }
 
 static void
@@ -58,6 +50,9 @@ note_score(RpfWidening *widening, float score)
 {
 	rpf_queue_reserve(&widening->best);
 	rpf_heap_keep_lowest(&widening->best.heap, widening->wanted, score, 0);
+	if (widening->best.heap.count == widening->wanted)
+		widening->limit = rpf_query_code_limit(
+			widening->frontier.query, -widening->best.heap.items[0].key, widening->code_error);
 }
 
 static void
@@ -86,6 +81,7 @@ refine(RpfWidening *widening, size_t position)
 													  .upper = bounds.upper,
 													  .score = bounds.score,
 													  .tid = row.tid});
+	widening->code_error = Max(widening->code_error, row.point.error);
 	note_score(widening, bounds.score);
 }
 
@@ -120,7 +116,7 @@ refine_batch(RpfWidening *widening, double highest, float caution)
 	for (int i = 0; i < count; i++)
 		rpf_anticipate_record(index->relation, rpf_id_block(ids[i]), (OffsetNumber) ids[i]);
 	for (int i = 0; i < count; i++)
-		if (rpf_estimate_is_within(estimates, positions[i], caution, score_limit(widening)))
+		if (rpf_estimate_is_within(estimates, positions[i], caution, widening->limit))
 			refine(widening, positions[i]);
 }
 
@@ -128,8 +124,8 @@ refine_batch(RpfWidening *widening, double highest, float caution)
 static void
 refine_likely(RpfWidening *widening, float caution)
 {
-	while (rpf_queue_has_within(&widening->estimates.shortlist, score_limit(widening)))
-		refine_batch(widening, score_limit(widening), caution);
+	while (rpf_queue_has_within(&widening->estimates.shortlist, widening->limit))
+		refine_batch(widening, widening->limit, caution);
 }
 
 /* Refine the rest of the shortlist, as far as the limit still allows. */
@@ -138,7 +134,7 @@ refine_possible(RpfWidening *widening, float caution)
 {
 	RpfEstimates *estimates = &widening->estimates;
 	RpfHeap *shortlist = &estimates->shortlist.heap;
-	double limit = score_limit(widening);
+	double limit = widening->limit;
 	size_t kept = 0;
 
 	for (size_t i = 0; i < shortlist->count; i++)
@@ -157,7 +153,7 @@ scan_leaf(RpfWidening *widening, uint32 step, float caution)
 	size_t first = widening->estimates.count;
 
 	rpf_estimate_leaf(&widening->estimates, &widening->frontier, step);
-	rpf_estimates_shortlist(&widening->estimates, first, caution, score_limit(widening));
+	rpf_estimates_shortlist(&widening->estimates, first, caution, widening->limit);
 	widening->leaves_scanned++;
 }
 
@@ -168,6 +164,7 @@ set_wanted(RpfWidening *widening, size_t wanted)
 
 	widening->wanted = wanted;
 	widening->best.heap.count = 0;
+	widening->limit = INFINITY;
 	for (size_t i = 0; i < ranking->waiting.heap.count; i++)
 		note_score(widening, ranking->candidates.items[ranking->waiting.heap.items[i].value].score);
 }
@@ -180,15 +177,15 @@ rpf_widen(RpfWidening *widening, int64 wanted, RpfReach reach)
 	widening->blocks_read = pgBufferUsage.shared_blks_read;
 	set_wanted(widening, wanted);
 	frontier->reach = reach;
-	rpf_estimates_shortlist(&widening->estimates, 0, reach.caution, score_limit(widening));
+	rpf_estimates_shortlist(&widening->estimates, 0, reach.caution, widening->limit);
 	refine_likely(widening, reach.caution);
-	for (int64 leaf; (leaf = rpf_frontier_next_leaf(frontier, score_limit(widening))) >= 0;)
+	for (int64 leaf; (leaf = rpf_frontier_next_leaf(frontier, widening->limit)) >= 0;)
 	{
 		scan_leaf(widening, (uint32) leaf, reach.caution);
 		refine_likely(widening, reach.caution);
 	}
 	refine_possible(widening, reach.caution);
-	return isfinite(score_limit(widening));
+	return isfinite(widening->limit);
 }
 
 void

@@ -18,6 +18,8 @@ typedef struct RpfWidening
 
 	RpfQueue best; /* the lowest scores of the waiting candidates, the highest on top */
 	size_t wanted;
+	float code_error; /* the largest among the rows refined */
+	double limit;	  /* no code of a higher score belongs to a row that is wanted */
 	int64 leaves_scanned;
 	int64 blocks_read; /* by the backend before this round: any more, and the index is not cached */
 } RpfWidening;

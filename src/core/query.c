@@ -5,6 +5,7 @@
 
 /* A normal variable strays beyond this many standard deviations with a chance near 1e-12. */
 #define SAFE_DEVIATIONS 7.1F
+#define LIKELY_DEVIATIONS 3.0F
 
 /* What conversion and rotation do to a point: several times the usual, and the worst possible. */
 #define LIKELY_ROUNDING 1e-6F
@@ -163,7 +164,7 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 	double along = query->alignment * row->error;
 	double lower;
 	double upper;
-	double coded; /* trees and leaves know rows by their codes, which can score this much more */
+
 	RpfBounds bounds;
 
 	if (is_inner_product(query))
@@ -174,7 +175,6 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 
 		lower = query->ceiling - 2 * (dot + doubt);
 		upper = query->ceiling - 2 * (dot - doubt);
-		coded = 4 * along * query->norm;
 	}
 	else
 	{
@@ -186,11 +186,10 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 		upper = unbiased_gap(gap + slack, row->error, query->alignment) + along;
 		lower = lower > 0 ? lower * lower : 0;
 		upper *= upper;
-		coded = 4.0 * row->error * row->error;
 	}
 	lower -= query->score_slack;
 	upper += query->score_slack;
-	bounds.score = (float) (upper + coded + query->score_slack + fabs(upper) * 2 * FLT_EPSILON);
+	bounds.score = (float) (upper + query->score_slack + fabs(upper) * 2 * FLT_EPSILON);
 
 	if (query->frame->metric == RPF_METRIC_L2)
 	{
@@ -209,6 +208,18 @@ rpf_query_floor(const RpfQuery *query, float gap)
 	float score = least > 0 ? least * least : 0;
 
 	return is_inner_product(query) ? score - 4 * query->summing * query->ceiling : score;
+}
+
+double
+rpf_query_code_limit(const RpfQuery *query, double limit, double error)
+{
+	double along = error * query->alignment * (LIKELY_DEVIATIONS / SAFE_DEVIATIONS);
+
+	if (query->is_exact) /* its floors allow for the error already */
+		return limit;
+	if (is_inner_product(query))
+		return limit + 2 * along * query->norm;
+	return limit + error * error + 2 * along * sqrt(fmax(limit, 0));
 }
 
 RpfLeafView

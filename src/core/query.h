@@ -66,6 +66,9 @@ extern RpfBounds rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row);
 /* A hard lower bound on the scores of rows that lie `gap` or more from the query. */
 extern float rpf_query_floor(const RpfQuery *query, float gap);
 
+/* Leaves know rows by their codes. How high may one score, if its row scores at most `limit`? */
+extern double rpf_query_code_limit(const RpfQuery *query, double limit, double error);
+
 extern RpfLeafView rpf_query_view_leaf(const RpfQuery *query, const RpfCode *centre);
 
 /* A hard lower bound on the scores of rows whose distance from the centre is in a range. */

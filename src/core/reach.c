@@ -12,9 +12,9 @@ const double rpf_band_rank[RPF_BANDS] = {10, 20, 160, 1280, 10240, 81920};
 /* Misses come in clumps, from hard queries, which multiplies the variance of their count. */
 #define CLUMPING 3.0
 
-/* Filters reach the deep bands, and may keep just the rows that are hardest to find. */
-#define DEEP_BAND 3
-#define DEEP_BAND_SHARE 0.5
+/* Deep bands allow fewer misses: they have fewer queries, and a filter may keep the hardest rows.
+ */
+static const double band_share[RPF_BANDS] = {1, 1, 0.75, 0.5, 0.5, 0.5};
 
 /* Finite stand-ins for a gate that is shut or open, so that interpolation stays finite. */
 #define NO_REACH (-1e3)
@@ -63,8 +63,7 @@ rpf_fit_band(const RpfReach *needs, int pairs, int trees, int band, bool is_bare
 {
 	for (int level = 0; level < RPF_LEVELS; level++)
 	{
-		double expected =
-			(1 - rpf_level_recall[level]) * pairs * (band >= DEEP_BAND ? DEEP_BAND_SHARE : 1);
+		double expected = (1 - rpf_level_recall[level]) * pairs * band_share[band];
 		double misses = expected - sqrt(CLUMPING * expected);
 		RpfReach reach = {0};
 
@@ -107,15 +106,21 @@ static RpfReach
 measured_reach(const RpfCalibration *calibration, double recall, double rank)
 {
 	uint32_t above = 0;
+	RpfReach a;
+	RpfReach b;
 
 	while (above + 1 < calibration->bands && rpf_band_rank[above] < rank)
 		above++;
 	if (above == 0)
 		return reach_in_band(calibration->reach[0], recall);
-	return blend(reach_in_band(calibration->reach[above - 1], recall),
-				 reach_in_band(calibration->reach[above], recall),
-				 log(rank / rpf_band_rank[above - 1]) /
-					 log(rpf_band_rank[above] / rpf_band_rank[above - 1]));
+
+	/* Not a blend: the need jumps where clusters end, which may be between two bands. */
+	a = reach_in_band(calibration->reach[above - 1], recall);
+	b = reach_in_band(calibration->reach[above], recall);
+	if (rank >= rpf_band_rank[above])
+		return b;
+	return (RpfReach){fmaxf(a.margin, b.margin), fmaxf(a.leaf, b.leaf),
+					  fmaxf(a.caution, b.caution)};
 }
 
 RpfReach

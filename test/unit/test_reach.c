@@ -100,7 +100,7 @@ TEST(unreachable_neighbours_leave_the_reach_finite)
 	CHECK(isfinite(reach.margin) && isfinite(reach.leaf) && isfinite(reach.caution));
 }
 
-TEST(reach_is_interpolated_between_levels_and_bands)
+TEST(reach_is_interpolated_between_levels_and_the_larger_between_bands)
 {
 	RpfCalibration calibration = {.bands = 3};
 	double previous = 0;
@@ -117,7 +117,7 @@ TEST(reach_is_interpolated_between_levels_and_bands)
 	CHECK_NEAR(rpf_reach_for(&calibration, rpf_level_recall[0],
 							 sqrt(rpf_band_rank[1] * rpf_band_rank[2]), 1)
 				   .margin,
-			   15, 1e-4);
+			   20, 1e-4);
 	for (int step = 1; step < 10000; step++)
 	{
 		double margin = rpf_reach_for(&calibration, step / 10000.0, 1, 1).margin;
