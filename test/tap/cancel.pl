@@ -18,10 +18,10 @@ sub survives_cancels
 	{
 		my $error = $session->error_of(
 			sprintf 'SET statement_timeout = %d; %s', $ms, $sql);
-		1 while $session->error_of('RESET statement_timeout') =~ /timeout/;
+		1 while $session->error_of('RESET statement_timeout') =~ /canceling/;
 		last unless $error;
 		push @problems, $error
-		  unless $error =~ /\AERROR:  canceling statement due to statement timeout/
+		  unless $error =~ /\AERROR:  canceling statement/
 		  && $error !~ /WARNING/;
 		my $verdict = $session->query("SELECT verdict('$table')");
 		push @problems, "after $ms ms: $verdict" if $verdict ne 'sound';

@@ -15,8 +15,9 @@ use Time::HiRes qw(time);
 my $SECONDS = $ENV{RPFOREST_STRESS_SECONDS} // 15;
 my $SEED = $ENV{RPFOREST_STRESS_SEED} // 1;
 my $WRITERS = 3;
-my $EXPECTED_ERROR =
-  qr/\AERROR:  (canceling statement due to statement timeout|could not serialize access)/;
+
+# A timeout that falls between two statements is reported as a user's request.
+my $EXPECTED_ERROR = qr/\AERROR:  (canceling statement|could not serialize access)/;
 srand $SEED;
 
 # The seed also picks the index: its operator, its class and its options.
