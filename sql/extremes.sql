@@ -49,3 +49,12 @@ SELECT id, ARRAY[1 + v[1] * 1e-13, 1 + v[2] * 1e-13] FROM points('uniform', 2, 1
 SELECT verify($$v <-> '{1,1}'$$);
 REINDEX INDEX forest;
 SELECT verify($$v <-> '{1,1}'$$);
+
+-- A first row of zeros says nothing of the scale, so the squares of later rows can underflow.
+CALL make_items('uniform', 130, 0, 'float8[]');
+INSERT INTO items VALUES (0, array_fill(0, '{130}'));
+CALL make_forest('cut = median, leaf_size = 20');
+INSERT INTO items
+SELECT id, ARRAY(SELECT (axis = id % 130)::int * (id % 3) * 1e-20 FROM generate_series(0, 129) axis)
+FROM generate_series(1, 1400) id;
+SELECT verify(distance_to(array_fill(1e-20, '{130}')));

@@ -18,6 +18,7 @@ FROM (VALUES ('clusters', 32, 'float4_cosine_ops'),
              ('mixed norms', 16, 'float4_ip_ops'),
              ('mixed norms', 16, 'float8_cosine_ops'),
              ('tight clusters', 16, 'float4_l2_ops'),
+             ('small clusters', 16, 'float4_l2_ops'),
              ('unscaled', 18, 'float8_l2_ops'),
              ('uniform', 3, 'float4_l2_ops')) data (kind, dimensions, class),
      try_recall(kind, dimensions, class);

@@ -33,22 +33,30 @@ INSERT INTO items VALUES (0, NULL);
 SELECT left(outcome('CREATE INDEX ON items USING rpforest ((v[:63 + sign(id % 9999)::int]))'), 2)
        AS error_class;
 
--- LATERAL look-ups in parallel workers give the leader's answers, under the leader's settings.
-CALL make_items('uniform', 16, 3000);
+-- Look-ups in parallel workers give the leader's answers, under the leader's settings. The planner
+-- keeps a subquery with LIMIT in the leader, so it goes in a function.
+CALL make_items('uniform', 16, 2000);
 CALL make_forest('leaf_size = 30');
+CREATE FUNCTION nearest_odd(query real[]) RETURNS SETOF int LANGUAGE plpgsql STABLE PARALLEL SAFE
+AS $$
+BEGIN
+    RETURN QUERY SELECT id FROM items WHERE id % 2 > 0 ORDER BY v <-> query LIMIT 3;
+END $$;
 SET rpforest.probes = 1;
-\set all_rows 'SELECT count(*), sum(hashint8(a.id * 10000::bigint + b.id)) FROM items a,'
-\set all_rows :all_rows ' LATERAL (SELECT id FROM items ORDER BY a.v <-> v LIMIT 3) b'
+\set all_rows 'SELECT sum(hashint8(id * 10000::bigint + other)) FROM items, nearest_odd(v) other'
 SET max_parallel_workers_per_gather = 0;
-SELECT rows_of(:'all_rows', true) AS serial \gset
+:all_rows \gset serial_
 SET max_parallel_workers_per_gather = 2;
 SET min_parallel_table_scan_size = 0;
 SET parallel_setup_cost = 0;
-SET parallel_tuple_cost = 0;
 SET parallel_leader_participation = off;
-SELECT access_path(:'all_rows');
+SELECT jsonb_path_exists(plan_of(:'all_rows'), 'strict $.** ? (@."Node Type" == "Gather")
+                         .** ? (@."Node Type" == "Function Scan")') AS in_workers;
 :all_rows \gset parallel_
-SELECT compare_rows(ARRAY[(:parallel_count, :parallel_sum)::text], :'serial');
+-- Only the index would answer differently under another setting.
+SET rpforest.probes = 2;
+:all_rows \gset other_
+SELECT :parallel_sum = :serial_sum AS same, :other_sum <> :serial_sum AS setting_matters;
 RESET ALL;
 
 -- 100,000 look-ups in one statement: the memory in use near the end is that near the start.

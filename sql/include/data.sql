@@ -23,6 +23,9 @@ BEGIN
             WHEN 'clusters' THEN normal(4, cluster, axis) + 0.5 * normal(5, id, axis)
             WHEN 'tight clusters'
                 THEN 100 * normal(4, cluster, axis) + 0.01 * normal(5, id, axis)
+            -- Among 4,000 rows, groups of about 25 that are far apart.
+            WHEN 'small clusters'
+                THEN 100 * normal(4, abs(id) % 160, axis) + 0.01 * normal(5, id, axis)
             -- In two dimensions, 5,000 such points lie about 0.1 apart.
             WHEN 'near origin' THEN 7 * uniform(3, id, axis)
             WHEN 'large offset' THEN 7 * uniform(3, id, axis) + 1e6
