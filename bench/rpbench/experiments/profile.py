@@ -21,7 +21,7 @@ PERF_OPTIONS = "--quiet --no-buildid-cache -e cpu-clock -F 1999 --call-graph dwa
 
 # A sample belongs to the phase of the innermost function on its stack that matches.
 PHASES = {
-    "tree descent": r"rpf_frontier_(start|descend|take_leaf|set_reach)",
+    "tree descent": r"rpf_frontier_(start|next_.*)",
     "leaf scan": r"rpf_estimate_leaf|rpf_estimates_shortlist",
     "refinement": r"rpf_widen",
     "exact ranking": r"rpf_ranking_next|rpf_ranking_measure",
