@@ -23,11 +23,12 @@ SELECT search_pages() AS grown \gset
 REINDEX INDEX forest;
 SELECT within(:grown / search_pages(), 0, 1.5);
 
--- The data drifts from easy to hard, and the old rows go.
+-- The data drifts from easy to hard, and the old rows go. Until VACUUM the calibration is that of
+-- a mixture, which serves the default target but not the lower ones.
 INSERT INTO items SELECT * FROM points('uniform', 24, 5001, 10000);
 DELETE FROM items WHERE id <= 5000;
 CALL find_truth('uniform', 24);
-SELECT * FROM recall_as_asked('{10}');
+SELECT reaches(0.99, '{10}');
 VACUUM items;
 SELECT * FROM recall_as_asked('{10}');
 
@@ -45,3 +46,13 @@ CALL find_truth('mixed norms', 16, '<#>');
 SELECT * FROM recall_as_asked('{10}');
 VACUUM items;
 SELECT * FROM recall_as_asked('{10}');
+
+-- Early leaves hold several tight clusters each, which must not lead to codes too coarse for them.
+CALL make_items('tight clusters', 100, 0);
+CALL make_forest();
+CREATE INDEX ON items USING rpforest (v float4_ip_ops);
+INSERT INTO items SELECT * FROM points('tight clusters', 100, 1, 4000);
+CALL find_truth('tight clusters', 100, queries => 60);
+SELECT reaches(0.99, '{10}');
+CALL find_truth('tight clusters', 100, '<#>', queries => 60);
+SELECT reaches(0.99, '{10}');

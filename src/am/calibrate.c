@@ -232,12 +232,36 @@ low_spacing(const RpfSurvey *survey, double *scratch)
 	return count > 0 ? (float) rpf_select(scratch, count, count / 10) : 0;
 }
 
+/* The rows of highest inner product are not the nearest, so compare the sampled rows instead. */
+static float
+sampled_spacing(RpfIndex *index, const RpfSurvey *survey)
+{
+	int length = index->frame->length;
+	int most = Min(survey->queries, SLICE_BYTES / (int) sizeof(float) / length);
+	float *points = palloc(sizeof(float) * length * most);
+	int count = 0;
+	float spacing;
+	RpfRow row;
+
+	for (int i = 0; i < most; i++)
+		if (lock_point(index, survey->ids[i], &row))
+		{
+			rpf_kernels->code_decode(&row.point.code, length, points + (size_t) length * count++);
+			rpf_unlock(index);
+		}
+	spacing = rpf_estimate_spacing(points, count, length, (double) survey->rows);
+	pfree(points);
+	return spacing <= RPF_MAX_NORM ? spacing : 0;
+}
+
 void
 rpf_survey_finish(RpfIndex *index, RpfSurvey *survey)
 {
 	RpfCalibration calibration = {.rows = survey->rows, .aim_norm = survey->extent.max_norm};
 	double *scratch = palloc(sizeof(double) * RPF_SURVEY_QUERIES * RPF_BAND_NEIGHBOURS);
-	float spacing = low_spacing(survey, scratch);
+	float spacing = survey->queries > 0 && index->meta.metric == RPF_METRIC_IP
+						? sampled_spacing(index, survey)
+						: low_spacing(survey, scratch);
 	RpfMeta *meta;
 
 	for (int band = 0; band < survey->bands; band++)

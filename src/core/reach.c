@@ -16,6 +16,9 @@ const double rpf_band_rank[RPF_BANDS] = {10, 20, 160, 1280, 10240, 81920};
  */
 static const double band_share[RPF_BANDS] = {1, 1, 0.75, 0.5, 0.5, 0.5};
 
+#define UNMEASURED_MARGIN 0.25F
+#define UNMEASURED_LEAF 2.0F
+
 /* Finite stand-ins for a gate that is shut or open, so that interpolation stays finite. */
 #define NO_REACH (-1e3)
 #define ANY_REACH 1e9
@@ -128,6 +131,9 @@ rpf_reach_for(const RpfCalibration *calibration, double recall, double rank, dou
 {
 	RpfReach reach = measured_reach(calibration, recall, rank);
 
+	/* If no neighbour lay across a cut, the sample says nothing of the cuts made since. */
+	if (reach.margin == 0 && growth > 1)
+		reach = (RpfReach){UNMEASURED_MARGIN, fmaxf(reach.leaf, UNMEASURED_LEAF), reach.caution};
 	reach.leaf *= (float) cbrt(growth * fmax(1, rank / rpf_band_rank[calibration->bands - 1]));
 	return reach;
 }
