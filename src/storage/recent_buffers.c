@@ -33,7 +33,7 @@ rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strat
 	Buffer *hint = hint_for(relation, block);
 	Buffer buffer = *hint;
 
-	if (buffer > 0 && is_fully_used(buffer) &&
+	if (buffer > 0 && !RelationUsesLocalBuffers(relation) && is_fully_used(buffer) &&
 		ReadRecentBuffer(rpf_relation_file(relation), MAIN_FORKNUM, block, buffer))
 	{
 		pgstat_count_buffer_read(relation);
