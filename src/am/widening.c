@@ -185,6 +185,7 @@ rpf_widen(RpfWidening *widening, int64 wanted, RpfReach reach)
 		refine_likely(widening, reach.caution);
 	}
 	refine_possible(widening, reach.caution);
+	Assert(!isnan(widening->limit));
 	return isfinite(widening->limit);
 }
 

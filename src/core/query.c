@@ -215,7 +215,8 @@ rpf_query_code_limit(const RpfQuery *query, double limit, double error)
 {
 	double along = error * query->alignment * (LIKELY_DEVIATIONS / SAFE_DEVIATIONS);
 
-	if (query->is_exact) /* its floors allow for the error already */
+	/* An exact search has the error in its floors already. */
+	if (query->is_exact || isinf(limit))
 		return limit;
 	if (is_inner_product(query))
 		return limit + 2 * along * query->norm;
