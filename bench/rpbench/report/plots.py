@@ -100,10 +100,11 @@ def paper_accuracy(sets: Tree, docs: Path) -> str:
 def paper_tries(by_tries: Tree, docs: Path) -> str:
     if not by_tries:
         return ""
+    seeds = min(points[0]["seeds"] for points in by_tries.values())
     figure, panels = _panels(2, 2)
     _both_measures(
         panels,
         {f"nTry = {tries}": by_tries[tries] for tries in sorted(by_tries, key=int)},
-        "Musk, k = 5",
+        f"Musk, k = 5, seeds: {seeds}",
     )
     return _save(figure, docs, "paper-tries", "The effect of nTry on Musk")
