@@ -65,7 +65,9 @@ use_sanitized_server() {
 }
 
 # sanitizer_reports DIRECTORY: print the reports in the logs under it; fail if there are none.
+# ASan cannot see inside a memory context, but the server's own checks warn of overruns there.
 sanitizer_reports() {
 	grep -r -h -a -E -A 30 --include='*.log' --include='regress_log_*' \
-		'runtime error:|ERROR: AddressSanitizer|^TRAP: ' "$1"
+		-e 'runtime error:|ERROR: AddressSanitizer|^TRAP: ' \
+		-e 'WARNING: +(detected write past chunk end|problem in |.* leak: )' "$1"
 }
