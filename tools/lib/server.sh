@@ -46,7 +46,8 @@ copy_server() {
 		< <("$pg_config" --bindir --libdir --pkglibdir --sharedir --includedir-server)
 	server_root=$scratch/server
 	mkdir -p "$server_root${headers%/*}" "$server_root$libdir"
-	tar -C / -c --exclude=bitcode --exclude='*.a' --exclude='rpforest[.-]*' \
+	tar -C / -c --exclude=bitcode --exclude='*.a' --exclude=rpforest.so \
+		--exclude=rpforest.control --exclude='rpforest--*.sql' \
 		"${bindir#/}" "${pkglibdir#/}" "${sharedir#/}" |
 		tar -C "$server_root" -x --no-same-owner
 	ln -s "$headers" "$server_root$headers"
