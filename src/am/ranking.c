@@ -160,8 +160,12 @@ rpf_ranking_next(RpfRanking *ranking, int64 quota, ItemPointer tid)
 
 	while (take_nearest(ranking, quota, &nearest))
 	{
-		ranking->consumed++;
-		if (!keeps_order(ranking, &nearest))
+		size_t misses = ranking->misses.count;
+		bool is_due = keeps_order(ranking, &nearest);
+
+		/* If a miss took a rank, one miss would cost a LIMIT the whole next round. */
+		ranking->consumed += ranking->misses.count == misses;
+		if (!is_due)
 			continue;
 		if (nearest.is_measured)
 			ranking->returned.count = 0;

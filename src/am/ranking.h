@@ -32,7 +32,7 @@ typedef struct RpfRanking
 	RpfCandidates ties;		/* due next, last first */
 	RpfCandidates returned; /* since the last one that is known to be visible */
 	RpfCandidates misses;	/* found after a farther row was returned */
-	int64 consumed;			/* returned, missed, or found unwanted */
+	int64 consumed;			/* returned, or found unwanted */
 } RpfRanking;
 
 extern void rpf_ranking_clear(RpfRanking *ranking);

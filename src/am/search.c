@@ -136,12 +136,12 @@ reach_at_quota(const RpfSearch *search)
 
 /* Ranks run 10, 20, 50, 100 and on, whatever the LIMIT: a short answer is a prefix of a long. */
 static int64
-next_quota(int64 consumed)
+next_quota(int64 rank)
 {
 	for (int64 decade = 10;; decade *= 10)
 		for (int64 quota = decade; quota < 10 * decade;
 			 quota = quota == decade ? 2 * quota : quota * 5 / 2)
-			if (quota > consumed)
+			if (quota > rank)
 				return quota;
 }
 
@@ -266,7 +266,7 @@ next_by_widening(RpfSearch *search, ItemPointer tid)
 	{
 		if (search->is_exhausted)
 			return false;
-		search->quota = next_quota(ranking->consumed);
+		search->quota = next_quota(Max(ranking->consumed, search->quota));
 		search->is_exhausted = !rpf_widen(&search->widening, search->quota - ranking->consumed,
 										  reach_at_quota(search));
 	}

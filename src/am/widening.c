@@ -1,6 +1,5 @@
 #include "postgres.h"
 
-#include "executor/instrument.h"
 #include "miscadmin.h"
 
 #include "am/widening.h"
@@ -9,6 +8,7 @@
 
 #define INITIAL_REFINED 256
 #define BATCH_ROWS 10
+#define SLOW_READS_TO_PREFETCH 2
 
 typedef struct RefinedRow
 {
@@ -43,6 +43,7 @@ rpf_widening_clear(RpfWidening *widening)
 	rpf_estimates_clear(&widening->estimates);
 	widening->leaves_scanned = 0;
 	widening->code_error = 0;
+	widening->slow_reads = rpf_slow_reads;
 }
 
 static void
@@ -111,7 +112,8 @@ refine_batch(RpfWidening *widening, double highest, float caution)
 			count++;
 		}
 	}
-	if (pgBufferUsage.shared_blks_read != widening->blocks_read && count > 1)
+	/* Prefetching from the kernel's cache costs more than it saves. */
+	if (rpf_slow_reads - widening->slow_reads >= SLOW_READS_TO_PREFETCH && count > 1)
 		rpf_prefetch(index, ids, count);
 	for (int i = 0; i < count; i++)
 		rpf_anticipate_record(index->relation, rpf_id_block(ids[i]), (OffsetNumber) ids[i]);
@@ -174,7 +176,6 @@ rpf_widen(RpfWidening *widening, int64 wanted, RpfReach reach)
 {
 	RpfFrontier *frontier = &widening->frontier;
 
-	widening->blocks_read = pgBufferUsage.shared_blks_read;
 	set_wanted(widening, wanted);
 	frontier->reach = reach;
 	rpf_estimates_shortlist(&widening->estimates, 0, reach.caution, widening->limit);

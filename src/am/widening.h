@@ -21,7 +21,7 @@ typedef struct RpfWidening
 	float code_error; /* the largest among the rows refined */
 	double limit;	  /* no code of a higher score belongs to a row that is wanted */
 	int64 leaves_scanned;
-	int64 blocks_read; /* by the backend before this round: any more, and the index is not cached */
+	uint64 slow_reads; /* by the backend before this search */
 } RpfWidening;
 
 /* Forget all rows. The frontier is started separately. */

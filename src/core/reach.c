@@ -16,6 +16,7 @@ const double rpf_band_rank[RPF_BANDS] = {10, 20, 160, 1280, 10240, 81920};
  */
 static const double band_share[RPF_BANDS] = {1, 1, 0.75, 0.5, 0.5, 0.5};
 
+#define SAMPLED_BAND_STRETCH 1.6
 #define UNMEASURED_MARGIN 0.25F
 #define UNMEASURED_LEAF 2.0F
 
@@ -105,35 +106,36 @@ reach_in_band(const RpfReach levels[RPF_LEVELS], double recall)
 					 log((1 - rpf_level_recall[above]) / (1 - rpf_level_recall[above - 1])));
 }
 
-static RpfReach
-measured_reach(const RpfCalibration *calibration, double recall, double rank)
+/* The band that stands for a rank. A sampled band is noisy enough to cover a little past its own.
+ */
+static uint32_t
+band_for(const RpfCalibration *calibration, double rank)
 {
-	uint32_t above = 0;
-	RpfReach a;
-	RpfReach b;
+	uint32_t band = 0;
 
-	while (above + 1 < calibration->bands && rpf_band_rank[above] < rank)
-		above++;
-	if (above == 0)
-		return reach_in_band(calibration->reach[0], recall);
-
-	/* Not a blend: the need jumps where clusters end, which may be between two bands. */
-	a = reach_in_band(calibration->reach[above - 1], recall);
-	b = reach_in_band(calibration->reach[above], recall);
-	if (rank >= rpf_band_rank[above])
-		return b;
-	return (RpfReach){fmaxf(a.margin, b.margin), fmaxf(a.leaf, b.leaf),
-					  fmaxf(a.caution, b.caution)};
+	while (band + 1 < calibration->bands &&
+		   rpf_band_rank[band] * (band > 1 ? SAMPLED_BAND_STRETCH : 1) < rank)
+		band++;
+	return band;
 }
 
 RpfReach
 rpf_reach_for(const RpfCalibration *calibration, double recall, double rank, double growth)
 {
-	RpfReach reach = measured_reach(calibration, recall, rank);
+	uint32_t band = band_for(calibration, rank);
+	RpfReach reach = reach_in_band(calibration->reach[band], recall);
 
+	/* Not a blend: the need jumps where clusters end, which may be between two bands. */
+	if (band > 0 && rank < rpf_band_rank[band])
+	{
+		RpfReach below = reach_in_band(calibration->reach[band - 1], recall);
+
+		reach = (RpfReach){fmaxf(reach.margin, below.margin), fmaxf(reach.leaf, below.leaf),
+						   fmaxf(reach.caution, below.caution)};
+	}
 	/* If no neighbour lay across a cut, the sample says nothing of the cuts made since. */
 	if (reach.margin == 0 && growth > 1)
 		reach = (RpfReach){UNMEASURED_MARGIN, fmaxf(reach.leaf, UNMEASURED_LEAF), reach.caution};
-	reach.leaf *= (float) cbrt(growth * fmax(1, rank / rpf_band_rank[calibration->bands - 1]));
+	reach.leaf *= (float) cbrt(growth * fmax(1, rank / rpf_band_rank[band]));
 	return reach;
 }

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "pgstat.h"
+#include "portability/instr_time.h"
 #include "storage/buf_internals.h"
 
 #include "compat.h"
@@ -8,6 +9,9 @@
 #include "storage/recent_buffers.h"
 
 #define HINTS (1 << 18)
+#define SLOW_READ_MICROSECONDS 50
+
+uint64 rpf_slow_reads;
 
 /* Shared by all indexes. Only the parts that are used take memory. */
 static Buffer hints[HINTS];
@@ -27,6 +31,21 @@ is_fully_used(Buffer buffer)
 	return BUF_STATE_GET_USAGECOUNT(state) == BM_MAX_USAGE_COUNT;
 }
 
+static Buffer
+timed_read(Relation relation, BlockNumber block, BufferAccessStrategy strategy)
+{
+	instr_time start;
+	instr_time time;
+	Buffer buffer;
+
+	INSTR_TIME_SET_CURRENT(start);
+	buffer = ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	INSTR_TIME_SET_CURRENT(time);
+	INSTR_TIME_SUBTRACT(time, start);
+	rpf_slow_reads += INSTR_TIME_GET_MICROSEC(time) >= SLOW_READ_MICROSECONDS;
+	return buffer;
+}
+
 Buffer
 rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strategy)
 {
@@ -40,7 +59,7 @@ rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strat
 		pgstat_count_buffer_hit(relation);
 		return buffer;
 	}
-	buffer = ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	buffer = timed_read(relation, block, strategy);
 	*hint = Max(buffer, 0); /* local buffers are negative */
 	return buffer;
 }

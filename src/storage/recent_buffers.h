@@ -12,6 +12,9 @@
 /* As ReadBufferExtended() on the main fork. */
 extern Buffer rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strategy);
 
+/* How many of those have taken so long that they must have waited for a disk. */
+extern uint64 rpf_slow_reads;
+
 /* Start loading into the CPU's cache what it takes to pin a page and find a slot on it. */
 extern void rpf_anticipate_slot(Relation relation, BlockNumber block, OffsetNumber slot);
 
