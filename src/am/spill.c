@@ -54,8 +54,9 @@ draw_sample(RpfBuilder *builder, RpfRowSource *source, double *total_bytes)
 	rpf_source_rewind(source);
 	for (int64 left = source->count; rpf_source_next(source, &member); left--)
 	{
-		*total_bytes +=
-			(double) (RPF_BATCH_ROW_OVERHEAD + rpf_code_size(member.code.length, member.code.bits));
+		size_t bytes = RPF_BATCH_ROW_OVERHEAD + rpf_code_size(member.code.length, member.code.bits);
+
+		*total_bytes += (double) bytes;
 		if ((int64) rpf_random_below(&builder->splitter->random, left) < wanted)
 			wanted--;
 		else if (odd_rows < ODD_ROWS &&
