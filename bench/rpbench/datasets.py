@@ -58,10 +58,20 @@ def read_matrix(path: Path) -> Array:
     """Read a .npy or headerless CSV file with a row for each point."""
     if not path.exists():
         raise FileNotFoundError(f"{path} is missing: bench/README.md says where to get it")
-    points = np.load(path) if path.suffix == ".npy" else np.loadtxt(path, delimiter=",")
+    try:
+        if path.suffix == ".npy":
+            stored = np.load(path)
+        else:
+            stored = np.loadtxt(path, delimiter=",", quotechar='"', encoding="utf-8-sig")
+        with np.errstate(over="ignore"):
+            points = stored.astype(np.float32, casting="same_kind")
+    except (ValueError, TypeError, EOFError) as error:
+        raise ValueError(
+            f"{path} must be a .npy file, or numbers between commas with no header: {error}"
+        ) from error
     if points.ndim != 2 or len(points) < FEWEST_ROWS or not np.isfinite(points).all():
-        raise ValueError(f"{path} must hold a matrix of finite numbers, {FEWEST_ROWS} rows or more")
-    return np.asarray(points, np.float32)
+        raise ValueError(f"{path} must hold a matrix of finite reals, {FEWEST_ROWS} rows or more")
+    return np.ascontiguousarray(points)
 
 
 def paper_set(name: str) -> Array:

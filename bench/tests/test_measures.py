@@ -60,3 +60,17 @@ def test_a_set_is_named_with_its_rows_and_distance():
 def test_a_bad_set_is_refused(spec):
     with pytest.raises(ValueError):
         datasets.parse(spec)
+
+
+def test_a_csv_file_saved_on_windows_is_read(tmp_path):
+    rows = [[row, 0.5] for row in range(datasets.FEWEST_ROWS)]
+    text = "".join(f'"{a}",{b}\r\n' for a, b in rows)
+    (tmp_path / "rows.csv").write_bytes(text.encode("utf-8-sig"))
+    assert datasets.read_matrix(tmp_path / "rows.csv").tolist() == rows
+
+
+@pytest.mark.parametrize("element", [1e200, np.nan, 1j, "text"])
+def test_a_matrix_that_real_cannot_hold_is_refused_by_name(tmp_path, element):
+    np.save(tmp_path / "rows.npy", np.full((datasets.FEWEST_ROWS, 2), element))
+    with pytest.raises(ValueError, match=r"rows\.npy must"):
+        datasets.read_matrix(tmp_path / "rows.npy")

@@ -18,6 +18,8 @@ suite_unit() {
 		return
 	fi
 	step "unit tests" run_unit_tests unit gcc ""
+	need_python_packages
+	step "the benchmark's tests" env PYTHONPATH=bench python -B -m pytest -q -p no:cacheprovider bench/tests
 	[[ $(uname -m) == x86_64 ]] || return 0
 	need_packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
 	step "unit tests, x86-64 without AVX" run_unit_tests unit gcc "qemu-x86_64 -cpu Nehalem"
