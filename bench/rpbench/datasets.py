@@ -75,6 +75,8 @@ def read_matrix(path: Path) -> Array:
 
 
 def paper_set(name: str) -> Array:
+    if name not in PAPER_FILES:
+        raise ValueError(f"{name} is not one of the paper's sets: {', '.join(PAPER_FILES)}")
     return read_matrix(DATA / PAPER_FILES[name])
 
 

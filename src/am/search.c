@@ -1,5 +1,7 @@
 #include "postgres.h"
 
+#include <float.h>
+
 #include "miscadmin.h"
 
 #include "am/search.h"
@@ -7,6 +9,14 @@
 #include "am/widening.h"
 #include "storage/meta.h"
 #include "storage/store.h"
+
+/*
+ * A filter that drives a search this deep keeps rows unlike those that calibration saw, and by then
+ * scanning every leaf costs less than the rows passed over.
+ */
+#define DEEP_RANK 500
+#define DEEP_SHARE (1.0 / 16)
+#define DEEP_CAUTION 3.0F
 
 /* Stages follow each other in this order, though a search may skip some. */
 typedef enum Stage
@@ -128,10 +138,17 @@ must_be_exact(const RpfMeta *meta, double recall)
 static RpfReach
 reach_at_quota(const RpfSearch *search)
 {
+	double rank = (double) search->quota;
+	RpfReach reach;
+
 	if (search->is_exact)
 		return (RpfReach){0};
-	return rpf_reach_for(&search->calibration, search->request.effort.recall,
-						 (double) search->quota, search->growth);
+	reach =
+		rpf_reach_for(&search->calibration, search->request.effort.recall, rank, search->growth);
+	if (rank >= DEEP_RANK &&
+		rank >= DEEP_SHARE * (double) search->calibration.rows * search->growth)
+		return (RpfReach){FLT_MAX, FLT_MAX, Max(reach.caution, DEEP_CAUTION)};
+	return reach;
 }
 
 /* Ranks run 10, 20, 50, 100 and on, whatever the LIMIT: a short answer is a prefix of a long. */

@@ -49,7 +49,7 @@ fit_gate(const RpfReach *needs, int pairs, int trees, Gate gate, RpfReach reach,
 											   : need->caution;
 
 			if ((gate > GATE_MARGIN && need->margin > reach.margin) ||
-				(gate > GATE_LEAF && need->leaf > reach.leaf))
+				(gate > GATE_LEAF && fminf(need->leaf, ANY_REACH) > reach.leaf))
 				continue;
 			least = value < least ? value : least;
 		}

@@ -138,3 +138,19 @@ TEST(past_what_was_measured_a_search_may_scan_more_leaves_in_proportion)
 	CHECK_NEAR(rpf_reach_for(calibration, 0.9, 3 * last_rank, 2).leaf, rpf_leaf_effort(measured, 6),
 			   1e-6);
 }
+
+TEST(a_leaf_gate_that_must_stay_open_does_not_open_the_row_gate)
+{
+	enum
+	{
+		PAIRS = 1000
+	};
+	RpfReach *needs = NEW(RpfReach, PAIRS);
+	RpfReach levels[RPF_LEVELS];
+
+	for (int pair = 0; pair < PAIRS; pair++)
+		needs[pair] = (RpfReach){0.1F, pair % 10 == 0 ? INFINITY : 1, 2};
+	rpf_fit_band(needs, PAIRS, 1, 0, false, NEW(double, PAIRS), levels);
+	CHECK(levels[4].leaf > 1e6);
+	CHECK_NEAR(levels[4].caution, 2, 1e-6);
+}
