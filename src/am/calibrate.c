@@ -24,17 +24,11 @@ typedef struct Routing
 	char space[ROUTING_BYTES];
 } Routing;
 
-static int
-searched_trees(const RpfIndex *index)
-{
-	return Min(index->meta.trees, RPF_MAX_SEARCHED_TREES);
-}
-
 static size_t
 needs_before(const RpfIndex *index, int band, int query)
 {
 	return ((size_t) band * RPF_SURVEY_QUERIES + query) * RPF_BAND_NEIGHBOURS *
-		   searched_trees(index);
+		   rpf_searched_trees(&index->meta);
 }
 
 size_t
@@ -127,7 +121,7 @@ route_pairs(RpfIndex *index, Routing *routing)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 
 	rpf_read_meta(index);
-	rpf_measure_needs(index, searched_trees(index), routing->pairs, routing->count);
+	rpf_measure_needs(index, rpf_searched_trees(&index->meta), routing->pairs, routing->count);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	routing->count = 0;
@@ -146,7 +140,7 @@ add_band(RpfIndex *index, Routing *routing, const RpfSampleQuery *query, int ban
 	for (int i = 0; i < RPF_BAND_NEIGHBOURS && nearest->count == RPF_NEAREST; i++)
 	{
 		RpfPair pair = {.query = &query->query,
-						.needs = needs + (size_t) i * searched_trees(index)};
+						.needs = needs + (size_t) i * rpf_searched_trees(&index->meta)};
 		size_t size;
 		RpfRow row;
 
@@ -267,12 +261,12 @@ rpf_survey_finish(RpfIndex *index, RpfSurvey *survey)
 	for (int band = 0; band < survey->bands; band++)
 	{
 		RpfReach *needs = survey->needs + needs_before(index, band, 0);
-		int pairs = keep_measured(needs, searched_trees(index));
+		int pairs = keep_measured(needs, rpf_searched_trees(&index->meta));
 
 		if (pairs < DEEP_QUERIES * RPF_BAND_NEIGHBOURS / 2)
 			break;
-		rpf_fit_band(needs, pairs, searched_trees(index), band, index->meta.short_bits == 0,
-					 scratch, calibration.reach[calibration.bands++]);
+		rpf_fit_band(needs, pairs, rpf_searched_trees(&index->meta), band,
+					 index->meta.short_bits == 0, scratch, calibration.reach[calibration.bands++]);
 	}
 
 	meta = rpf_edit_meta(index);

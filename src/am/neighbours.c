@@ -28,7 +28,6 @@ typedef struct Group
 
 typedef struct Pass
 {
-	const RpfFrame *frame;
 	RpfSampleQuery *queries;
 	RpfProbe *probes;
 	int count;

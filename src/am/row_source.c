@@ -36,13 +36,20 @@ rpf_read_member(RpfIndex *index, uint64 id, char *code, RpfMember *member)
 }
 
 void
+rpf_rewind_file(BufFile *file)
+{
+	if (BufFileSeek(file, 0, 0, SEEK_SET) != 0)
+		ereport(ERROR, (errcode_for_file_access(), errmsg("could not rewind a temporary file")));
+}
+
+void
 rpf_source_rewind(RpfRowSource *source)
 {
 	source->position = 0;
 	if (source->code == NULL)
 		source->code = rpf_code_buffer(source->index);
-	if (source->file != NULL && BufFileSeek(source->file, 0, 0, SEEK_SET) != 0)
-		ereport(ERROR, (errcode_for_file_access(), errmsg("could not rewind a temporary file")));
+	if (source->file != NULL)
+		rpf_rewind_file(source->file);
 	if (source->file != NULL || source->ids != NULL)
 		return;
 	if (source->sweep == NULL)

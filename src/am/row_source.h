@@ -22,6 +22,7 @@ typedef struct RpfRowSource
 	char *code;
 } RpfRowSource;
 
+extern void rpf_rewind_file(BufFile *file);
 extern void rpf_source_rewind(RpfRowSource *source);
 
 /* The member's code lasts until the next call. */

@@ -165,7 +165,7 @@ next_quota(int64 rank)
 static void
 begin_widening(RpfSearch *search)
 {
-	int trees = search->is_exact ? 1 : Min(search->index->meta.trees, RPF_MAX_SEARCHED_TREES);
+	int trees = search->is_exact ? 1 : rpf_searched_trees(&search->index->meta);
 
 	search->stage = STAGE_WIDENING;
 	search->quota = 0;

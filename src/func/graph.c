@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "storage/buffile.h"
 
+#include "am/row_source.h"
 #include "func/nearest.h"
 #include "storage/store.h"
 #include "storage/tree.h"
@@ -42,8 +43,7 @@ report_graph(RpfInspection *inspection)
 
 	list_rows(index, 0, file);
 	list_rows(index, RPF_LIST_TOO_FAR, file);
-	if (BufFileSeek(file, 0, 0, SEEK_SET) != 0)
-		ereport(ERROR, (errcode_for_file_access(), errmsg("could not rewind a temporary file")));
+	rpf_rewind_file(file);
 	while (BufFileRead(file, &id, sizeof(id)) == sizeof(id))
 	{
 		RpfRow row;

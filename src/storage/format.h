@@ -213,6 +213,13 @@ rpf_aim_norm(const RpfMeta *meta)
 	return meta->calibration.bands > 0 ? meta->calibration.aim_norm : meta->extent.max_norm;
 }
 
+/* A search for a recall and its calibration must use the same trees. */
+static inline int
+rpf_searched_trees(const RpfMeta *meta)
+{
+	return Min(meta->trees, RPF_MAX_SEARCHED_TREES);
+}
+
 static inline bool
 rpf_link_is_null(RpfLink link)
 {
