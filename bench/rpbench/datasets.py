@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import embeddings, generated
+from . import corpus, embeddings, generated
 from .cache import CACHE, Array, cached
 
 DATA = Path(os.environ.get("RPFOREST_BENCH_DATA") or CACHE / "data")
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 HELD_OUT = 3000
+TEXT_ROWS = 1_000_000
 FEWEST_ROWS = 200
 QUICK_ROWS, QUICK_QUERIES = 3000, 150
 OPERATORS = {"l2": "<->", "cosine": "<=>", "ip": "<#>"}
@@ -118,12 +119,24 @@ def _million() -> Split:
     return data.base, data.queries
 
 
+def _wordnet(encoder: embeddings.Encoder) -> Split:
+    return hold_out(unit_length(embeddings.embed("wordnet", embeddings.definitions(), encoder)))
+
+
+def _texts() -> Split:
+    """Row i is corpus.texts()[HELD_OUT + i], which also gives its source."""
+    words = [text.words for text in corpus.texts()[: HELD_OUT + TEXT_ROWS]]
+    points = unit_length(embeddings.embed("texts", words, embeddings.quick_minilm))
+    return points[HELD_OUT:], points[:HELD_OUT]
+
+
 SOURCES: dict[str, Callable[[], Split]] = {
     "fashion": _fashion,
     "glove": lambda: hold_out(unit_length(read_matrix(DATA / "glove100.npy"))),
     "glove-raw": lambda: hold_out(read_matrix(DATA / "glove100.npy")),
-    "minilm": lambda: hold_out(unit_length(embeddings.embed(embeddings.minilm))),
-    "mpnet": lambda: hold_out(unit_length(embeddings.embed(embeddings.mpnet))),
+    "minilm": lambda: _wordnet(embeddings.minilm),
+    "mpnet": lambda: _wordnet(embeddings.mpnet),
+    "texts": _texts,
     "million": _million,
     "uniform": lambda: hold_out(generated.uniform(HELD_OUT + 30_000, 32)),
     "clusters": lambda: hold_out(generated.tight_clusters(HELD_OUT + 50_000, 64)),

@@ -1,4 +1,4 @@
-"""Sentence embeddings of WordNet's definitions."""
+"""Sentence embeddings of WordNet's definitions, and of a million mixed texts."""
 
 import os
 from collections.abc import Callable
@@ -10,8 +10,9 @@ import numpy as np
 from .cache import Array, cached
 
 WORDNET = Path("/usr/share/wordnet")
-CHUNK = 5000  # definitions in one cache file, so that an interrupted run resumes
+CHUNK = 5000  # texts in one cache file, so that an interrupted run resumes
 BATCH = 64
+QUICK_TOKENS = 32
 
 Encoder = Callable[[list[str]], Array]
 
@@ -29,8 +30,7 @@ def definitions() -> list[str]:
     return [texts[i] for i in np.random.default_rng(0).permutation(len(texts))]
 
 
-def minilm(texts: list[str]) -> Array:
-    """all-MiniLM-L6-v2 in float32, with ONNX Runtime."""
+def _onnx_minilm(texts: list[str], weights: str, most_tokens: int | None) -> Array:
     import onnxruntime
     from huggingface_hub import hf_hub_download
     from tokenizers import Tokenizer
@@ -38,11 +38,13 @@ def minilm(texts: list[str]) -> Array:
     model = "Xenova/all-MiniLM-L6-v2"
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = len(os.sched_getaffinity(0))  # by default it ignores taskset
-    session = onnxruntime.InferenceSession(hf_hub_download(model, "onnx/model.onnx"), options)
+    session = onnxruntime.InferenceSession(hf_hub_download(model, weights), options)
     tokenizer = Tokenizer.from_file(hf_hub_download(model, "tokenizer.json"))
     tokenizer.padding = None
     compiled = tokenizer.compile()
     tokens = [compiled.encode(text).ids for text in texts]
+    if most_tokens:  # the last token marks the end, and stays
+        tokens = [[*ids[:-1][: most_tokens - 1], ids[-1]] for ids in tokens]
     lengths = np.array([len(ids) for ids in tokens])
     vectors = np.empty((len(texts), 384), np.float32)
     for length in np.unique(lengths):  # batches of one length need no padding
@@ -58,6 +60,16 @@ def minilm(texts: list[str]) -> Array:
     return vectors
 
 
+def minilm(texts: list[str]) -> Array:
+    """all-MiniLM-L6-v2 in float32, with ONNX Runtime."""
+    return _onnx_minilm(texts, "onnx/model.onnx", None)
+
+
+def quick_minilm(texts: list[str]) -> Array:
+    """The same with 8-bit weights, on the start of each text: a million take under a core-hour."""
+    return _onnx_minilm(texts, "onnx/model_quantized.onnx", QUICK_TOKENS)
+
+
 def mpnet(texts: list[str]) -> Array:
     """all-mpnet-base-v2 with PyTorch: products in bfloat16, output in float32."""
     import torch
@@ -68,13 +80,13 @@ def mpnet(texts: list[str]) -> Array:
         return np.asarray(model.encode(texts, batch_size=BATCH), np.float32)
 
 
-def embed(encoder: Encoder, rows: int | None = None) -> Array:
-    """The first `rows` definitions (default all) as vectors."""
-    texts = definitions()
-    chunks = [
-        cached(
-            f"wordnet-{encoder.__name__}-{start}", partial(encoder, texts[start : start + CHUNK])
-        )
-        for start in range(0, rows or len(texts), CHUNK)
-    ]
-    return np.concatenate(chunks)[:rows]
+def embed(name: str, texts: list[str], encoder: Encoder) -> Array:
+    """The texts as vectors, cached under their name and the encoder's."""
+    return np.concatenate(
+        [
+            cached(
+                f"{name}-{encoder.__name__}-{start}", partial(encoder, texts[start : start + CHUNK])
+            )
+            for start in range(0, len(texts), CHUNK)
+        ]
+    )
