@@ -31,6 +31,32 @@ sub install
 	return;
 }
 
+# Of the files that stand for real embeddings: whether they are calibrated, the
+# bits of their leaves' codes, and how many rows they have of 10 and of 16 bits.
+my %layout = (
+	'format-1/words_100' => 'true|2|1260|0',
+	'format-1/tight_100' => 'true|2|0|900',
+	'format-1/texts_384' => 'true|1|700|0',
+	'format-1/grown_384' => 'true|1|0|640',
+	'format-1/large_2000' => 'true|1|509|71');
+
+# Recall at k = 10 and the default target, for 40 queries like the table's first
+# rows.  Adding zero keeps the reference off the index.
+sub held_out_recall
+{
+	my ($table) = @_;
+	my ($operator) = $node->sql("SELECT distance_sql('$table', 1)") =~ /^v (\S+)/;
+	return $node->sql(
+		qq{SET enable_sort = off;
+		CREATE TEMP TABLE queries AS
+		SELECT stored_embedding(-id, cardinality(v)) AS q FROM $table ORDER BY id LIMIT 40;
+		SELECT require_index_scan('$table', \$\$
+			SELECT avg((id = ANY (truth))::int)
+			FROM (SELECT q, ARRAY(SELECT id FROM $table ORDER BY (v $operator q) + 0 LIMIT 10)
+			      FROM queries OFFSET 0) s (q, truth),
+			     LATERAL (SELECT id FROM $table ORDER BY v $operator q LIMIT 10) found \$\$) \\gexec});
+}
+
 $node->sql('CREATE TABLE fresh (v real[]); CREATE INDEX ON fresh USING rpforest (v)');
 my $current = $node->forest_info('fresh', 'format_version');
 ok(-d "$stored/format-$current", "there are stored files of the current format, $current");
@@ -58,11 +84,23 @@ for my $directory (glob "$stored/format-*")
 	{
 		my $name = basename($directory) . "/$table";
 		$node->is_sound($table, "$name: gives the table's rows");
-		cmp_ok($node->sql("SELECT recall FROM rpforest_accuracy(forest_of('$table'), k => 2)"),
-			'>=', 0.95, "$name: finds neighbours");
+		cmp_ok($node->sql("SELECT recall FROM rpforest_accuracy(forest_of('$table'))"),
+			'>=', 0.98, "$name: finds neighbours");
+		if (my $layout = delete $layout{$name})
+		{
+			is( $node->forest_info(
+					$table,
+					"details->'calibrated', details->'leaf_code_bits',
+					 details#>'{rows_by_bits,10}', details#>'{rows_by_bits,16}'"),
+				$layout,
+				"$name: has the layout that it is kept for");
+			cmp_ok(held_out_recall($table), '>=', 0.98, "$name: recall for new queries");
+		}
 		$node->heals($table, "$name: takes inserts and VACUUM");
 	}
-	$node->sql('DROP FUNCTION stored_vector; DROP TABLE euclidean, cosine, product, wide');
+	$node->sql(
+		'DROP FUNCTION stored_vector, stored_embedding; DROP TABLE ' . join ', ', keys %fixture);
 }
+is_deeply([ keys %layout ], [], 'no stored file is missing');
 
 done_testing();

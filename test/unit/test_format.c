@@ -74,3 +74,23 @@ TEST(short_codes_never_change)
 {
 	check_digest(produce_short_codes, UINT64_C(0x9bca3ceb7d3c75c4));
 }
+
+static void
+produce_row_codes(int dimensions)
+{
+	static const int choices[] = {8, 10, 16};
+	int length = RPF_ROUND_TO_LANES(dimensions);
+
+	for (int i = 0; i < COUNT_OF(choices); i++)
+	{
+		RpfRowCode row = encode_with(random_point(length), length, choices[i]);
+
+		same_everywhere(&row.code.scale, sizeof(row.code.scale));
+		same_everywhere(row.code.data, rpf_code_size(length, choices[i]));
+	}
+}
+
+TEST(row_codes_never_change)
+{
+	check_digest(produce_row_codes, UINT64_C(0x73adfc4e37085a8e));
+}

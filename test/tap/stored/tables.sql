@@ -24,3 +24,45 @@ CREATE TABLE wide (id int, v real[]);
 ALTER TABLE wide ALTER v SET STORAGE EXTERNAL;
 INSERT INTO wide SELECT id, stored_vector(id, 2100) FROM generate_series(1, 3) id;
 CREATE INDEX ON wide USING rpforest (v) WITH (trees = 1, leaf_size = 2);
+
+-- The layouts that real embeddings get: calibrated, with short row codes and coded leaves.
+-- Rows fall into 9 clusters, and those past 100,000 into groups so tight that 10 bits are too few.
+-- Every element is a multiple of a power of two, so it is the same on any machine.
+CREATE FUNCTION stored_embedding(n int, dimensions int) RETURNS real[] IMMUTABLE
+RETURN ARRAY(SELECT ((hashint4(abs(n) % 9 * 4096 + d) & 1023) / 256.0::float8
+                     + (hashint4(n * 4096 + d) & 1023) / 512.0::float8
+                       / CASE WHEN abs(n) > 100000 THEN 64 ELSE 1 END)::real
+             FROM generate_series(1, dimensions) d);
+
+CREATE TABLE words_100 (id int, v real[]);
+CREATE TABLE tight_100 (id int, v float8[]);
+CREATE TABLE texts_384 (id int, v real[]);
+CREATE TABLE grown_384 (id int, v real[]);
+CREATE TABLE large_2000 (id int, v real[]);
+SELECT format('ALTER TABLE %I ALTER v SET STORAGE EXTERNAL', name)
+FROM unnest('{words_100,tight_100,texts_384,grown_384,large_2000}'::name[]) name \gexec
+
+INSERT INTO words_100 SELECT id, stored_embedding(id, 100) FROM generate_series(1, 700) id;
+CREATE INDEX ON words_100 USING rpforest (v float4_ip_ops);
+INSERT INTO words_100 SELECT id, stored_embedding(id, 100) FROM generate_series(701, 1400) id;
+DELETE FROM words_100 WHERE id % 10 = 0;
+VACUUM (INDEX_CLEANUP ON) words_100;
+
+INSERT INTO tight_100 SELECT id, stored_embedding(id, 100) FROM generate_series(100001, 100900) id;
+CREATE INDEX ON tight_100 USING rpforest (v);
+
+INSERT INTO texts_384 SELECT id, stored_embedding(id, 384) FROM generate_series(1, 700) id;
+CREATE INDEX ON texts_384 USING rpforest (v float4_cosine_ops);
+
+INSERT INTO grown_384 SELECT id, stored_embedding(id, 384) FROM generate_series(100001, 100400) id;
+CREATE INDEX ON grown_384 USING rpforest (v);
+INSERT INTO grown_384 SELECT id, stored_embedding(id, 384) FROM generate_series(100401, 100640) id;
+
+INSERT INTO large_2000 SELECT id, stored_embedding(id, 2000) FROM generate_series(1, 500) id;
+CREATE INDEX ON large_2000 USING rpforest (v float4_cosine_ops);
+INSERT INTO large_2000
+SELECT id, stored_embedding(100000 + 9 * id, 2000) FROM generate_series(501, 580) id;
+
+-- These two have split their clusters since inserts last calibrated them.
+SELECT count(*) AS levels FROM unnest('{grown_384_v_idx,large_2000_v_idx}'::regclass[]) forest,
+                               rpforest_tune(forest) \gset
