@@ -11,6 +11,7 @@
 #include "utils/lsyscache.h"
 
 #include "am/am.h"
+#include "am/expression.h"
 #include "compat.h"
 
 /* Statistics give an out-of-line value the width of its pointer, which no array is as short as. */
@@ -81,6 +82,27 @@ rpf_distance_cost(PlannerInfo *root, Node *call)
 	return cpu_operator_cost * (CALL_COST + BYTE_COST * width);
 }
 
+/* A subquery is not told which entry of its parent it is, so any barrier above it counts. */
+static bool
+may_be_behind_barrier(const PlannerInfo *root)
+{
+	ListCell *cell;
+
+	while ((root = root->parent_root) != NULL)
+		foreach(cell, root->parse->rtable)
+			if (lfirst_node(RangeTblEntry, cell)->security_barrier)
+				return true;
+	return false;
+}
+
+/* A scan can apply its own node's filter before user code, but not a join that lies above it. */
+static bool
+may_show_hidden_rows(const PlannerInfo *root, const IndexOptInfo *index)
+{
+	return index->indexprs != NIL && bms_membership(root->all_baserels) == BMS_MULTIPLE &&
+		   may_be_behind_barrier(root) && rpf_calls_user_code(index->indexoid);
+}
+
 /*
  * The first search is start-up cost. Deep in a scan most rows' bounds overlap, so each row costs a
  * distance as well. That also makes a whole scan dearer than a sort, which must win there: only a
@@ -98,6 +120,9 @@ rpf_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 		clauselist_selectivity(root, index->indpred, (int) index->rel->relid, JOIN_INNER, NULL);
 	*correlation = 0;
 	*pages = index->pages;
+	/* A user can set costs that outweigh any of ours, but a scan without an order never runs. */
+	if (may_show_hidden_rows(root, index))
+		path->indexorderbys = path->indexorderbycols = path->path.pathkeys = NIL;
 	if (list_length(path->indexorderbys) != 1)
 	{
 		/* Far above disable_cost, yet finite, so that sums and fractions of it stay numbers. */

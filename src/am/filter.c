@@ -1,12 +1,21 @@
 #include "postgres.h"
 
+#include "access/genam.h"
+#include "access/relscan.h"
 #include "executor/executor.h"
 #include "lib/ilist.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 
+#include "am/expression.h"
 #include "am/filter.h"
+
+struct RpfFilter
+{
+	IndexScanState *node;
+	ExprStateEvalFunc taken_over; /* the filter's own, if the executor is left with a stand-in */
+};
 
 /* Lives in the query's memory, and leaves the list when that goes. */
 typedef struct RunningQuery
@@ -54,51 +63,119 @@ rpf_watch_queries(void)
 	ExecutorStart_hook = start_query;
 }
 
+/* The copy of a plan that rechecks a row after a concurrent update, if the node has made one. */
+static EState *
+recheck_state(PlanState *node)
+{
+	if (IsA(node, LockRowsState))
+		return ((LockRowsState *) node)->lr_epqstate.recheckestate;
+	if (IsA(node, ModifyTableState))
+		return ((ModifyTableState *) node)->mt_epqstate.recheckestate;
+	return NULL;
+}
+
 static bool
 find_node(PlanState *node, void *context)
 {
 	NodeSearch *search = context;
+	EState *recheck = recheck_state(node);
+	ListCell *cell;
 
 	if (IsA(node, IndexScanState) && ((IndexScanState *) node)->iss_ScanDesc == search->scan)
 	{
 		search->found = (IndexScanState *) node;
 		return true;
 	}
+	/* A recheck is handed its rows, so only its subqueries scan anything. */
+	foreach(cell, recheck != NULL ? recheck->es_subplanstates : NIL)
+		if (lfirst(cell) != NULL && find_node(lfirst(cell), context))
+			return true;
 	return planstate_tree_walker(node, find_node, context);
 }
 
-IndexScanState *
-rpf_find_filter(struct IndexScanDescData *scan)
+static bool
+is_inside(MemoryContext inner, MemoryContext outer)
+{
+	while (inner != NULL && inner != outer)
+		inner = MemoryContextGetParent(inner);
+	return inner != NULL;
+}
+
+/* A scan is opened inside its query's memory, so no plan is touched that has failed or ended. */
+static IndexScanState *
+node_of(IndexScanDesc scan)
 {
 	NodeSearch search = {scan, NULL};
 	dlist_iter position;
-	Node *clauses;
 
-	/* The executor opens a scan in its query's context, so no other query's plan is touched. */
 	dlist_foreach(position, &running_queries)
 	{
 		RunningQuery *query = dlist_container(RunningQuery, link, position.cur);
 
-		if (GetMemoryChunkContext(query) == GetMemoryChunkContext(scan))
-			find_node(query->plan, &search);
+		if (is_inside(GetMemoryChunkContext(scan), GetMemoryChunkContext(query)) &&
+			find_node(query->plan, &search))
+			break;
 	}
-	if (search.found == NULL)
-		return NULL;
-	clauses = (Node *) search.found->ss.ps.plan->qual;
-	if (clauses == NULL || contain_subplans(clauses) || contain_volatile_functions(clauses))
-		return NULL;
 	return search.found;
 }
 
-bool
-rpf_passes_filter(IndexScanState *node, TupleTableSlot *row)
+static Datum
+has_already_passed(ExprState *filter, ExprContext *context, bool *is_null)
 {
-	ExprContext *context = node->ss.ps.ps_ExprContext;
+	*is_null = false;
+	return BoolGetDatum(true);
+}
+
+/* The executor already holds the address of the filter's state, so that is changed in place. */
+static void
+leave_stand_in(RpfFilter *filter)
+{
+	ExprState *state = filter->node->ss.ps.qual;
+
+	filter->taken_over = state->evalfunc;
+	state->evalfunc = has_already_passed;
+}
+
+RpfFilter *
+rpf_find_filter(IndexScanDesc scan)
+{
+	Relation index = scan->indexRelation;
+	bool is_duty =
+		index->rd_index->indkey.values[0] == 0 && rpf_calls_user_code(RelationGetRelid(index));
+	IndexScanState *node = node_of(scan);
+	Node *clauses = node != NULL ? (Node *) node->ss.ps.plan->qual : NULL;
+	bool is_repeatable = !contain_subplans(clauses) && !contain_volatile_functions(clauses);
+	RpfFilter *filter;
+
+	if (is_duty && node == NULL)
+		ereport(ERROR,
+				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				 errmsg("index \"%s\" can only be scanned by the executor's own index scan",
+						RelationGetRelationName(index)),
+				 errdetail("Its expression could otherwise be shown rows that are hidden.")));
+	if (clauses == NULL || !(is_repeatable || is_duty))
+		return NULL;
+	filter = palloc(sizeof(RpfFilter));
+	*filter = (RpfFilter){.node = node};
+	if (!is_repeatable)
+		leave_stand_in(filter);
+	return filter;
+}
+
+bool
+rpf_passes_filter(RpfFilter *filter, TupleTableSlot *row)
+{
+	PlanState *node = &filter->node->ss.ps;
+	ExprContext *context = node->ps_ExprContext;
 	TupleTableSlot *current = context->ecxt_scantuple;
 	bool passes;
 
 	context->ecxt_scantuple = row;
-	passes = ExecQualAndReset(node->ss.ps.qual, context);
+	if (filter->taken_over != NULL)
+		node->qual->evalfunc = filter->taken_over;
+	passes = ExecQualAndReset(node->qual, context);
+	if (filter->taken_over != NULL)
+		leave_stand_in(filter);
 	context->ecxt_scantuple = current;
 	if (!passes)
 		InstrCountFiltered1(node, 1);

@@ -4,7 +4,7 @@
 #include "catalog/index.h"
 #include "executor/executor.h"
 
-#include "am/filter.h"
+#include "am/expression.h"
 #include "am/heap_reader.h"
 #include "am/vector.h"
 #include "core/random.h"
@@ -25,7 +25,7 @@ struct RpfHeapReader
 	Relation index;
 	Snapshot snapshot;
 	MemoryContext context;
-	IndexScanState *filter;
+	RpfFilter *filter;
 
 	/* Set up at the first read, which many scans never need. */
 	IndexFetchTableData *fetch;
@@ -63,7 +63,7 @@ start_reading(RpfHeapReader *reader)
 		AllocSetContextCreate(reader->context, "rpforest heap row", ALLOCSET_DEFAULT_SIZES);
 	if (reader->index->rd_index->indkey.values[0] == 0)
 	{
-		reader->expression = BuildIndexInfo(reader->index);
+		reader->expression = rpf_index_info(reader->index);
 		reader->estate = CreateExecutorState();
 		GetPerTupleExprContext(reader->estate)->ecxt_scantuple = reader->slot;
 	}
@@ -86,9 +86,9 @@ rpf_heap_sees(RpfHeapReader *reader, ItemPointerData tid, ItemPointer ctid)
 }
 
 void
-rpf_heap_set_filter(RpfHeapReader *reader, IndexScanState *node)
+rpf_heap_set_filter(RpfHeapReader *reader, RpfFilter *filter)
 {
-	reader->filter = node;
+	reader->filter = filter;
 }
 
 bool

@@ -2,11 +2,11 @@
 #ifndef RPF_HEAP_READER_H
 #define RPF_HEAP_READER_H
 
-#include "nodes/execnodes.h"
 #include "storage/itemptr.h"
 #include "utils/rel.h"
 #include "utils/snapshot.h"
 
+#include "am/filter.h"
 #include "core/distance.h"
 
 typedef struct RpfHeapReader RpfHeapReader;
@@ -25,8 +25,8 @@ extern RpfHeapReader *rpf_heap_reader(Relation heap, Relation index, Snapshot sn
 extern bool rpf_heap_read(RpfHeapReader *reader, ItemPointerData tid, RpfHeapRow *row);
 extern bool rpf_heap_sees(RpfHeapReader *reader, ItemPointerData tid, ItemPointer ctid);
 
-/* Screening applies the filter of this plan node. Without one it passes all rows, unread. */
-extern void rpf_heap_set_filter(RpfHeapReader *reader, IndexScanState *node);
+/* Screening applies this filter. Without one it passes all rows, unread. */
+extern void rpf_heap_set_filter(RpfHeapReader *reader, RpfFilter *filter);
 extern bool rpf_heap_screen(RpfHeapReader *reader, ItemPointerData tid);
 
 /* Drop the pin on the page last read. */

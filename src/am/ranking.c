@@ -24,8 +24,8 @@ rpf_ranking_add(RpfRanking *ranking, RpfCandidate candidate)
 	rpf_queue_push(&ranking->waiting, candidate.lower, ranking->candidates.count - 1);
 }
 
-static bool
-screen(RpfRanking *ranking, RpfCandidate *candidate)
+bool
+rpf_ranking_screen(RpfRanking *ranking, RpfCandidate *candidate)
 {
 	CHECK_FOR_INTERRUPTS();
 	if (!candidate->is_screened)
@@ -40,7 +40,7 @@ rpf_ranking_measure(RpfRanking *ranking, RpfCandidate *candidate)
 
 	if (candidate->is_measured)
 		return true;
-	if (!screen(ranking, candidate))
+	if (!rpf_ranking_screen(ranking, candidate))
 		return false;
 	/* A NULL can turn up only if an index expression is not as immutable as it claims. */
 	if (!rpf_heap_read(ranking->heap, candidate->tid, &row) || row.vector.elements == NULL)
@@ -107,7 +107,7 @@ take_nearest(RpfRanking *ranking, int64 quota, RpfCandidate *nearest)
 		if (ranking->consumed >= quota || ranking->waiting.heap.count == 0)
 			return false;
 		position = rpf_heap_pop(&ranking->waiting.heap).value;
-		if (!screen(ranking, &ranking->candidates.items[position]))
+		if (!rpf_ranking_screen(ranking, &ranking->candidates.items[position]))
 		{
 			ranking->consumed++;
 			continue;

@@ -38,6 +38,9 @@ typedef struct RpfRanking
 extern void rpf_ranking_clear(RpfRanking *ranking);
 extern void rpf_ranking_add(RpfRanking *ranking, RpfCandidate candidate);
 
+/* Try the scan's filter on a row, unless it has passed already. */
+extern bool rpf_ranking_screen(RpfRanking *ranking, RpfCandidate *candidate);
+
 /* Compute the true distance. Returns false if the row is not visible, or is filtered out. */
 extern bool rpf_ranking_measure(RpfRanking *ranking, RpfCandidate *candidate);
 

@@ -290,7 +290,7 @@ next_by_widening(RpfSearch *search, ItemPointer tid)
 	return true;
 }
 
-/* Returns false when the stage has no more rows, having moved on to the next. */
+/* Returns false if it has passed over a row, or has moved on from a stage with no more rows. */
 static bool
 next_in_stage(RpfSearch *search, ItemPointer tid)
 {
@@ -303,7 +303,7 @@ next_in_stage(RpfSearch *search, ItemPointer tid)
 			if (rpf_sweep_next_row(search->sweep, false, &row))
 			{
 				*tid = row.tid;
-				return true;
+				return rpf_heap_screen(search->ranking.heap, row.tid);
 			}
 			search->stage = STAGE_DONE;
 			return false;
@@ -324,7 +324,7 @@ next_in_stage(RpfSearch *search, ItemPointer tid)
 			if (tail->count > 0)
 			{
 				*tid = tail->items[--tail->count].tid;
-				return true;
+				return rpf_ranking_screen(&search->ranking, &tail->items[tail->count]);
 			}
 			begin_tail(search, search->stage + 1);
 			return false;

@@ -22,7 +22,7 @@ typedef struct RpfRequest
 extern RpfSearch *rpf_search_create(RpfIndex *index, RpfHeapReader *heap);
 extern void rpf_search_start(RpfSearch *search, const RpfRequest *request);
 
-/* Each row comes once, whether it is visible or not. Leaves no page pinned. */
+/* Each row that passes the filter comes once, maybe even if not visible. Leaves no page pinned. */
 extern bool rpf_search_next(RpfSearch *search, ItemPointer tid);
 
 extern int64 rpf_search_leaves(const RpfSearch *search);

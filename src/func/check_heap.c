@@ -2,8 +2,8 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
-#include "catalog/index.h"
 
+#include "am/expression.h"
 #include "am/vector.h"
 #include "func/check.h"
 #include "storage/store.h"
@@ -80,7 +80,7 @@ void
 rpf_check_against_heap(RpfCheck *check)
 {
 	RpfInspection *inspection = check->inspection;
-	IndexInfo *info = BuildIndexInfo(check->index->relation);
+	IndexInfo *info = rpf_index_info(check->index->relation);
 	HeapCheck state = {
 		check, AllocSetContextCreate(CurrentMemoryContext, "rpforest row", ALLOCSET_DEFAULT_SIZES),
 		palloc_extended(check->rows.count + 1, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO)};

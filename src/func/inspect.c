@@ -9,6 +9,7 @@
 #include "catalog/pg_inherits.h"
 #include "funcapi.h"
 #include "miscadmin.h"
+#include "storage/predicate.h"
 #include "utils/acl.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
@@ -83,9 +84,22 @@ check_usable(Relation relation, Snapshot snapshot)
 						errdetail("%s", reason)));
 }
 
+/*
+ * The index's expression is the owner's code, but the caller's search_path can put the caller's
+ * code inside it. So it runs with the lesser rights: the owner's if the caller has those too, which
+ * protects a superuser from the owner, and otherwise the caller's own.
+ */
+static Oid
+user_for_expressions(Relation heap)
+{
+	Oid owner = heap->rd_rel->relowner;
+
+	return has_privs_of_role(GetUserId(), owner) ? owner : GetUserId();
+}
+
 static void
-visit_as_owner(RpfInspection *inspection, Relation relation, size_t cache_bytes,
-			   void (*visit)(RpfInspection *inspection))
+visit_restricted(RpfInspection *inspection, Relation relation, size_t cache_bytes,
+				 void (*visit)(RpfInspection *inspection))
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest inspection", ALLOCSET_DEFAULT_SIZES);
@@ -95,11 +109,13 @@ visit_as_owner(RpfInspection *inspection, Relation relation, size_t cache_bytes,
 	int nesting;
 
 	GetUserIdAndSecContext(&user, &security);
-	SetUserIdAndSecContext(inspection->heap->rd_rel->relowner,
+	SetUserIdAndSecContext(user_for_expressions(inspection->heap),
 						   security | SECURITY_RESTRICTED_OPERATION);
 	nesting = NewGUCNestLevel();
 	rpf_restrict_search_path();
 
+	/* As index_beginscan() does, so that SERIALIZABLE sees a later insert as a conflict. */
+	PredicateLockRelation(relation, inspection->snapshot);
 	inspection->index = rpf_attach(relation);
 	inspection->reader =
 		rpf_heap_reader(inspection->heap, relation, inspection->snapshot, cache_bytes);
@@ -153,7 +169,7 @@ rpf_inspect(FunctionCallInfo fcinfo, RpfAccess access, size_t cache_bytes,
 
 		check_usable(relation, inspection.snapshot);
 		if (relation->rd_rel->relkind == RELKIND_INDEX)
-			visit_as_owner(&inspection, relation, cache_bytes, visit);
+			visit_restricted(&inspection, relation, cache_bytes, visit);
 		index_close(relation, NoLock);
 		table_close(inspection.heap, NoLock);
 	}

@@ -25,8 +25,8 @@ typedef struct RpfInspection
 } RpfInspection;
 
 /*
- * Run a set-returning function whose first argument is the index. The visitor runs as the table's
- * owner in a restricted operation, in a memory context of its own.
+ * Run a set-returning function whose first argument is the index. The visitor runs in a
+ * restricted operation, with no rights that the caller lacks, in a memory context of its own.
  */
 extern Datum rpf_inspect(FunctionCallInfo fcinfo, RpfAccess access, size_t cache_bytes,
 						 void (*visit)(RpfInspection *inspection));

@@ -1,4 +1,4 @@
--- Who may call the functions, and as whom index expressions run.
+-- Who may call the functions.
 BEGIN;
 SELECT no_plan();
 CREATE ROLE regress_rpforest_owner;
@@ -63,27 +63,6 @@ SELECT is(as_reader($$SELECT rpforest_tune('parted_forest')$$), '42501', 'nor al
 GRANT SELECT ON part TO regress_rpforest_reader;
 ALTER TABLE parted ENABLE ROW LEVEL SECURITY;
 SELECT is(as_reader(:'accuracy'), '42501', 'row-level security on a partitioned table');
-
--- An expression that insists on the owner and on a restricted operation, and changes a setting.
-CREATE FUNCTION guarded(v real[]) RETURNS real[] LANGUAGE plpgsql IMMUTABLE AS $$
-BEGIN
-    IF current_user <> 'regress_rpforest_owner' THEN
-        RAISE 'the expression ran as %', current_user;
-    END IF;
-    PERFORM set_config('application_name', 'set by the expression', false);
-    BEGIN
-        PERFORM set_config('role', 'none', true);
-    EXCEPTION WHEN insufficient_privilege THEN
-        RETURN v;
-    END;
-    RAISE 'the expression ran unrestricted';
-END $$;
-
-CREATE INDEX by_expression ON items USING rpforest (guarded(v)) WHERE guarded(v) IS NOT NULL;
-SELECT succeeds(format(call, 'by_expression')) FROM index_functions;
-SELECT only_allowed('reader', :'readers', 'on an expression', 'by_expression');
-SELECT isnt(current_setting('application_name'), 'set by the expression', 'its settings are undone');
-SELECT is(current_user, session_user, 'the caller is restored');
 
 SELECT finish();
 ROLLBACK;

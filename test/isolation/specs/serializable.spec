@@ -1,5 +1,6 @@
 # Write skew through the index: each transaction finds nothing near a point and
 # inserts a row there.  SERIALIZABLE must fail one; REPEATABLE READ allows both.
+# The same holds where one of them has looked through a function on the index.
 
 setup
 {
@@ -20,6 +21,10 @@ teardown { DROP TABLE items; DROP FUNCTION is_vacant; }
 session a
 step a_serializable		{ BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT is_vacant(); }
 step a_repeatable_read	{ BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT is_vacant(); }
+step a_graph			{ BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT count(*) FROM rpforest_graph('items_v_idx', 1); }
+step a_leaves			{ BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT count(*) FROM rpforest_leaves('items_v_idx'); }
+step a_accuracy			{ BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT queries FROM rpforest_accuracy('items_v_idx'); }
+step a_info				{ BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT rows FROM rpforest_info('items_v_idx'); }
 step a_insert			{ INSERT INTO items VALUES (1001, embedding(0, 8, 9)); }
 step a_commit			{ COMMIT; }
 step look				{ SELECT count(*), verdict('items') FROM items; }
@@ -32,3 +37,7 @@ step b_commit			{ COMMIT; }
 
 permutation a_serializable b_serializable a_insert b_insert a_commit b_commit look
 permutation a_repeatable_read b_repeatable_read a_insert b_insert a_commit b_commit look
+permutation a_graph b_serializable a_insert b_insert a_commit b_commit look
+permutation a_leaves b_serializable a_insert b_insert a_commit b_commit look
+permutation a_accuracy b_serializable a_insert b_insert a_commit b_commit look
+permutation a_info b_serializable a_insert b_insert a_commit b_commit look
