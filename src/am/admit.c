@@ -1,7 +1,6 @@
 #include "postgres.h"
 
 #include "am/admit.h"
-#include "am/vector.h"
 #include "storage/locks.h"
 #include "storage/meta.h"
 
@@ -15,8 +14,6 @@ frame_from_first(RpfIndex *index, const RpfVector *vector)
 		RpfFrame *frame = palloc(rpf_frame_size(vector->length));
 		double scratch;
 
-		if (index->meta.dimensions > 0)
-			rpf_require_length(vector, index->meta.dimensions);
 		rpf_frame_init(frame, index->meta.metric, vector->length, (uint32) index->meta.seed);
 		rpf_frame_fit(frame, vector, 1, &scratch);
 		rpf_publish_frame(index, frame, 0);
@@ -24,22 +21,29 @@ frame_from_first(RpfIndex *index, const RpfVector *vector)
 	rpf_let_go(index, RPF_LOCK_FRAME, 0, ExclusiveLock);
 }
 
-float *
-rpf_admit(RpfIndex *index, Datum value, bool is_null, RpfRow *row)
+const RpfFault *
+rpf_admit(RpfIndex *index, Datum value, bool is_null, RpfRow *row, float **point)
 {
 	RpfVector vector;
-	float *point;
+	const RpfFault *fault;
+	float *space;
 
 	row->list = RPF_LIST_NULL;
+	*point = NULL;
 	if (is_null)
 		return NULL;
-	vector = rpf_vector(value);
-	rpf_require_finite(&vector);
-	if (index->frame == NULL)
+	fault = rpf_array_fault(value, index->meta.dimensions, &vector);
+	if (fault == NULL && index->frame == NULL)
+	{
+		/* Another backend's array may be the first, and of another length. */
 		frame_from_first(index, &vector);
-	rpf_require_length(&vector, index->frame->dimensions);
+		fault = rpf_content_fault(&vector, index->meta.dimensions);
+	}
+	if (fault != NULL)
+		return fault;
 
-	point = (float *) TYPEALIGN(64, palloc(sizeof(float) * index->frame->length + 64));
-	row->list = rpf_placement_list(rpf_frame_place(index->frame, &vector, point));
-	return row->list == 0 ? point : NULL;
+	space = (float *) TYPEALIGN(64, palloc(sizeof(float) * index->frame->length + 64));
+	row->list = rpf_placement_list(rpf_frame_place(index->frame, &vector, space));
+	*point = row->list == 0 ? space : NULL;
+	return NULL;
 }

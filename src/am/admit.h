@@ -2,12 +2,15 @@
 #ifndef RPF_ADMIT_H
 #define RPF_ADMIT_H
 
+#include "am/vector.h"
 #include "storage/store.h"
 
 /*
- * Check an array and set row->list. If that is zero, returns the row's point, allocated in the
- * current context. The first array that an index sees gives it its frame.
+ * Return an array's fault, or else set row->list. If that is zero, *point is the row's point,
+ * allocated in the current context, and otherwise NULL. The first good array that an index sees
+ * gives it its frame.
  */
-extern float *rpf_admit(RpfIndex *index, Datum value, bool is_null, RpfRow *row);
+extern const RpfFault *rpf_admit(RpfIndex *index, Datum value, bool is_null, RpfRow *row,
+								 float **point);
 
 #endif

@@ -1,9 +1,14 @@
 /* CREATE INDEX: sample the table, encode its rows into the store, build the trees, calibrate. */
 #include "postgres.h"
 
+#include "access/htup_details.h"
+#include "access/table.h"
+#include "catalog/index.h"
+#include "catalog/indexing.h"
 #include "commands/progress.h"
 #include "miscadmin.h"
 #include "pgstat.h"
+#include "utils/syscache.h"
 
 #include "am/am.h"
 #include "am/build.h"
@@ -93,7 +98,7 @@ run_phases(RpfBuild *build)
 	int workers = 0;
 
 	report_phase(RPF_PHASE_SAMPLE, 0);
-	if (rpf_frame_from_sample(build->heap, build->info, index))
+	if (rpf_frame_from_sample(build->heap, index))
 		workers = rpf_plan_build_workers(build->heap, index->relation);
 
 	run_phase(build, RPF_PHASE_ENCODE, workers, (int64) Max(build->heap->rd_rel->reltuples, 0));
@@ -109,6 +114,31 @@ run_phases(RpfBuild *build)
 	build->survey = rpf_survey_begin(index, state->store_end);
 	run_phase(build, RPF_PHASE_CALIBRATE, workers, build->survey->queries);
 	rpf_survey_finish(index, build->survey);
+}
+
+/*
+ * Keep transactions that are older than this one from using the index. The server does that for a
+ * new index with a broken HOT chain, but takes a rebuilt one to hold every row that the old one
+ * did.
+ */
+static void
+hide_from_older_snapshots(Relation relation, IndexInfo *info)
+{
+	Oid oid = RelationGetRelid(relation);
+	Relation catalog;
+	HeapTuple entry;
+
+	info->ii_BrokenHotChain = true;
+	if (!ReindexIsProcessingIndex(oid))
+		return;
+	catalog = table_open(IndexRelationId, RowExclusiveLock);
+	entry = SearchSysCacheCopy1(INDEXRELID, ObjectIdGetDatum(oid));
+	if (!HeapTupleIsValid(entry))
+		elog(ERROR, "cache lookup failed for index %u", oid);
+	((Form_pg_index) GETSTRUCT(entry))->indcheckxmin = true;
+	CatalogTupleUpdate(catalog, &entry->t_self, entry);
+	heap_freetuple(entry);
+	table_close(catalog, RowExclusiveLock);
 }
 
 IndexBuildResult *
@@ -134,6 +164,8 @@ rpf_build(Relation heap, Relation relation, IndexInfo *info)
 	MemoryContextDelete(context);
 
 	info->ii_BrokenHotChain |= state.totals.has_broken_hot_chain;
+	if (state.totals.lacks_dead_rows)
+		hide_from_older_snapshots(relation, info);
 	result->heap_tuples = state.totals.heap_rows;
 	for (int list = 0; list <= RPF_LISTS; list++)
 		result->index_tuples += (double) state.totals.rows[list];

@@ -24,6 +24,7 @@ typedef struct RpfBuildTotals
 	int64 rows[RPF_LISTS + 1]; /* by negated list number: those with points come first */
 	RpfExtent extent;
 	bool has_broken_hot_chain;
+	bool lacks_dead_rows; /* that an older snapshot may still see */
 } RpfBuildTotals;
 
 /* Holds no pointers, so it can be copied to and from shared memory. */
@@ -54,8 +55,8 @@ typedef struct RpfBuild
 	RpfSurvey *survey;
 } RpfBuild;
 
-/* Fit and publish the frame from a sample of the table. Returns false if there is no array. */
-extern bool rpf_frame_from_sample(Relation heap, IndexInfo *info, RpfIndex *index);
+/* Fit and publish the frame from a sample of the live rows. Returns false if none has an array. */
+extern bool rpf_frame_from_sample(Relation heap, RpfIndex *index);
 
 /* Take tasks of the current phase until none is left. */
 extern void rpf_build_work(RpfBuild *build);

@@ -1,10 +1,17 @@
-/* The first phase of a build: a look at a few blocks, to choose the frame and the precision. */
+/*
+ * The first phase of a build: a look at a few blocks, to choose the frame and the precision. It
+ * takes live rows only, and passes over bad arrays, which the next phase reports.
+ */
 #include "postgres.h"
 
 #include "access/tableam.h"
+#include "catalog/index.h"
+#include "executor/executor.h"
 #include "miscadmin.h"
+#include "utils/snapmgr.h"
 
 #include "am/build.h"
+#include "am/expression.h"
 #include "am/vector.h"
 #include "storage/meta.h"
 
@@ -15,67 +22,148 @@
 /* Past this many blocks, any sample will do: the index may hold few of the table's rows. */
 #define PATIENCE 1024
 
+/* If this share of the blocks has no array, reading them all in order is the quicker way to one. */
+#define BARREN_SHARE 16
+
 /* Prime, and above any block count, so its multiples visit every block once. */
 #define BLOCK_STRIDE UINT64CONST(6949403087)
 
 typedef struct Sample
 {
-	MemoryContext context;
-	MemoryContext row_context;
-	int dimensions;
-	int capacity;
+	Relation heap;
+	BlockNumber blocks;
+	IndexInfo *info;
+	EState *estate;
+	ExprState *predicate;
+	TupleTableSlot *row;
+	int dimensions; /* that the options demand, or zero */
+
+	BlockNumber block; /* of the last row */
 	int block_quota;
 	int64 rows_seen;
+	int capacity;
 	int count;
 	RpfVector vectors[MAX_SAMPLE_ROWS];
 } Sample;
 
 static void
-sample_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, bool is_alive,
-		   void *argument)
+sample_row(Sample *sample)
 {
-	Sample *sample = argument;
+	ExprContext *context = GetPerTupleExprContext(sample->estate);
+	BlockNumber block = ItemPointerGetBlockNumber(&sample->row->tts_tid);
 	MemoryContext caller;
+	const RpfFault *fault;
 	RpfVector vector;
+	Datum value;
+	bool is_null;
 
-	if (is_null[0])
+	CHECK_FOR_INTERRUPTS();
+	if (block != sample->block)
+		sample->block_quota =
+			Max(ROWS_PER_BLOCK, sample->capacity / (int) Min(sample->blocks, PATIENCE) + 1);
+	sample->block = block;
+	ResetExprContext(context);
+	context->ecxt_scantuple = sample->row;
+	if (!ExecQual(sample->predicate, context))
 		return;
-	sample->rows_seen++;
-	if (sample->block_quota == 0 || sample->count == sample->capacity)
+	FormIndexDatum(sample->info, sample->row, sample->estate, &value, &is_null);
+	sample->rows_seen += !is_null;
+	if (is_null || sample->block_quota == 0 || sample->count >= sample->capacity)
 		return;
 
-	caller = MemoryContextSwitchTo(sample->row_context);
-	vector = rpf_vector(values[0]);
-	if (sample->dimensions == 0)
-		sample->dimensions = vector.length;
-	rpf_require_length(&vector, sample->dimensions);
-	rpf_require_finite(&vector);
-	MemoryContextSwitchTo(sample->context);
-	sample->vectors[sample->count++] = rpf_copy_vector(&vector);
+	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
+	fault = rpf_array_fault(value, sample->dimensions, &vector);
 	MemoryContextSwitchTo(caller);
-	MemoryContextReset(sample->row_context);
-
+	if (fault != NULL)
+		return;
+	sample->vectors[sample->count++] = rpf_copy_vector(&vector);
 	sample->capacity = Min(MAX_SAMPLE_ROWS, MAX_SAMPLE_BYTES / (int) rpf_vector_size(&vector));
 	sample->block_quota--;
 }
 
+/* Returns the number of blocks visited. */
+static BlockNumber
+sample_scattered_blocks(Sample *sample)
+{
+	BlockNumber most = Min(sample->blocks, PATIENCE);
+	BlockNumber visited = 0;
+	TableScanDesc scan = NULL;
+
+	for (uint64 block = 0; visited < most && sample->count < sample->capacity &&
+						   (sample->count > 0 || visited <= sample->blocks / BARREN_SHARE);
+		 block = (block + BLOCK_STRIDE) % sample->blocks, visited++)
+	{
+		ItemPointerData first = rpf_id_pointer(rpf_id(block, FirstOffsetNumber));
+		ItemPointerData last = rpf_id_pointer(rpf_id(block, MaxOffsetNumber));
+
+		if (scan == NULL)
+			scan = table_beginscan_tidrange(sample->heap, SnapshotSelf, &first, &last);
+		else
+			table_rescan_tidrange(scan, &first, &last);
+		while (table_scan_getnextslot_tidrange(scan, ForwardScanDirection, sample->row))
+			sample_row(sample);
+	}
+	if (scan != NULL)
+		table_endscan(scan);
+	return visited;
+}
+
+static void
+sample_all_blocks(Sample *sample)
+{
+	TableScanDesc scan = table_beginscan_strat(sample->heap, SnapshotSelf, 0, NULL, true, false);
+
+	while (table_scan_getnextslot(scan, ForwardScanDirection, sample->row))
+		sample_row(sample);
+	table_endscan(scan);
+}
+
 /* Returns an estimate of the table's arrays. */
 static double
-sample_blocks(Relation heap, IndexInfo *info, Relation relation, Sample *sample)
+draw_sample(Sample *sample, Relation heap, const RpfIndex *index)
 {
-	BlockNumber blocks = RelationGetNumberOfBlocks(heap);
 	BlockNumber visited = 0;
 
-	for (uint64 block = 0; visited < blocks && sample->count < sample->capacity &&
-						   (visited < PATIENCE || sample->count == 0);
-		 block = (block + BLOCK_STRIDE) % blocks, visited++)
+	sample->heap = heap;
+	sample->blocks = RelationGetNumberOfBlocks(heap);
+	sample->info = rpf_index_info(index->relation);
+	sample->estate = CreateExecutorState();
+	sample->predicate = ExecPrepareQual(sample->info->ii_Predicate, sample->estate);
+	sample->row = table_slot_create(heap, NULL);
+	sample->dimensions = index->meta.dimensions;
+	sample->block = InvalidBlockNumber;
+	sample->capacity = MAX_SAMPLE_ROWS;
+
+	if (heap->rd_tableam->scan_set_tidrange != NULL)
+		visited = sample_scattered_blocks(sample);
+	if (sample->count == 0 && visited < sample->blocks)
 	{
-		sample->block_quota =
-			Max(ROWS_PER_BLOCK, sample->capacity / (int) Min(blocks, PATIENCE) + 1);
-		table_index_build_range_scan(heap, relation, info, false, false, false, (BlockNumber) block,
-									 1, sample_row, sample, NULL);
+		sample_all_blocks(sample);
+		visited = sample->blocks;
 	}
-	return (double) sample->rows_seen * blocks / Max(visited, 1);
+	ExecDropSingleTupleTableSlot(sample->row);
+	FreeExecutorState(sample->estate);
+	return (double) sample->rows_seen * sample->blocks / Max(visited, 1);
+}
+
+/* Where lengths differ the build will fail. Following the majority makes it blame an odd row. */
+static void
+keep_usual_length(Sample *sample)
+{
+	int length = 0;
+	int lead = 0;
+	int kept = 0;
+
+	for (int i = 0; i < sample->count; i++)
+	{
+		if (lead == 0)
+			length = sample->vectors[i].length;
+		lead += sample->vectors[i].length == length ? 1 : -1;
+	}
+	for (int i = 0; i < sample->count; i++)
+		if (sample->vectors[i].length == length)
+			sample->vectors[kept++] = sample->vectors[i];
+	sample->count = kept;
 }
 
 static float
@@ -91,24 +179,21 @@ sample_spacing(const RpfFrame *frame, const Sample *sample, double rows)
 }
 
 bool
-rpf_frame_from_sample(Relation heap, IndexInfo *info, RpfIndex *index)
+rpf_frame_from_sample(Relation heap, RpfIndex *index)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest sample", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Sample *sample = palloc0(sizeof(Sample));
-	double rows;
+	double rows = draw_sample(sample, heap, index);
 
-	sample->context = context;
-	sample->row_context = AllocSetContextCreate(context, "rpforest row", ALLOCSET_DEFAULT_SIZES);
-	sample->dimensions = index->meta.dimensions;
-	sample->capacity = MAX_SAMPLE_ROWS;
-	rows = sample_blocks(heap, info, index->relation, sample);
+	keep_usual_length(sample);
 	if (sample->count > 0)
 	{
-		RpfFrame *frame = palloc(rpf_frame_size(sample->dimensions));
+		int dimensions = sample->vectors[0].length;
+		RpfFrame *frame = palloc(rpf_frame_size(dimensions));
 
-		rpf_frame_init(frame, index->meta.metric, sample->dimensions, (uint32) index->meta.seed);
+		rpf_frame_init(frame, index->meta.metric, dimensions, (uint32) index->meta.seed);
 		rpf_frame_fit(frame, sample->vectors, sample->count,
 					  palloc(sizeof(double) * sample->count));
 		rpf_publish_frame(index, frame, sample_spacing(frame, sample, rows));

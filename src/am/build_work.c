@@ -5,6 +5,7 @@
 #include "access/tableam.h"
 #include "commands/progress.h"
 #include "pgstat.h"
+#include "utils/snapmgr.h"
 
 #include "am/admit.h"
 #include "am/build.h"
@@ -39,14 +40,40 @@ widen_extent(RpfExtent *extent, float norm, float error)
 }
 
 static void
-encode_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, bool is_alive,
-		   void *argument)
+refuse_row(const RpfBuild *build, ItemPointerData tid, const RpfFault *fault)
 {
-	Encoder *encoder = argument;
+	const char *name = RelationGetRelationName(build->index->relation);
+
+	/* A build is given the root of a HOT chain. This moves on to the version that queries show. */
+	table_index_fetch_tuple_check(build->heap, &tid, SnapshotSelf, NULL);
+	ereport(
+		ERROR,
+		(errcode(fault->sqlstate), errmsg("%s", fault->message),
+		 errdetail("The row of table \"%s\" with ctid (%u,%u) cannot go into index \"%s\".",
+				   RelationGetRelationName(build->heap), ItemPointerGetBlockNumber(&tid),
+				   ItemPointerGetOffsetNumber(&tid), name),
+		 errhint(
+			 "%s Correct such rows, set their arrays to NULL, or leave them out with a partial index.",
+			 rpf_broken_rule(fault)),
+		 errtableconstraint(build->heap, name)));
+}
+
+/* Returns false for a dead row that the index cannot hold. Only a live one may fix the length. */
+static bool
+store_row(Encoder *encoder, ItemPointer tid, Datum value, bool is_null, bool is_alive)
+{
 	RpfIndex *index = encoder->build->index;
-	MemoryContext caller = MemoryContextSwitchTo(encoder->row_context);
 	RpfRow row = {.tid = *tid};
-	float *point = rpf_admit(index, values[0], is_null[0], &row);
+	const RpfFault *fault;
+	float *point;
+
+	if (!is_alive && !is_null && index->frame == NULL)
+		return false;
+	fault = rpf_admit(index, value, is_null, &row, &point);
+	if (fault != NULL && is_alive)
+		refuse_row(encoder->build, *tid, fault);
+	if (fault != NULL)
+		return false;
 
 	if (point != NULL)
 	{
@@ -56,6 +83,18 @@ encode_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, boo
 	}
 	rpf_write_row(index, &row);
 	encoder->totals.rows[-row.list]++;
+	return true;
+}
+
+static void
+encode_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, bool is_alive,
+		   void *argument)
+{
+	Encoder *encoder = argument;
+	MemoryContext caller = MemoryContextSwitchTo(encoder->row_context);
+
+	if (!store_row(encoder, tid, values[0], is_null[0], is_alive))
+		encoder->totals.lacks_dead_rows = true;
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(encoder->row_context);
 
@@ -89,6 +128,7 @@ encode_rows(RpfBuild *build)
 	for (int list = 0; list <= RPF_LISTS; list++)
 		totals->rows[list] += encoder.totals.rows[list];
 	widen_extent(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
+	totals->lacks_dead_rows |= encoder.totals.lacks_dead_rows;
 	totals->has_broken_hot_chain |= build->info->ii_BrokenHotChain;
 	SpinLockRelease(&build->state->mutex);
 }

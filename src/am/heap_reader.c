@@ -6,6 +6,7 @@
 
 #include "am/expression.h"
 #include "am/heap_reader.h"
+#include "am/recent_arrays.h"
 #include "am/vector.h"
 #include "core/random.h"
 #include "storage/format.h"
@@ -118,7 +119,7 @@ indexed_vector(RpfHeapReader *reader)
 		FormIndexDatum(reader->expression, reader->slot, reader->estate, &value, &is_null);
 	}
 	if (!is_null)
-		vector = reader->cache_bytes > 0 ? rpf_vector(value) : rpf_recent_vector(value);
+		vector = rpf_vector(reader->cache_bytes > 0 ? value : rpf_recent_array(value));
 	MemoryContextSwitchTo(caller);
 	return vector;
 }

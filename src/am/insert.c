@@ -119,6 +119,22 @@ inserter_for(Relation relation, IndexInfo *info)
 	return info->ii_AmCache;
 }
 
+static void
+refuse_row(Relation heap, Relation relation, const RpfFault *fault)
+{
+	const char *name = RelationGetRelationName(relation);
+
+	ereport(
+		ERROR,
+		(errcode(fault->sqlstate), errmsg("%s", fault->message),
+		 errdetail("The new row cannot go into index \"%s\".", name),
+		 errhint("%s %s", rpf_broken_rule(fault),
+				 fault->is_length
+					 ? "To change it, drop the index, update the rows, and create the index again."
+					 : "Store NULL for a row that has no vector."),
+		 errtableconstraint(heap, name)));
+}
+
 bool
 rpf_insert(Relation relation, Datum *values, bool *is_null, ItemPointer tid, Relation heap,
 		   IndexUniqueCheck check_unique, bool is_unchanged, IndexInfo *info)
@@ -128,8 +144,10 @@ rpf_insert(Relation relation, Datum *values, bool *is_null, ItemPointer tid, Rel
 	MemoryContext caller = MemoryContextSwitchTo(inserter->row_context);
 	NewRow new = {.row.tid = *tid};
 	RpfRoute route = {0};
+	const RpfFault *fault = rpf_admit(index, values[0], is_null[0], &new.row, &new.point);
 
-	new.point = rpf_admit(index, values[0], is_null[0], &new.row);
+	if (fault != NULL)
+		refuse_row(heap, relation, fault);
 	if (new.point == NULL)
 		add_to_tree(index, new.row.list, &new, &route);
 	else

@@ -86,7 +86,7 @@ start_search(IndexScanDesc scan, ScanOpaque *state)
 	/* The current context lasts as long as the query, so a copy must not stay in it. */
 	given = (struct varlena *) DatumGetPointer(scan->orderByData->sk_argument);
 	unpacked = pg_detoast_datum(given);
-	vector = rpf_vector(PointerGetDatum(unpacked));
+	rpf_refuse_bad_query(scan->indexRelation, rpf_shape_fault(PointerGetDatum(unpacked), &vector));
 	request.vector = &vector;
 	rpf_search_start(state->search, &request);
 	if (unpacked != given)

@@ -225,9 +225,7 @@ begin_ordered(RpfSearch *search, const RpfVector *vector)
 	const RpfMeta *meta = &search->index->meta;
 	const void *previous = search->vector.elements;
 
-	rpf_require_finite(vector);
-	if (meta->dimensions > 0)
-		rpf_require_length(vector, meta->dimensions);
+	rpf_refuse_bad_query(search->index->relation, rpf_content_fault(vector, meta->dimensions));
 	search->vector = rpf_copy_vector(vector);
 	if (previous != NULL)
 		pfree((void *) previous);

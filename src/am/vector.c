@@ -2,35 +2,23 @@
 
 #include <math.h>
 
-#include "access/detoast.h"
 #include "catalog/pg_type.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
-#include "utils/memutils.h"
 
 #include "am/vector.h"
 #include "compat.h"
 
-#define RECENT_ARRAYS 16
-
-/* A TOAST pointer or compressed value, and what it stands for. Both hold for a transaction. */
-typedef struct RecentArray
+static const RpfFault *
+new_fault(int sqlstate, const char *message, bool is_length)
 {
-	struct varlena *stored;
-	size_t stored_size;
-	struct varlena *plain;
-	uint64 last_use;
-} RecentArray;
+	RpfFault *fault = palloc(sizeof(RpfFault));
 
-typedef struct RecentArrays
-{
-	MemoryContext context;
-	MemoryContextCallback on_reset;
-	uint64 clock;
-	RecentArray arrays[RECENT_ARRAYS];
-} RecentArrays;
+	*fault = (RpfFault){sqlstate, message, is_length};
+	return fault;
+}
 
-static RecentArrays *recent;
+#define FAULT(sqlstate, ...) new_fault(sqlstate, psprintf(__VA_ARGS__), false)
 
 static int
 first_null(ArrayType *array)
@@ -43,119 +31,107 @@ first_null(ArrayType *array)
 	return position;
 }
 
-RpfVector
-rpf_vector(Datum datum)
+const RpfFault *
+rpf_shape_fault(Datum array, RpfVector *vector)
 {
-	ArrayType *array = DatumGetArrayTypeP(datum);
+	ArrayType *plain = DatumGetArrayTypeP(array);
 
-	if (ARR_ELEMTYPE(array) != FLOAT4OID && ARR_ELEMTYPE(array) != FLOAT8OID)
-		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
-						errmsg("expected an array of real or double precision, found one of %s",
-							   format_type_be(ARR_ELEMTYPE(array)))));
-	if (ARR_NDIM(array) == 0)
-		ereport(ERROR, (errcode(ERRCODE_DATA_EXCEPTION),
-						errmsg("expected at least 1 element, found an empty array")));
-	if (ARR_NDIM(array) > 1)
-		ereport(ERROR, (errcode(ERRCODE_ARRAY_SUBSCRIPT_ERROR),
-						errmsg("expected a 1-dimensional array, found a %d-dimensional one",
-							   ARR_NDIM(array))));
-	if (ARR_DIMS(array)[0] > RPF_MAX_DIMENSIONS)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-						errmsg("expected at most %d elements, found %d", RPF_MAX_DIMENSIONS,
-							   ARR_DIMS(array)[0])));
-	if (ARR_HASNULL(array) && array_contains_nulls(array))
-		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-						errmsg("expected a finite number, found NULL at element %d",
-							   first_null(array) + 1)));
-	return (RpfVector){ARR_DATA_PTR(array), ARR_DIMS(array)[0], ARR_ELEMTYPE(array) == FLOAT8OID};
+	*vector = (RpfVector){0};
+	if (ARR_ELEMTYPE(plain) != FLOAT4OID && ARR_ELEMTYPE(plain) != FLOAT8OID)
+		return FAULT(ERRCODE_DATATYPE_MISMATCH,
+					 "expected an array of real or double precision, found one of %s",
+					 format_type_be(ARR_ELEMTYPE(plain)));
+	if (ARR_NDIM(plain) == 0)
+		return FAULT(ERRCODE_DATA_EXCEPTION, "expected at least 1 element, found an empty array");
+	if (ARR_NDIM(plain) > 1)
+		return FAULT(ERRCODE_ARRAY_SUBSCRIPT_ERROR,
+					 "expected a 1-dimensional array, found a %d-dimensional one", ARR_NDIM(plain));
+	if (ARR_DIMS(plain)[0] > RPF_MAX_DIMENSIONS)
+		return FAULT(ERRCODE_PROGRAM_LIMIT_EXCEEDED, "expected at most %d elements, found %d",
+					 RPF_MAX_DIMENSIONS, ARR_DIMS(plain)[0]);
+	if (ARR_HASNULL(plain) && array_contains_nulls(plain))
+		return FAULT(ERRCODE_NULL_VALUE_NOT_ALLOWED,
+					 "expected a finite number, found NULL at element %d", first_null(plain) + 1);
+	*vector =
+		(RpfVector){ARR_DATA_PTR(plain), ARR_DIMS(plain)[0], ARR_ELEMTYPE(plain) == FLOAT8OID};
+	return NULL;
 }
 
-static void
-forget_recent(void *argument)
-{
-	recent = NULL;
-}
-
-static void
-start_remembering(void)
-{
-	MemoryContext context = AllocSetContextCreate(TopTransactionContext, "rpforest recent arrays",
-												  ALLOCSET_DEFAULT_SIZES);
-
-	recent = MemoryContextAllocZero(context, sizeof(RecentArrays));
-	recent->context = context;
-	recent->on_reset.func = forget_recent;
-	MemoryContextRegisterResetCallback(context, &recent->on_reset);
-}
-
-static RecentArray *
-recall_array(struct varlena *stored)
-{
-	size_t size = VARSIZE_ANY(stored);
-	RecentArray *oldest = recent->arrays;
-	RecentArray fresh = {.stored_size = size};
-	MemoryContext caller;
-
-	for (RecentArray *array = recent->arrays; array < recent->arrays + RECENT_ARRAYS; array++)
-	{
-		if (array->stored_size == size && memcmp(array->stored, stored, size) == 0)
-			return array;
-		if (array->last_use < oldest->last_use)
-			oldest = array;
-	}
-
-	caller = MemoryContextSwitchTo(recent->context);
-	fresh.plain = detoast_attr(stored);
-	fresh.stored = memcpy(palloc(size), stored, size);
-	MemoryContextSwitchTo(caller);
-	if (oldest->stored != NULL)
-	{
-		pfree(oldest->stored);
-		pfree(oldest->plain);
-	}
-	*oldest = fresh;
-	return oldest;
-}
-
-RpfVector
-rpf_recent_vector(Datum datum)
-{
-	struct varlena *stored = (struct varlena *) DatumGetPointer(datum);
-	RecentArray *array;
-
-	if (!(VARATT_IS_EXTERNAL_ONDISK(stored) || VARATT_IS_COMPRESSED(stored)) ||
-		TopTransactionContext == NULL)
-		return rpf_vector(datum);
-	if (recent == NULL)
-		start_remembering();
-	array = recall_array(stored);
-	array->last_use = ++recent->clock;
-	return rpf_vector(PointerGetDatum(array->plain));
-}
-
-void
-rpf_require_finite(const RpfVector *vector)
+static const RpfFault *
+element_fault(const RpfVector *vector)
 {
 	int position = rpf_find_non_finite(vector);
-	double value = position >= 0 ? rpf_element(vector, position) : 0;
+	double value;
 
-	if (position >= 0)
-		ereport(ERROR, (errcode(ERRCODE_DATA_EXCEPTION),
-						errmsg("expected a finite number, found %s at element %d",
-							   isnan(value) ? "NaN"
-							   : value > 0	? "Infinity"
-											: "-Infinity",
-							   position + 1)));
+	if (position < 0)
+		return NULL;
+	value = rpf_element(vector, position);
+	return FAULT(ERRCODE_DATA_EXCEPTION, "expected a finite number, found %s at element %d",
+				 isnan(value) ? "NaN"
+				 : value > 0  ? "Infinity"
+							  : "-Infinity",
+				 position + 1);
+}
+
+static const RpfFault *
+length_fault(const RpfVector *vector, int expected)
+{
+	if (vector->length == expected)
+		return NULL;
+	return new_fault(ERRCODE_DATA_EXCEPTION,
+					 psprintf("expected %d %s, found %d", expected,
+							  expected == 1 ? "element" : "elements", vector->length),
+					 true);
+}
+
+const RpfFault *
+rpf_content_fault(const RpfVector *vector, int dimensions)
+{
+	const RpfFault *fault = element_fault(vector);
+
+	return fault != NULL || dimensions == 0 ? fault : length_fault(vector, dimensions);
+}
+
+const RpfFault *
+rpf_array_fault(Datum array, int dimensions, RpfVector *vector)
+{
+	const RpfFault *fault = rpf_shape_fault(array, vector);
+
+	return fault != NULL ? fault : rpf_content_fault(vector, dimensions);
+}
+
+const char *
+rpf_broken_rule(const RpfFault *fault)
+{
+	return fault->is_length ? "An index holds arrays of one length."
+							: "An array needs one dimension, and 1 to " CppAsString2(
+								  RPF_MAX_DIMENSIONS) " finite elements.";
 }
 
 void
-rpf_require_length(const RpfVector *vector, int expected)
+rpf_refuse_bad_query(Relation index, const RpfFault *fault)
 {
-	if (vector->length != expected)
+	if (fault != NULL)
 		ereport(ERROR,
-				(errcode(ERRCODE_DATA_EXCEPTION),
-				 errmsg_plural("expected %d element, found %d", "expected %d elements, found %d",
-							   expected, expected, vector->length)));
+				(errcode(fault->sqlstate), errmsg("%s", fault->message),
+				 errdetail("The query does not suit index \"%s\".", RelationGetRelationName(index)),
+				 errhint("%s", rpf_broken_rule(fault))));
+}
+
+static void
+refuse(const RpfFault *fault)
+{
+	if (unlikely(fault != NULL))
+		ereport(ERROR, (errcode(fault->sqlstate), errmsg("%s", fault->message)));
+}
+
+RpfVector
+rpf_vector(Datum array)
+{
+	RpfVector vector;
+
+	refuse(rpf_shape_fault(array, &vector));
+	return vector;
 }
 
 RpfVector
@@ -172,14 +148,14 @@ rpf_checked_distance(RpfMetric metric, const RpfVector *a, const RpfVector *b)
 {
 	double distance;
 
-	rpf_require_length(b, a->length);
+	refuse(length_fault(b, a->length));
 	if (a->is_double != b->is_double)
 		elog(ERROR, "arrays of different element types have no distance");
 	distance = rpf_distance(metric, a, b);
 	if (isnan(distance))
 	{
-		rpf_require_finite(a);
-		rpf_require_finite(b);
+		refuse(element_fault(a));
+		refuse(element_fault(b));
 	}
 	return distance;
 }

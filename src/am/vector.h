@@ -2,19 +2,35 @@
 #ifndef RPF_VECTOR_H
 #define RPF_VECTOR_H
 
+#include "utils/rel.h"
+
 #include "core/distance.h"
 
-/* Checks all but that the elements are finite. May detoast into the current context. */
-extern RpfVector rpf_vector(Datum datum);
+/* What is wrong with an array. The functions that look for a fault return NULL if there is none. */
+typedef struct RpfFault
+{
+	int sqlstate;
+	const char *message;
+	bool is_length; /* the array is a vector, but not of the length expected */
+} RpfFault;
 
-/*
- * The same, but remembers the last few arrays that needed detoasting: the executor computes the
- * distance again for each row that a scan returns. The result survives one more call.
- */
-extern RpfVector rpf_recent_vector(Datum datum);
+/* Checks all but the length and that the elements are finite. May detoast. */
+extern const RpfFault *rpf_shape_fault(Datum array, RpfVector *vector);
 
-extern void rpf_require_finite(const RpfVector *vector);
-extern void rpf_require_length(const RpfVector *vector, int expected);
+/* Checks those two. Any length will do if `dimensions` is zero. */
+extern const RpfFault *rpf_content_fault(const RpfVector *vector, int dimensions);
+
+/* Checks everything. */
+extern const RpfFault *rpf_array_fault(Datum array, int dimensions, RpfVector *vector);
+
+/* The rule that a fault breaks, as a sentence for a hint. */
+extern const char *rpf_broken_rule(const RpfFault *fault);
+
+/* Raise the error for a query's fault, if it has one. */
+extern void rpf_refuse_bad_query(Relation index, const RpfFault *fault);
+
+/* Raises the error for a fault of shape. */
+extern RpfVector rpf_vector(Datum array);
 
 /* Copy the elements into the current context. */
 extern RpfVector rpf_copy_vector(const RpfVector *vector);

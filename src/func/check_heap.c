@@ -36,8 +36,7 @@ matches_array(RpfIndex *index, const RpfStoredRow *stored, Datum value, bool is_
 
 	if (is_null || stored->list == RPF_LIST_NULL)
 		return is_null && stored->list == RPF_LIST_NULL;
-	vector = rpf_vector(value);
-	if (index->frame == NULL || vector.length != index->frame->dimensions)
+	if (index->frame == NULL || rpf_array_fault(value, index->frame->dimensions, &vector) != NULL)
 		return false;
 	point = palloc(sizeof(float) * index->frame->length);
 	placement = rpf_frame_place(index->frame, &vector, point);

@@ -63,6 +63,19 @@ check_caller(Relation heap, Relation relation, RpfAccess access)
 								  RelationGetRelationName(heap))));
 }
 
+/* Such an index lacks rows that were dead when it was built, which only a later snapshot shows. */
+static bool
+may_lack_rows(Relation relation, Snapshot snapshot)
+{
+	TransactionId builder = HeapTupleHeaderGetXmin(relation->rd_indextuple->t_data);
+
+	if (!relation->rd_index->indcheckxmin)
+		return false;
+	if (TransactionIdIsCurrentTransactionId(builder))
+		return IsolationUsesXactSnapshot();
+	return XidInMVCCSnapshot(builder, snapshot);
+}
+
 static void
 check_usable(Relation relation, Snapshot snapshot)
 {
@@ -74,9 +87,7 @@ check_usable(Relation relation, Snapshot snapshot)
 		reason = "The index belongs to another session's temporary table.";
 	else if (!RelationIsPermanent(relation) && RecoveryInProgress())
 		reason = "Unlogged indexes cannot be read during recovery.";
-	else if (relation->rd_index->indcheckxmin && IsolationUsesXactSnapshot() &&
-			 !TransactionIdPrecedes(HeapTupleHeaderGetXmin(relation->rd_indextuple->t_data),
-									snapshot->xmin))
+	else if (may_lack_rows(relation, snapshot))
 		reason = "The index is newer than the transaction's snapshot.";
 	if (reason != NULL)
 		ereport(ERROR, (errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),

@@ -32,11 +32,11 @@ report_segment(RpfInspection *inspection, const RpfWalk *walk)
 static float *
 query_point(RpfIndex *index, Datum array)
 {
-	RpfVector vector = rpf_vector(array);
+	RpfVector vector;
 	RpfQuery query = {.frame = index->frame, .point = palloc(sizeof(float) * index->frame->length)};
 
-	rpf_require_finite(&vector);
-	rpf_require_length(&vector, index->frame->dimensions);
+	rpf_refuse_bad_query(index->relation,
+						 rpf_array_fault(array, index->frame->dimensions, &vector));
 	return rpf_query_prepare(&query, &vector, index->meta.extent, rpf_aim_norm(&index->meta), false)
 			   ? query.point
 			   : NULL;

@@ -5,13 +5,14 @@
 #include "nodes/supportnodes.h"
 
 #include "am/am.h"
+#include "am/recent_arrays.h"
 #include "am/vector.h"
 
 static Datum
 distance(FunctionCallInfo fcinfo, RpfMetric metric)
 {
-	RpfVector left = rpf_recent_vector(PG_GETARG_DATUM(0));
-	RpfVector right = rpf_recent_vector(PG_GETARG_DATUM(1));
+	RpfVector left = rpf_vector(rpf_recent_array(PG_GETARG_DATUM(0)));
+	RpfVector right = rpf_vector(rpf_recent_array(PG_GETARG_DATUM(1)));
 
 	PG_RETURN_FLOAT8(rpf_checked_distance(metric, &left, &right));
 }
