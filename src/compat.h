@@ -12,9 +12,11 @@
 #include "varatt.h"
 #define rpf_relation_file(relation) ((relation)->rd_locator)
 #define rpf_owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
+#define rpf_abort_buffer_io() ((void) 0) /* the resource owner does */
 #else
 #define rpf_relation_file(relation) ((relation)->rd_node)
 #define rpf_owns_relation(relation, role) pg_class_ownercheck(relation, role)
+#define rpf_abort_buffer_io() AbortBufferIO()
 #endif
 
 #if PG_VERSION_NUM >= 170000

@@ -87,6 +87,7 @@ record_totals(RpfIndex *index, const RpfBuildTotals *totals)
 
 	meta->extent = totals->extent;
 	meta->rows_added = totals->rows[0];
+	meta->upkeep = RPF_UPKEEP_DONE; /* by the time anyone else can see the index */
 	rpf_commit_meta(index, meta);
 }
 

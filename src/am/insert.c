@@ -90,6 +90,7 @@ add_to_tree(RpfIndex *index, int tree, NewRow *new, RpfRoute *route)
 		RpfBranch root;
 
 		rpf_read_meta(index);
+		rpf_note_change(index);
 		root = rpf_root_branch(index, tree);
 		rpf_route(index, &root, new->point, route);
 		if (new->member.id == 0)

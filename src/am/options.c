@@ -1,6 +1,8 @@
 #include "postgres.h"
 
 #include "access/reloptions.h"
+#include "miscadmin.h"
+#include "postmaster/autovacuum.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 
@@ -176,6 +178,14 @@ rpf_current_effort(Relation relation)
 	if (effort.recall >= 1)
 		effort.probes = 0;
 	return effort;
+}
+
+size_t
+rpf_vacuum_memory(void)
+{
+	bool is_autovacuum = MyBackendType == B_AUTOVAC_WORKER && autovacuum_work_mem != -1;
+
+	return (size_t) (is_autovacuum ? autovacuum_work_mem : maintenance_work_mem) * 1024;
 }
 
 const char *

@@ -22,6 +22,9 @@ extern void rpf_initial_meta(Relation relation, RpfMeta *meta);
 /* What the settings ask for now, or else the options. */
 extern RpfEffort rpf_current_effort(Relation relation);
 
+/* The bytes that this process may use for a VACUUM. */
+extern size_t rpf_vacuum_memory(void);
+
 extern const char *rpf_direction_name(RpfDirectionRule direction);
 extern const char *rpf_cut_name(RpfCutRule cut);
 

@@ -55,6 +55,14 @@ typedef struct RpfPageTail
 /* PageRepairFragmentation handles no more. */
 #define RPF_MAX_SLOTS ((int) ((BLCKSZ - SizeOfPageHeaderData) / 32))
 
+/* Whether VACUUM's cleanup has anything to do. Zero is safe, and is what version 1.0 wrote. */
+typedef enum RpfUpkeep
+{
+	RPF_UPKEEP_DUE,
+	RPF_UPKEEP_BEGUN, /* and nothing has changed since, but it may have been cut short */
+	RPF_UPKEEP_DONE
+} RpfUpkeep;
+
 typedef struct RpfMeta
 {
 	uint32 magic;
@@ -80,7 +88,8 @@ typedef struct RpfMeta
 	uint64 rows_added; /* since calibration, roughly */
 	uint64 rows_removed;
 	RpfCalibration calibration;
-	uint8 reserved[64];
+	uint8 upkeep; /* an RpfUpkeep */
+	uint8 reserved[63];
 	RpfLink roots[RPF_LISTS + RPF_MAX_TREES];
 } RpfMeta;
 

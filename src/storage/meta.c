@@ -182,6 +182,35 @@ rpf_commit_meta(RpfIndex *index, const RpfMeta *edited)
 		load_frame(index);
 }
 
+static void
+set_upkeep(RpfIndex *index, RpfUpkeep upkeep)
+{
+	RpfMeta *meta = rpf_edit_meta(index);
+
+	if (upkeep != RPF_UPKEEP_DONE || meta->upkeep == RPF_UPKEEP_BEGUN)
+		meta->upkeep = upkeep;
+	rpf_commit_meta(index, meta);
+}
+
+void
+rpf_note_change(RpfIndex *index)
+{
+	if (index->meta.upkeep != RPF_UPKEEP_DUE)
+		set_upkeep(index, RPF_UPKEEP_DUE);
+}
+
+void
+rpf_begin_upkeep(RpfIndex *index)
+{
+	set_upkeep(index, RPF_UPKEEP_BEGUN);
+}
+
+void
+rpf_end_upkeep(RpfIndex *index)
+{
+	set_upkeep(index, RPF_UPKEEP_DONE);
+}
+
 void
 rpf_publish_frame(RpfIndex *index, const RpfFrame *frame, float spacing)
 {

@@ -19,6 +19,17 @@ extern void rpf_read_meta(RpfIndex *index);
 extern RpfMeta *rpf_edit_meta(RpfIndex *index);
 extern void rpf_commit_meta(RpfIndex *index, const RpfMeta *edited);
 
+/*
+ * Make upkeep due, unless it was when the metapage was last read. Call it before a change. An
+ * inserter must have done that reading under its switch lock: a cleanup that begins later then
+ * waits for the change, and sees it.
+ */
+extern void rpf_note_change(RpfIndex *index);
+
+/* Upkeep counts as done only if no change was noted between these two. */
+extern void rpf_begin_upkeep(RpfIndex *index);
+extern void rpf_end_upkeep(RpfIndex *index);
+
 /* Give an index its frame. The caller holds RPF_LOCK_FRAME, or is building the index. */
 extern void rpf_publish_frame(RpfIndex *index, const RpfFrame *frame, float spacing);
 

@@ -223,8 +223,8 @@ free_on_page(RpfIndex *index, const RpfLink *links, size_t count)
 	return available;
 }
 
-void
-rpf_free_records(RpfIndex *index, RpfLinks *links)
+static void
+free_records(RpfIndex *index, RpfLinks *links, bool tells_map)
 {
 	size_t end = 0;
 
@@ -232,14 +232,29 @@ rpf_free_records(RpfIndex *index, RpfLinks *links)
 	for (size_t start = 0; start < links->count; start = end)
 	{
 		BlockNumber block = links->items[start].block;
+		size_t available;
 
 		rpf_vacuum_delay_point();
 		while (end < links->count && links->items[end].block == block)
 			end++;
-		RecordPageWithFreeSpace(index->relation, block,
-								free_on_page(index, links->items + start, end - start));
+		available = free_on_page(index, links->items + start, end - start);
+		if (!tells_map)
+			continue;
+		RecordPageWithFreeSpace(index->relation, block, available);
 		FreeSpaceMapVacuumRange(index->relation, block, block + 1);
 	}
+}
+
+void
+rpf_free_records(RpfIndex *index, RpfLinks *links)
+{
+	free_records(index, links, true);
+}
+
+void
+rpf_free_records_unmapped(RpfIndex *index, RpfLinks *links)
+{
+	free_records(index, links, false);
 }
 
 BlockNumber

@@ -12,6 +12,9 @@ extern RpfLink rpf_add_record(RpfIndex *index, RpfRecordHeader *record, size_t s
 /* Free the records that are still there. Sorts the links. */
 extern void rpf_free_records(RpfIndex *index, RpfLinks *links);
 
+/* The same without telling the free space map, which may have to grow, and so can fail. */
+extern void rpf_free_records_unmapped(RpfIndex *index, RpfLinks *links);
+
 /* Tell the free space map, which a crash can leave stale, about every page. Returns the empty. */
 extern BlockNumber rpf_refresh_free_space(RpfIndex *index);
 

@@ -22,6 +22,7 @@ sub limit_files_to
 }
 
 # Run a statement with room for $pages more, and return whether it ran out.
+# That is an error, but for VACUUM only a warning.
 sub runs_out_of_space
 {
 	my ($sql, $pages, $problems) = @_;
@@ -30,8 +31,9 @@ sub runs_out_of_space
 	my $error = $session->error_of($sql);
 	limit_files_to('unlimited');
 	return 0 unless $error;
+	my $start = $sql =~ /^VACUUM/ ? 'WARNING:  could not repair index "forest": ' : 'ERROR:  ';
 	push @$problems, $error
-	  if $error !~ /\AERROR:  could not extend file/ || $error =~ /WARNING/;
+	  if $error !~ /\A${start}could not extend file/ || $error =~ /\n.*(WARNING|ERROR)/;
 	return 1;
 }
 
@@ -55,11 +57,16 @@ cmp_ok($node->index_bytes('items'), '>', $RPForest::Node::WAL_SEGMENT_BYTES,
 my ($failures, @problems) = (0);
 for my $pages (0, 1, 4, 8)
 {
-	$failures += runs_out_of_space('VACUUM items', $pages, \@problems);
+	my $now = $node->sql('SELECT txid_current()');
+	$failures += runs_out_of_space('VACUUM FREEZE items', $pages, \@problems);
 	note_problems(\@problems);
+	push @problems, 'not frozen'
+	  if $node->sql("SELECT relfrozenxid FROM pg_class WHERE relname = 'items'") < $now;
+	push @problems, 'records are stranded'
+	  if $node->forest_info('items', "details->'stranded_records'");
 }
 cmp_ok($failures, '>', 0, "$failures VACUUMs ran out of space");
-is($problems[0], undef, 'each gave a plain error and left the index sound');
+is($problems[0], undef, 'each gave a warning, froze the table and left the index sound');
 $node->heals('items', 'it heals once there is room');
 
 ($failures, @problems) = (0);

@@ -1,0 +1,183 @@
+/*
+ * VACUUM's cleanup. Answers are right without any of it, whereas an error here would keep the table
+ * from being frozen. So a step that runs short of memory or space is left for the next VACUUM.
+ */
+#include "postgres.h"
+
+#include "commands/tablespace.h"
+#include "miscadmin.h"
+
+#include "am/am.h"
+#include "am/attempt.h"
+#include "am/calibrate.h"
+#include "am/census.h"
+#include "am/options.h"
+#include "am/repair.h"
+#include "storage/locks.h"
+#include "storage/meta.h"
+#include "storage/space.h"
+
+/* The share of rows that must have come, gone or moved for a new calibration. */
+#define RECALIBRATION_SHARE 0.2
+
+typedef struct Cleanup Cleanup;
+typedef void (*Step)(RpfIndex *index, Cleanup *cleanup);
+
+struct Cleanup
+{
+	const IndexVacuumInfo *info;
+	IndexBulkDeleteResult *stats;
+	Step step; /* under way */
+	int64 rows_with_points;
+	double rows_moved; /* in the average tree */
+	bool is_incomplete;
+};
+
+/*
+ * A record in the census may be one that its writer has yet to link in. Taking both locks waits
+ * for every such writer, so whatever the tree then does not reach, it never will.
+ */
+static void
+free_stranded_in_tree(RpfIndex *index, RpfCensus *census, int tree)
+{
+	RpfTreeSize size;
+
+	rpf_acquire(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
+	rpf_acquire(index, RPF_LOCK_SWITCH, tree, ExclusiveLock);
+	rpf_let_go(index, RPF_LOCK_SWITCH, tree, ExclusiveLock);
+	rpf_read_meta(index);
+	rpf_free_records(index, rpf_stranded_records(index, census, tree, &size));
+	rpf_let_go(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
+}
+
+static void
+count_and_free_stranded(RpfIndex *index, Cleanup *cleanup)
+{
+	RpfCensus *census = rpf_take_census(index);
+
+	cleanup->rows_with_points = census->rows[0];
+	cleanup->stats->num_index_tuples = (double) rpf_census_rows(census);
+	cleanup->stats->estimated_count = false;
+
+	rpf_acquire(index, RPF_LOCK_FRAME, 0, ExclusiveLock);
+	rpf_read_meta(index);
+	rpf_free_records(index, rpf_stranded_frame_chunks(index, census));
+	rpf_let_go(index, RPF_LOCK_FRAME, 0, ExclusiveLock);
+	for (int tree = -RPF_LISTS; tree < index->meta.trees; tree++)
+		free_stranded_in_tree(index, census, tree);
+}
+
+static void
+repair_trees(RpfIndex *index, Cleanup *cleanup)
+{
+	/* Repairs write to the same pages again and again, which a ring of buffers would flush. */
+	index->strategy = NULL;
+	for (int tree = -RPF_LISTS; tree < index->meta.trees; tree++)
+	{
+		int64 moved;
+
+		rpf_acquire(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
+		rpf_read_meta(index);
+		moved = rpf_repair_tree(index, tree, rpf_vacuum_memory());
+		rpf_let_go(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
+		if (tree >= 0)
+			cleanup->rows_moved += (double) moved / index->meta.trees;
+	}
+}
+
+static void
+calibrate_if_changed(RpfIndex *index, Cleanup *cleanup)
+{
+	const RpfMeta *meta = &index->meta;
+	double changed;
+
+	rpf_acquire(index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
+	rpf_read_meta(index);
+	changed = Max((double) (meta->rows_added + meta->rows_removed), cleanup->rows_moved);
+	if (changed > RECALIBRATION_SHARE * (double) meta->calibration.rows ||
+		(meta->calibration.bands == 0 && cleanup->rows_with_points >= RPF_MIN_CALIBRATED_ROWS))
+		rpf_calibrate(index);
+	rpf_let_go(index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
+}
+
+static void
+record_free_space(RpfIndex *index, Cleanup *cleanup)
+{
+	cleanup->stats->pages_free = cleanup->stats->pages_deleted = rpf_refresh_free_space(index);
+}
+
+/* Each step has a handle of its own, since a failure leaves one in no known state. */
+static void
+run_step(void *argument)
+{
+	Cleanup *cleanup = argument;
+	RpfIndex *index = rpf_open(cleanup->info->index);
+
+	index->strategy = cleanup->info->strategy;
+	cleanup->step(index, cleanup);
+	rpf_release(index);
+}
+
+/* Returns false if the step was left for later. */
+static bool
+try_step(Cleanup *cleanup, Step step, const char *task)
+{
+	bool delays_vacuum = VacuumCostActive; /* which a repair turns off for a while */
+	ErrorData *error;
+
+	cleanup->step = step;
+	error = rpf_attempt(run_step, cleanup);
+	if (error == NULL)
+		return true;
+	VacuumCostActive = delays_vacuum;
+	cleanup->is_incomplete = true;
+	ereport(
+		WARNING,
+		(errcode(ERRCODE_INSUFFICIENT_RESOURCES),
+		 errmsg("could not %s index \"%s\": %s", task,
+				RelationGetRelationName(cleanup->info->index), error->message),
+		 errdetail(
+			 "The index has lost no row, but may be larger, slower or less accurate than it should be."),
+		 errhint(
+			 "The next VACUUM will try again. It needs more memory, temporary space or disk space.")));
+	FreeErrorData(error);
+	return false;
+}
+
+static void
+run_steps(Cleanup *cleanup)
+{
+	/* The first temporary file would look these up in the catalog. */
+	PrepareTempTablespaces();
+	try_step(cleanup, count_and_free_stranded, "clean up");
+	try_step(cleanup, record_free_space, "record the free space of");
+	/* Half a subtree may have taken the last of the disk, which inserts can use meanwhile. */
+	if (!try_step(cleanup, repair_trees, "repair"))
+		try_step(cleanup, count_and_free_stranded, "clean up");
+	try_step(cleanup, calibrate_if_changed, "calibrate");
+}
+
+IndexBulkDeleteResult *
+rpf_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
+{
+	Cleanup cleanup = {.info = info, .stats = stats};
+	RpfIndex *index;
+
+	if (info->analyze_only)
+		return stats;
+	index = rpf_open(info->index);
+	if (index->meta.upkeep != RPF_UPKEEP_DONE)
+	{
+		if (stats == NULL)
+			cleanup.stats = palloc0(sizeof(IndexBulkDeleteResult));
+		cleanup.stats->num_index_tuples = info->num_heap_tuples;
+		cleanup.stats->estimated_count = true;
+		rpf_begin_upkeep(index);
+		run_steps(&cleanup);
+		if (!cleanup.is_incomplete)
+			rpf_end_upkeep(index);
+		cleanup.stats->num_pages = rpf_block_count(index);
+	}
+	rpf_release(index);
+	return cleanup.stats;
+}
