@@ -84,6 +84,8 @@ rpf_decode_meta(const char *page)
 	for (int tree = 0; tree < meta->trees && rpf_link_is_null(meta->frame); tree++)
 		if (!rpf_link_is_null(meta->roots[RPF_LISTS + tree]))
 			return "metapage has trees but no frame";
+	if (rpf_link_is_null(meta->frame) && meta->short_bits > 0)
+		return "metapage has leaf codes but no frame";
 	if (!is_length(meta->spacing) || !is_length(meta->extent.max_norm) ||
 		!is_length(meta->extent.max_error) || !is_valid_calibration(&meta->calibration))
 		return "metapage has an invalid calibration";
@@ -100,6 +102,8 @@ decode_row(const RpfMeta *meta, const RpfRecord *record)
 		return "row has the wrong size";
 	if (row->header.tree < 0 ? row->header.bits != 0 : !rpf_valid_code_bits(row->header.bits))
 		return "row has an invalid precision";
+	if (row->header.tree >= 0 && rpf_link_is_null(meta->frame))
+		return "row has a point, but the index has no frame";
 	if (row->tid.ip_posid == InvalidOffsetNumber ||
 		rpf_id_block(rpf_pointer_id(&row->tid)) == InvalidBlockNumber)
 		return "row has an invalid heap address";

@@ -100,12 +100,17 @@ rpf_lock_slot(RpfIndex *index, uint64 id, int mode, RpfRecord *record)
 
 	if (problem == NULL)
 		problem = rpf_decode_record(&index->meta, page, (OffsetNumber) id, record);
-	if (problem != NULL && page != NULL && index->frame == NULL)
+
+	/*
+	 * The first array, which fixes the sizes of records, may have arrived since the metapage was
+	 * read. Reading that again loads the frame, through this function. But by then the metapage
+	 * names a frame, so neither that call nor the second try can come back to this point.
+	 */
+	if (problem != NULL && page != NULL && rpf_link_is_null(index->meta.frame))
 	{
-		/* The first array, which fixes the sizes of records, may have arrived meanwhile. */
 		rpf_unlock(index);
 		rpf_read_meta(index);
-		if (index->frame != NULL)
+		if (!rpf_link_is_null(index->meta.frame))
 			return rpf_lock_slot(index, id, mode, record);
 	}
 	if (problem != NULL)

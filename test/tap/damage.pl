@@ -33,6 +33,11 @@ sub zero
 	return set($file->page($block), [ 0, "a$PAGE" ], '');
 }
 
+sub forget_frame_and_trees
+{
+	return set($file->meta, [ 32, 'a' . ($file->get($file->page(0), 'lower') - 24 - 32) ], '');
+}
+
 # Each case is the problem that rpforest_check must report, and a function that
 # does the damage and returns the block to be named.  A scan must notice these.
 my @noticed = (
@@ -43,8 +48,10 @@ my @noticed = (
 	[ 'metapage has invalid options', sub { set($file->meta, trees => 60_000) } ],
 	[ 'metapage has a frame but no dimensions', sub { set($file->meta, dimensions => 0) } ],
 	[ 'metapage has trees but no frame', sub { set($file->meta, frame => 0, 0, 0) } ],
+	[ 'metapage has leaf codes but no frame', \&forget_frame_and_trees ],
 	[ 'metapage has an invalid calibration', sub { set($file->meta, spacing => $NAN) } ],
 	[ 'frame is missing or invalid', sub { set(first('frame_chunk'), first_double => 0) } ],
+	[ 'frame is missing or invalid', sub { zero(first('frame_chunk')->{block}) } ],
 	[ 'page is not an rpforest page', sub { zero(root()->{block}) } ],
 	[ 'page has an invalid header', sub { set(row_page(), lower => 8) } ],
 	[
@@ -89,6 +96,10 @@ my @noticed = (
 # These leave every record plausible by itself, so a scan may pass them by.
 my @subtle = (
 	[ 'page is not an rpforest page', sub { set(row_page(), page_id => 0) } ],
+	[
+		'row has a point, but the index has no frame',
+		sub { forget_frame_and_trees(); set($file->meta, short_bits => 0); undef }
+	],
 	[ 'leaf lists a row that is not in the store', sub { zero(row(300)->{block}); undef } ],
 	[ 'has a generation that its page has not reached', sub { set(row_page(), generation => 1) } ],
 	[
@@ -184,15 +195,6 @@ for my $case (@cases, $future)
 }
 $node->start;
 
-sub connect_verbosely
-{
-	$session = $node->session;
-	$session->query(
-		"\\set VERBOSITY verbose
-		 SET enable_seqscan = off; SET enable_sort = off; SET statement_timeout = '60s'");
-	return;
-}
-
 sub scan_sql
 {
 	my ($case, $recall) = @_;
@@ -223,8 +225,7 @@ sub uses_sql
 		"SELECT count(*) FROM rpforest_tune('${table}_v')");
 }
 
-# The errors, in all uses of an index, other than those that damage may cause:
-# the index's own, and the server's about heap addresses and line pointers.
+# The errors, in all uses of an index, other than those that damage may cause.
 sub unexpected_errors
 {
 	my ($case) = @_;
@@ -233,16 +234,16 @@ sub unexpected_errors
 	{
 		my $error = $session->error_of($sql);
 		push @errors, "$error\nwhile running: $sql"
-		  if $error && $error !~ /\AERROR:  (XX002: .* at block \d+|XX001|.*could not (read|open))/;
+		  if $error && $error !~ $RPForest::IndexFile::DAMAGE_ERROR;
 		next unless $error =~ /connection/;
 		$node->recover;
-		connect_verbosely();
+		$session = $node->damage_session;
 		last;
 	}
 	return join "\n", @errors;
 }
 
-connect_verbosely();
+$session = $node->damage_session;
 is($session->query(check_sql($intact)), '', 'an intact index has no problem');
 like($session->query(scan_sql($intact, 1) =~ s/SELECT/EXPLAIN SELECT/r),
 	qr/Index Scan using damaged/, 'the scans use the index');

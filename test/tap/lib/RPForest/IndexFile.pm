@@ -10,6 +10,10 @@ use PostgreSQL::Test::Utils;
 
 our $PAGE = 8192;
 my $PAGE_HEADER = 24;
+
+# What damage may cause: the index's own error, and the server's about heap addresses and pages.
+our $DAMAGE_ERROR = qr/\AERROR:  (XX002: .* at block \d+|XX001|.*could not (read|open))/;
+
 my @KINDS = (undef, qw(row row_chunk frame_chunk node leaf segment));
 
 # Each field is an offset and a format of pack.  A link is block, generation, slot.
@@ -28,6 +32,7 @@ my %FIELDS = (
 		version => [ 4, 'L' ],
 		trees => [ 12, 'S' ],
 		dimensions => [ 20, 'l' ],
+		short_bits => [ 28, 'L' ],
 		frame => [ 32, $LINK ],
 		spacing => [ 44, 'f' ],
 		max_norm => [ 48, 'f' ],

@@ -79,6 +79,17 @@ sub session
 	return RPForest::Session->new($self, $database);
 }
 
+# A session for damaged indexes: it scans them, shows SQLSTATEs, and gives up on a loop.
+sub damage_session
+{
+	my ($self) = @_;
+	my $session = $self->session;
+	$session->query(
+		"\\set VERBOSITY verbose
+		 SET enable_seqscan = off; SET enable_sort = off; SET statement_timeout = '60s'");
+	return $session;
+}
+
 # Run statements in a new connection.  A warning is a failure too, because
 # that is how PostgreSQL reports a leaked pin, snapshot or file.
 sub sql
