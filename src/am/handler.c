@@ -1,16 +1,11 @@
 /* The library's entry point, and the access method's description. */
 #include "postgres.h"
 
-#include "access/amvalidate.h"
-#include "access/htup_details.h"
-#include "catalog/pg_opclass.h"
-#include "catalog/pg_type.h"
 #include "commands/vacuum.h"
-#include "utils/lsyscache.h"
-#include "utils/syscache.h"
 
 #include "am/am.h"
 #include "am/filter.h"
+#include "am/opclass.h"
 #include "am/options.h"
 #include "compat.h"
 
@@ -23,30 +18,6 @@ _PG_init(void)
 {
 	rpf_register_options();
 	rpf_watch_queries();
-}
-
-/* A class is on real[] or double precision[], and has the operator of exactly one metric. */
-static bool
-validate_class(Oid class)
-{
-	Oid family = get_opclass_family(class);
-	Oid type = get_opclass_input_type(class);
-	int operators = 0;
-
-	for (int metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
-	{
-		Oid operator= get_opfamily_member(family, type, type, (int16) metric);
-
-		operators += OidIsValid(operator) && check_amop_signature(operator, FLOAT8OID, type, type);
-	}
-	if (operators == 1 && (type == FLOAT4ARRAYOID || type == FLOAT8ARRAYOID))
-		return true;
-	ereport(
-		INFO,
-		(errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
-		 errmsg(
-			 "an rpforest operator class needs one distance operator on real[] or double precision[]")));
-	return false;
 }
 
 /* The server works out every other property itself. */
@@ -84,7 +55,7 @@ rpforest_handler(PG_FUNCTION_ARGS)
 	routine->amcostestimate = rpf_cost_estimate;
 	routine->amoptions = rpf_parse_options;
 	routine->amproperty = report_property;
-	routine->amvalidate = validate_class;
+	routine->amvalidate = rpf_validate_class;
 	routine->ambeginscan = rpf_begin_scan;
 	routine->amrescan = rpf_rescan;
 	routine->amgettuple = rpf_get_tuple;

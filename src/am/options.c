@@ -4,8 +4,8 @@
 #include "miscadmin.h"
 #include "postmaster/autovacuum.h"
 #include "utils/guc.h"
-#include "utils/lsyscache.h"
 
+#include "am/opclass.h"
 #include "am/options.h"
 
 #define DEFAULT_TREES 2
@@ -137,24 +137,10 @@ options_of(Relation relation)
 	return relation->rd_options != NULL ? (const Options *) relation->rd_options : &defaults;
 }
 
-/* An operator's strategy number is its metric. */
-static RpfMetric
-metric_of(Relation relation)
-{
-	Oid type = relation->rd_opcintype[0];
-
-	for (int metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
-		if (OidIsValid(get_opfamily_member(relation->rd_opfamily[0], type, type, (int16) metric)))
-			return metric;
-	elog(ERROR, "operator class of index \"%s\" has no distance operator",
-		 RelationGetRelationName(relation));
-	pg_unreachable();
-}
-
 void
 rpf_initial_meta(Relation relation, RpfMeta *meta)
 {
-	RpfMetric metric = metric_of(relation);
+	RpfMetric metric = rpf_class_metric(relation);
 	const Options *options = options_of(relation);
 
 	memset(meta, 0, sizeof(*meta));

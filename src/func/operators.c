@@ -7,6 +7,7 @@
 #include "am/am.h"
 #include "am/recent_arrays.h"
 #include "am/vector.h"
+#include "func/conversion.h"
 
 static Datum
 distance(FunctionCallInfo fcinfo, RpfMetric metric)
@@ -45,6 +46,8 @@ rpforest_distance_support(PG_FUNCTION_ARGS)
 	Node *node = (Node *) PG_GETARG_POINTER(0);
 	SupportRequestCost *request = (SupportRequestCost *) node;
 
+	if (IsA(node, SupportRequestSimplify))
+		rpf_plan_conversions(((SupportRequestSimplify *) node)->fcall);
 	if (!IsA(node, SupportRequestCost))
 		PG_RETURN_POINTER(NULL);
 	request->startup = 0;

@@ -36,7 +36,23 @@ SELECT is_empty($$SELECT proname FROM functions WHERE proname NOT LIKE 'rpforest
                 'every function has the prefix');
 SELECT set_eq($$SELECT proname::text FROM functions
                 WHERE proparallel <> 's' AND prorettype <> 'index_am_handler'::regtype$$,
-              '{rpforest_tune}'::text[], 'everything that only reads is parallel safe');
+              $$SELECT 'rpforest_' || name FROM index_functions$$,
+              'everything is parallel safe but the functions that open an index');
+SELECT set_eq($$SELECT proname::text FROM functions WHERE proparallel = 'r'$$,
+              $$SELECT 'rpforest_' || name FROM index_functions WHERE name <> 'tune'$$,
+              'of which those that only read can run in a leader');
+
+-- A worker cannot read a temporary index.
+CREATE TEMP TABLE mine AS SELECT id, v::real[] FROM points('uniform', 2, 1, 20);
+CREATE INDEX temporary ON mine USING rpforest (v);
+CREATE TABLE numbers WITH (parallel_workers = 1) AS SELECT generate_series(1, 1000) AS n;
+SELECT set_config(name, 'on', true) AS forced FROM pg_settings
+WHERE name IN ('force_parallel_mode', 'debug_parallel_query') \gset
+SELECT format('SELECT count(*) FROM numbers, (%s) result', format(call, 'temporary')) AS statement
+INTO joins FROM index_functions;
+SELECT succeeds(statement) FROM joins;
+SELECT set_config(name, 'off', true) AS forced FROM pg_settings
+WHERE name IN ('force_parallel_mode', 'debug_parallel_query') \gset
 SELECT is_empty('SELECT proname FROM functions WHERE prosecdef', 'no function is a security definer');
 
 SELECT is(array_to_string(proargnames, ' '), names, 'the arguments and columns of ' || name)

@@ -100,6 +100,30 @@ for my $mode ('force_custom_plan', 'force_generic_plan')
 	}
 }
 
+# Drivers bind other types than the column's.  A shard may not have been updated yet.
+$shards[0]->sql(
+	"DROP EXTENSION rpforest CASCADE; CREATE EXTENSION rpforest VERSION '1.0';
+	 CREATE INDEX forest ON items USING rpforest (v)");
+$shards[0]->sql('CREATE VIEW doubles AS SELECT id, v::float8[] FROM items');
+$coordinator->sql('CREATE FOREIGN TABLE doubles (id bigint, v float8[]) SERVER shard0');
+for my $table (qw(items doubles))
+{
+	my $shards = $table eq 'items' ? 3 : 1;
+	my $query = "'{" . join(',', map { $_ % 2 } 1 .. 16) . "}'";
+	my $wanted = $session->query("SELECT id FROM $table ORDER BY v <-> $query LIMIT 3");
+	for my $type (qw(real[] float8[] numeric[] smallint[] int[] bigint[]))
+	{
+		for my $operand ('$1', '(SELECT $1)')
+		{
+			my $name = "$table, $type as $operand";
+			$session->query("PREPARE bound ($type) AS SELECT id FROM $table ORDER BY v <-> $operand LIMIT 3");
+			my $plan = $session->query("EXPLAIN (VERBOSE) EXECUTE bound ($query)");
+			is(scalar(() = $plan =~ /Remote SQL: .*ORDER BY .*<->.*\$1/g), $shards, "$name: shards order");
+			is($session->query("EXECUTE bound ($query); DEALLOCATE bound"), $wanted, "$name: answers");
+		}
+	}
+}
+
 $session->query(
 	"ALTER SERVER shard$_ OPTIONS (SET options '-c cursor_tuple_fraction=0.000001 -c rpforest.recall=1')"
 ) for 0 .. 2;

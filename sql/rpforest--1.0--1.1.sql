@@ -1,0 +1,57 @@
+\echo Use "ALTER EXTENSION rpforest UPDATE TO '1.1'" to load this file. \quit
+
+-- A parallel worker cannot read a temporary index.
+
+ALTER FUNCTION rpforest_info(regclass) PARALLEL RESTRICTED;
+ALTER FUNCTION rpforest_check(regclass, boolean) PARALLEL RESTRICTED;
+ALTER FUNCTION rpforest_accuracy(regclass, integer, integer, integer) PARALLEL RESTRICTED;
+ALTER FUNCTION rpforest_graph(regclass, integer) PARALLEL RESTRICTED;
+ALTER FUNCTION rpforest_leaves(regclass, anyarray) PARALLEL RESTRICTED;
+
+-- Conversions of a query to a column's type. Each source type is declared, so that no other user's
+-- function can be a better match for the calls below.
+
+CREATE FUNCTION rpforest_as_real(double precision[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_as_real(numeric[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_as_real(smallint[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_as_real(integer[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_as_real(bigint[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+CREATE FUNCTION rpforest_as_double(real[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_as_double(numeric[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_as_double(smallint[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_as_double(integer[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_as_double(bigint[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+-- These two types have values that are too small for real, which a cast would refuse.
+
+CREATE OR REPLACE FUNCTION rpforest_l2_distance(real[], double precision[])
+    RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN $1 <-> rpforest_as_real($2);
+CREATE OR REPLACE FUNCTION rpforest_l2_distance(real[], numeric[])
+    RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN $1 <-> rpforest_as_real($2);
+
+CREATE OR REPLACE FUNCTION rpforest_cosine_distance(real[], double precision[])
+    RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN $1 <=> rpforest_as_real($2);
+CREATE OR REPLACE FUNCTION rpforest_cosine_distance(real[], numeric[])
+    RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN $1 <=> rpforest_as_real($2);
+
+CREATE OR REPLACE FUNCTION rpforest_negative_inner_product(real[], double precision[])
+    RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN $1 <#> rpforest_as_real($2);
+CREATE OR REPLACE FUNCTION rpforest_negative_inner_product(real[], numeric[])
+    RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN $1 <#> rpforest_as_real($2);

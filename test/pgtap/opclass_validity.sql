@@ -1,0 +1,45 @@
+-- The index never calls a class's operator, so a class must have the one that its strategy means.
+BEGIN;
+SELECT no_plan();
+CALL make_items('uniform', 3, 50);
+
+CREATE FUNCTION manhattan(a real[], b real[]) RETURNS float8 LANGUAGE sql IMMUTABLE
+RETURN (SELECT sum(abs(x - y)) FROM unnest(a, b) e (x, y));
+CREATE OPERATOR <+> (LEFTARG = real[], RIGHTARG = real[], FUNCTION = manhattan);
+CREATE OPERATOR <~> (LEFTARG = real[], RIGHTARG = real[], FUNCTION = rpforest_l2_distance);
+CREATE FUNCTION is_near(real[], real[]) RETURNS bool LANGUAGE sql IMMUTABLE RETURN $1 <-> $2 < 1;
+CREATE OPERATOR <?> (LEFTARG = real[], RIGHTARG = real[], FUNCTION = is_near);
+CREATE FUNCTION on_integers(int[], int[]) RETURNS float8
+LANGUAGE C IMMUTABLE STRICT AS '$libdir/rpforest', 'rpforest_l2_distance';
+CREATE OPERATOR <~> (LEFTARG = int[], RIGHTARG = int[], FUNCTION = on_integers);
+CREATE OPERATOR CLASS descending_ops FOR TYPE float8 USING btree AS
+    OPERATOR 1 >, OPERATOR 2 >=, OPERATOR 3 =, OPERATOR 4 <=, OPERATOR 5 <,
+    FUNCTION 1 btfloat8cmp(float8, float8);
+
+CREATE FUNCTION try_class(name text, type text, members text, is_valid bool) RETURNS SETOF text
+LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('CREATE OPERATOR CLASS %I FOR TYPE %s USING rpforest AS %s', name, type,
+                   replace(members, 'ORDERS', 'FOR ORDER BY float_ops'));
+    RETURN NEXT is(amvalidate(oid), is_valid, name) FROM pg_opclass WHERE opcname = name;
+    RETURN NEXT fails(format('CREATE INDEX ON items USING rpforest ((v::%s) %I)', type, name),
+                      CASE WHEN is_valid THEN 'ok' ELSE '42P17: .*' || name END, 'an index with it');
+END $$;
+
+SELECT try_class('our function under another name', 'real[]', 'OPERATOR 1 <~> ORDERS', true);
+SELECT is(verify($$v <~> '{0,0,0}'$$), 'ok, 50 rows', 'which the index honours');
+
+SELECT try_class(name, type, members, false)
+FROM (VALUES ('another distance', 'real[]', 'OPERATOR 1 <+> ORDERS'),
+             ('the strategy of another', 'real[]', 'OPERATOR 1 <=> ORDERS'),
+             ('two distances', 'real[]', 'OPERATOR 1 <-> ORDERS, OPERATOR 2 <=> ORDERS'),
+             ('a search operator too', 'real[]', 'OPERATOR 1 <-> ORDERS, OPERATOR 2 <?>'),
+             ('a search operator alone', 'real[]', 'OPERATOR 1 <?>'),
+             ('another order', 'real[]', 'OPERATOR 1 <-> FOR ORDER BY descending_ops'),
+             ('two types', 'real[]', 'OPERATOR 1 <-> ORDERS, OPERATOR 1 <-> (real[], int[]) ORDERS'),
+             ('another type', 'int[]', 'OPERATOR 1 <~> ORDERS'),
+             ('no operator for its type', 'real[]', 'OPERATOR 1 <-> (float8[], float8[]) ORDERS'))
+     classes (name, type, members);
+
+SELECT finish();
+ROLLBACK;
