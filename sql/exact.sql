@@ -2,7 +2,7 @@
 SET rpforest.recall = 1;
 
 -- The 30 nearest rows to each of 10 queries, half of which are rows themselves.
-CREATE FUNCTION try_exact(kind text, dimensions int, type text, op text, opclass text)
+CREATE FUNCTION try_exact(kind text, dimensions int, type text, op text, opclass text, leaf_size int)
 RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     query text := 'SELECT q.id, near.* FROM points(%L, %s, -4, 5) q,
@@ -10,13 +10,15 @@ DECLARE
                             ORDER BY 2 %s LIMIT 30) near';
 BEGIN
     CALL make_items(kind, dimensions, 700, type);
-    CALL make_forest('leaf_size = 30', opclass);
+    CALL make_forest('leaf_size = ' || leaf_size, opclass);
     INSERT INTO items SELECT * FROM points(kind, dimensions, 701, 900);
     RETURN versus_seqscan(format(query, kind, dimensions, op, type, ''),
                           format(query, kind, dimensions, op, type, ', ctid'));
 END $$;
 
-SELECT kind, opclass, try_exact(kind, dimensions, type, op, opclass)
+-- Leaves of more than 32 rows have centres and radii, which give bounds of their own.
+SELECT kind, opclass, try_exact(kind, dimensions, type, op, opclass, 30) AS bare,
+       try_exact(kind, dimensions, type, op, opclass, 40) AS coded
 FROM (VALUES ('uniform', 20), ('tight clusters', 8), ('large offset', 2), ('mixed norms', 8),
              ('unscaled', 12), ('lattice', 4)) data (kind, dimensions),
      classes

@@ -1,6 +1,7 @@
 -- Very large and very small elements: the order of a sequential scan, or its error.
 
-CREATE FUNCTION try_scale(type text, op text, opclass text, row_factor text, query_factor float8)
+CREATE FUNCTION try_leaves(leaf_size int, type text, op text, opclass text, row_factor text,
+                           query_factor float8)
 RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     load text := format('INSERT INTO items SELECT id, scaled(v, %s)
@@ -11,7 +12,7 @@ DECLARE
 BEGIN
     CALL make_items('clusters', 5, 0, type);
     EXECUTE load USING 1, 150;
-    CALL make_forest('leaf_size = 10', opclass);
+    CALL make_forest('leaf_size = ' || leaf_size, opclass);
     EXECUTE load USING 151, 300;
     reference := outcome(format('SELECT rows_by_seqscan(%L)', query));
     IF reference = 'ok' THEN
@@ -19,6 +20,13 @@ BEGIN
     END IF;
     RETURN format('errors %s and %s', reference, outcome(format('SELECT rows_by_index(%L)', query)));
 END $$;
+
+-- Bare leaves and those with centres must end alike.
+CREATE FUNCTION try_scale(type text, op text, opclass text, row_factor text, query_factor float8)
+RETURNS text LANGUAGE sql
+RETURN (SELECT string_agg(DISTINCT verdict, ' but ')
+        FROM unnest('{10,33}'::int[]) leaf_size,
+             try_leaves(leaf_size, type, op, opclass, row_factor, query_factor) verdict);
 
 -- All rows at one scale. The smallest are subnormal.
 SELECT opclass, factor, try_scale(type, op, opclass, factor::text || '::float8', factor)
@@ -49,6 +57,8 @@ SELECT id, ARRAY[1 + v[1] * 1e-13, 1 + v[2] * 1e-13] FROM points('uniform', 2, 1
 SELECT verify($$v <-> '{1,1}'$$);
 REINDEX INDEX forest;
 SELECT verify($$v <-> '{1,1}'$$);
+CALL make_forest('leaf_size = 33');
+SELECT verify($$v <-> '{1,1}'$$);
 
 -- A first row of zeros says nothing of the scale, so the squares of later rows can underflow.
 CALL make_items('uniform', 130, 0, 'float8[]');
@@ -57,4 +67,6 @@ CALL make_forest('cut = median, leaf_size = 20');
 INSERT INTO items
 SELECT id, ARRAY(SELECT (axis = id % 130)::int * (id % 3) * 1e-20 FROM generate_series(0, 129) axis)
 FROM generate_series(1, 1400) id;
+SELECT verify(distance_to(array_fill(1e-20, '{130}')));
+CALL make_forest('cut = median, leaf_size = 33');
 SELECT verify(distance_to(array_fill(1e-20, '{130}')));

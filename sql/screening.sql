@@ -1,4 +1,4 @@
--- A scan tries its filter on rows before it orders them. That must change nothing but the work.
+-- A scan tries its filter on rows before it orders them. An exact scan's answers must not change.
 CALL make_items('clusters', 8, 2000);
 UPDATE items SET note = repeat(md5(id::text), 100) WHERE id % 5 = 0;
 CALL make_forest('leaf_size = 30, recall = 1');
@@ -81,3 +81,11 @@ SELECT within(pages_read(format(query, 'id % 30 = 0'))::float8
               / pages_read(format(query, 'late(id % 30 = 0)')), 0, 0.75)
 FROM CAST('SELECT id FROM items WHERE %s ORDER BY v <-> vec(''uniform'', 600, -1) LIMIT 10' AS text)
      query;
+
+-- An approximate scan's answers can: a row that fails no longer turns a nearer one into a miss.
+CALL make_items('uniform', 32, 4000);
+CALL make_forest('leaf_size = 40, recall = 0.8');
+CALL find_truth('uniform', 32, filter => 'id % 3 = 0');
+SELECT recall AS early FROM measure_recall(10) \gset
+UPDATE truth SET filter = 'late(id % 3 = 0)';
+SELECT reaches(0.8, '{10}') AS late, within(:early - recall, 0.001, 0.2) AS gain FROM measure_recall(10);

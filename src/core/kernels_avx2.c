@@ -55,6 +55,7 @@ lanes_at_most(Floats a, Floats b)
 PRIMITIVE Ints
 weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const int8_t *weights)
 {
+	int fields = 8 / bits;
 	__m256i mask = _mm256_set1_epi8((char) ((1 << bits) - 1));
 	Ints total = {0};
 
@@ -64,7 +65,7 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 		__m256i pairs = _mm256_setzero_si256(); /* one unit cannot overflow 16 bits */
 
 #pragma GCC unroll 8
-		for (int field = 0; field < 8 / bits; field++, weights += 4)
+		for (int field = 0; field < fields; field++, weights += 4)
 		{
 			__m256i levels = _mm256_srli_epi16(packed, field * bits) & mask;
 

@@ -60,6 +60,7 @@ lanes_at_most(Floats a, Floats b)
 PRIMITIVE Ints
 weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const int8_t *weights)
 {
+	int fields = 8 / bits;
 	__m512i sums[8] = {{0}};
 	Ints total = {0};
 
@@ -68,7 +69,7 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 		__m512i packed = _mm512_loadu_si512(units);
 
 #pragma GCC unroll 8
-		for (int field = 0; field < 8 / bits; field++, weights += 4)
+		for (int field = 0; field < fields; field++, weights += 4)
 		{
 			__m512i mask = _mm512_set1_epi8((char) (((1 << bits) - 1) << (field * bits)));
 
@@ -77,7 +78,7 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 		}
 	}
 #pragma GCC unroll 8
-	for (int field = 0; field < 8 / bits; field++)
+	for (int field = 0; field < fields; field++)
 		total += (Ints) sums[field] >> (field * bits);
 	return total;
 }

@@ -50,6 +50,7 @@ lanes_at_most(Floats a, Floats b)
 PRIMITIVE Ints
 weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const int8_t *weights)
 {
+	int fields = 8 / bits;
 	uint8x16_t mask = vdupq_n_u8((uint8_t) ((1 << bits) - 1));
 	int32x4_t total = vdupq_n_s32(0);
 
@@ -60,7 +61,7 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 		int16x8_t high = vdupq_n_s16(0);
 
 #pragma GCC unroll 8
-		for (int field = 0; field < 8 / bits; field++, weights += 4)
+		for (int field = 0; field < fields; field++, weights += 4)
 		{
 			int8x16_t levels = vreinterpretq_s8_u8((packed >> (field * bits)) & mask);
 			int8x16_t factors = vreinterpretq_s8_s32(vdupq_n_s32(load_word(weights)));

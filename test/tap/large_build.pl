@@ -27,7 +27,7 @@ $node->sql(
 	CREATE TABLE items AS SELECT id, pieced(id) AS v FROM generate_series(1, $ROWS) id;
 	CREATE TABLE truth AS
 	SELECT pieced(-n) AS q, ARRAY(SELECT id FROM items ORDER BY v <-> (SELECT pieced(-n)) LIMIT 10)
-	FROM generate_series(1, 60) n});
+	FROM generate_series(1, 200) n});
 
 sub recall
 {
@@ -87,7 +87,7 @@ sub built_well
 	cmp_ok($seen->{counts}, '>=', 3, "$name: progress counts rows");
 	is($node->sql("SELECT problem FROM rpforest_check('forest', heap => true) LIMIT 3"),
 		'', "$name: the index is sound");
-	cmp_ok(recall(), '>=', 0.96, "$name: recall");
+	cmp_ok(recall(), '>=', 0.98, "$name: recall");
 	is(join(' ', glob $node->data_dir . '/base/pgsql_tmp/*'), '', "$name: no file is left");
 	return;
 }
@@ -134,7 +134,7 @@ $node->await(
 	'SELECT bool_or(pg_terminate_backend(pid)) FROM pg_stat_activity WHERE leader_pid = '
 	  . $builder->backend);
 like(($builder->finish)[1], qr/^ERROR: /, 'a build that loses a worker fails');
-cmp_ok(recall(), '>=', 0.96, 'and leaves the old index');
+cmp_ok(recall(), '>=', 0.98, 'and leaves the old index');
 
 $node->sql(
 	'CREATE TABLE wide (id int, v real[]);

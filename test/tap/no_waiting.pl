@@ -21,7 +21,9 @@ my $asleep_in_index = "
 	SELECT count(*) > 0 FROM pg_stat_progress_vacuum JOIN pg_stat_activity USING (pid)
 	WHERE relid = 'items'::regclass AND phase LIKE '% indexes' AND wait_event = 'VacuumDelay'";
 my $other = $node->session;
-$other->query("SET lock_timeout = '5s'");
+
+# An insert polls for its lock, which lock_timeout would not limit.
+$other->query("SET statement_timeout = '30s'");
 
 # Suspend VACUUM's process at many of its cost delays, with the locks it holds.
 my $vacuum = $node->session;

@@ -191,6 +191,76 @@ TEST(bounds_and_floors_are_tight_enough_to_use)
 				  0.95 * far * far, far * far);
 }
 
+TEST(only_an_approximate_limit_allows_for_a_codes_error)
+{
+	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+		for (int is_exact = 0; is_exact <= 1; is_exact++)
+		{
+			Table *table = random_table(metric, 100, (Shape){false, 0, 1});
+			RpfQuery query = prepared_query(table, &table->vectors[0], is_exact);
+
+			CHECK(rpf_query_code_limit(&query, INFINITY, 1) == INFINITY);
+			CHECK(rpf_query_code_limit(&query, 7, 0) == 7);
+			CHECK((rpf_query_code_limit(&query, 7, 1) == 7) == is_exact);
+		}
+}
+
+/* The allowance is three standard deviations of what a code's error does to a score. */
+TEST(a_code_limit_lets_nearly_all_codes_through_and_little_else)
+{
+	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+	{
+		Table *table = random_table(metric, 784, (Shape){false, 0, 1});
+		int outside = 0;
+		int outside_a_third = 0;
+
+		for (int trial = 0; trial < 400; trial++)
+		{
+			RpfVector vector = vector_near_a_row(table, 1);
+			RpfQuery query = prepared_query(table, &vector, false);
+			int row = 4 * random_below(ROWS / 4); /* of 8 bits */
+			RpfCode exact = rpf_plain_code(table->points[row], 784);
+			double score = rpf_query_score(&query, &exact);
+			double allowance = rpf_query_code_limit(&query, score, table->codes[row].error) - score;
+			double excess = rpf_query_score(&query, &table->codes[row].code) - score;
+
+			outside += excess > allowance;
+			outside_a_third += excess > allowance / 3;
+		}
+		describe("metric %d", metric);
+		CHECK_BETWEEN(outside, 0, 6);
+		CHECK_BETWEEN(outside_a_third, 30, 100);
+	}
+}
+
+/* A leaf of two rows on either side of its centre has that offset as its spread. */
+TEST(a_leaf_key_is_the_mean_score_less_a_share_of_the_spread)
+{
+	static const int dimensions[] = {112, 2 * RPF_MAX_SKETCH};
+
+	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
+		for (int d = 0; d < COUNT_OF(dimensions); d++)
+		{
+			Table *table = random_table(metric, dimensions[d], (Shape){false, 0, 1});
+			RpfQuery query = prepared_query(table, &table->vectors[0], false);
+			RpfCode rows[2] = {table->codes[3].code, table->codes[7].code};
+			float *middle = NEW(float, dimensions[d]);
+			RpfCode centre = rpf_plain_code(middle, dimensions[d]);
+			double mean =
+				(rpf_query_score(&query, &rows[0]) + rpf_query_score(&query, &rows[1])) / 2.0;
+			double square;
+			float spread;
+
+			for (int i = 0; i < dimensions[d]; i++)
+				middle[i] = (table->points[3][i] + table->points[7][i]) / 2;
+			square = pow(plain_distance(middle, table->points[3], dimensions[d]), 2);
+			spread = (float) plain_distance(middle, table->points[3], table->frame->sketch);
+			describe("metric %d, %d dimensions", metric, dimensions[d]);
+			CHECK_NEAR(rpf_query_leaf_key(&query, rpf_query_view_leaf(&query, &centre), spread),
+					   mean - 0.6 * square, (d == 0 ? 1e-4 : 0.15) * mean);
+		}
+}
+
 /* The one query for which a code's whole error counts. */
 TEST(exact_bounds_hold_for_a_query_along_the_codes_error)
 {

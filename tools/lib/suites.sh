@@ -2,10 +2,6 @@
 # The suites of tools/test. Each suite_NAME installs what it needs, then runs its steps, in the
 # checkout's root.
 
-skip() {
-	echo "== $1: skipped, $2"
-}
-
 # run_unit_tests BUILD-NAME COMPILER RUNNER [PART-OF-A-NAME]
 run_unit_tests() {
 	make -C test/unit -j"$(nproc)" --silent check CC="$2" RUNNER="$3" BUILD="$root/build/$1" \
@@ -18,9 +14,15 @@ suite_unit() {
 		return
 	fi
 	step "unit tests" run_unit_tests unit gcc ""
+	# QEMU can take these away from a CPU, but cannot give it AVX-512.
+	[[ $(uname -m) != x86_64 ]] || grep -q 'kernels: .*avx512' "$step_output" ||
+		skip "AVX-512 kernels" "this CPU cannot run them"
 	need_python_packages
-	step "the benchmark's tests" env PYTHONPATH=bench python -B -m pytest -q -p no:cacheprovider bench/tests
-	[[ $(uname -m) == x86_64 ]] || return 0
+	step "the benchmark's tests" env PYTHONPATH=bench python -B -m pytest -q -ra -p no:cacheprovider bench/tests
+	if [[ $(uname -m) != x86_64 ]]; then
+		skip "unit tests under QEMU" "they are set up for an x86-64 host"
+		return
+	fi
 	need_packages gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
 	step "unit tests, x86-64 without AVX" run_unit_tests unit gcc "qemu-x86_64 -cpu Nehalem"
 	step "unit tests, x86-64 without AVX-512" run_unit_tests unit gcc \
@@ -86,7 +88,7 @@ run_tap_tests() {
 	export PERL5LIB PG_REGRESS
 	unprivileged env TMPDIR="$PWD" TESTDIR="$PWD" TESTDATADIR="$PWD/tmp_check" \
 		TESTLOGDIR="$PWD/tmp_check/log" PG_CONFIG=pg_config \
-		prove --jobs 2 --timer "$@" </dev/null || status=1
+		prove --jobs 2 --timer --directives "$@" </dev/null || status=1
 	! sanitizer_reports tmp_check/log || status=1
 	rm -rf "$logs"
 	cp -R tmp_check/log "$logs"
@@ -96,6 +98,7 @@ run_tap_tests() {
 
 suite_tap() {
 	need_packages perl libipc-run-perl
+	need_command strace strace
 	((${#tap_files[@]})) || tap_files=(test/tap/*.pl)
 	step "TAP tests" run_tap_tests "${tap_files[@]}"
 }

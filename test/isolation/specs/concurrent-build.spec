@@ -20,7 +20,7 @@ teardown { DROP TABLE items; DROP FUNCTION change_items; }
 session builder
 step empty		{ TRUNCATE items; }
 step build		{ CREATE INDEX forest ON items USING rpforest (v) WITH (leaf_size = 8); }
-step create		{ CREATE INDEX CONCURRENTLY forest ON items USING rpforest (v) WITH (leaf_size = 8); }
+step create		{ CREATE INDEX CONCURRENTLY forest ON items USING rpforest (v) WITH (leaf_size = 33); }
 step reindex	{ REINDEX INDEX CONCURRENTLY forest; }
 step look		{ SELECT count(*), verdict('items') FROM items; }
 

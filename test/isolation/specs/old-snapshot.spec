@@ -8,7 +8,7 @@ setup
   CREATE TABLE items (id int, v real[]) WITH (autovacuum_enabled = off, toast.autovacuum_enabled = off);
   ALTER TABLE items ALTER v SET STORAGE EXTERNAL;
   INSERT INTO items SELECT id, embedding(id, 600) FROM generate_series(1, 120) id;
-  CREATE INDEX forest ON items USING rpforest (v) WITH (leaf_size = 8);
+  CREATE INDEX forest ON items USING rpforest (v) WITH (leaf_size = 33);
   DELETE FROM items WHERE id > 100;
   DO $$ BEGIN
     EXECUTE format('ALTER TABLE %s RENAME TO items_toast',

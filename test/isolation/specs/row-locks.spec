@@ -6,7 +6,7 @@ setup
   CREATE TABLE items AS
   SELECT row_number() OVER (ORDER BY embedding(n) <-> embedding(0)) AS id, embedding(n) AS v
   FROM generate_series(1, 2000) n ORDER BY n;
-  CREATE INDEX ON items USING rpforest (v) WITH (leaf_size = 16, recall = 1);
+  CREATE INDEX ON items USING rpforest (v) WITH (leaf_size = 33, recall = 1);
   ANALYZE items;
   CREATE FUNCTION nearest(locking text) RETURNS SETOF bigint SET enable_sort = off
   LANGUAGE plpgsql AS $$ BEGIN

@@ -5,7 +5,7 @@
 setup
 {
   CREATE TABLE items AS SELECT id, embedding(id) AS v FROM generate_series(1, 500) id;
-  CREATE INDEX ON items USING rpforest (v) WITH (leaf_size = 8, recall = 1);
+  CREATE INDEX ON items USING rpforest (v) WITH (leaf_size = 33, recall = 1);
   CREATE FUNCTION is_vacant() RETURNS boolean SET enable_sort = off
   LANGUAGE plpgsql AS $$
   DECLARE
