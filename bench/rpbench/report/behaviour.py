@@ -135,6 +135,14 @@ def _deep_scan(sizes: list[Tree]) -> str:
     return table(["Rows read", "Memory, kB", "Bytes for each row after the tenth"], map(row, sizes))
 
 
+def _parameters(sets: Tree) -> str:
+    types = list(next(iter(sets.values()), []))
+    rows = (
+        [set_name(spec), *(number(times[name]) for name in types)] for spec, times in in_order(sets)
+    )
+    return table(["Set", *(f"`{name}`, ms" for name in types)], rows)
+
+
 def _tenants(recipes: Tree) -> str:
     sizes = [f"Tenant of {point['rows']:,} rows" for point in next(iter(recipes.values()), [])]
     rows = (
@@ -218,6 +226,7 @@ def regions(results: Results) -> dict[str, str]:
         "selectivity": _selectivity(filtered.get("selectivity", {})),
         "planner": _planner(filtered.get("planner", [])),
         "deep-scan": _deep_scan(filtered.get("deep-scan", [])),
+        "parameters": _parameters(results.tree("parameters")),
         "tenants": _tenants(results.tree("tenants")),
         "churn": _churn(churned),
         "rounds": _rounds(churned),

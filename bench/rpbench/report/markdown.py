@@ -15,6 +15,7 @@ NAMES = {
     "glove-raw": "GloVe, raw",
     "minilm": "MiniLM",
     "mpnet": "mpnet",
+    "texts": "Mixed texts",
     "million": "Generated million",
     "segmentation": "Image segmentation",
     "parkinsons": "Parkinson's",
