@@ -210,20 +210,24 @@ TEST(a_code_limit_lets_nearly_all_codes_through_and_little_else)
 {
 	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
 	{
-		Table *table = random_table(metric, 784, (Shape){false, 0, 1});
 		int outside = 0;
 		int outside_a_third = 0;
 
 		for (int trial = 0; trial < 400; trial++)
 		{
-			RpfVector vector = vector_near_a_row(table, 1);
-			RpfQuery query = prepared_query(table, &vector, false);
-			int row = 4 * random_below(ROWS / 4); /* of 8 bits */
-			RpfCode exact = rpf_plain_code(table->points[row], 784);
-			double score = rpf_query_score(&query, &exact);
-			double allowance = rpf_query_code_limit(&query, score, table->codes[row].error) - score;
-			double excess = rpf_query_score(&query, &table->codes[row].code) - score;
+			RpfVector vectors[2] = {random_vector(256, false, 0, 1),
+									random_vector(256, false, 0, 1)};
+			RpfFrame *frame = new_frame(metric, 256);
+			RpfCode exact = rpf_plain_code(place(frame, &vectors[0]), 256);
+			RpfRowCode row = encode_with(exact.data, 256, 8);
+			RpfQuery query = {.frame = frame, .point = NEW(float, 256)};
+			double score, allowance, excess;
 
+			CHECK(rpf_query_prepare(&query, &vectors[1], (RpfExtent){row.norm, row.error}, row.norm,
+									false));
+			score = rpf_query_score(&query, &exact);
+			allowance = rpf_query_code_limit(&query, score, row.error) - score;
+			excess = rpf_query_score(&query, &row.code) - score;
 			outside += excess > allowance;
 			outside_a_third += excess > allowance / 3;
 		}
