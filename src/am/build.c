@@ -152,7 +152,7 @@ rpf_build(Relation heap, Relation relation, IndexInfo *info)
 	RpfBuildState state = {.heap = RelationGetRelid(heap),
 						   .index = RelationGetRelid(relation),
 						   .is_concurrent = info->ii_Concurrent};
-	RpfBuild build = {.state = &state, .heap = heap, .info = info};
+	RpfBuild build = {.state = &state, .heap = heap};
 
 	if (RelationGetNumberOfBlocks(relation) != 0)
 		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(relation));

@@ -49,7 +49,6 @@ typedef struct RpfBuild
 {
 	RpfBuildState *state;
 	Relation heap;
-	IndexInfo *info;
 	RpfIndex *index;
 	ParallelTableScanDesc shared_scan; /* NULL without workers */
 	RpfSurvey *survey;

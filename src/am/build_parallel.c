@@ -6,7 +6,6 @@
 #include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "catalog/index.h"
 #include "executor/instrument.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
@@ -71,8 +70,6 @@ rpforest_build_worker(dsm_segment *segment, shm_toc *toc)
 
 	build.heap = table_open(build.state->heap, heap_lock);
 	relation = index_open(build.state->index, index_lock);
-	build.info = BuildIndexInfo(relation);
-	build.info->ii_Concurrent = build.state->is_concurrent;
 	InstrStartParallelQuery();
 	build.index = rpf_open(relation);
 	rpf_build_work(&build);

@@ -9,6 +9,7 @@
 
 #include "am/admit.h"
 #include "am/build.h"
+#include "am/expression.h"
 #include "am/subtree.h"
 #include "storage/space.h"
 
@@ -110,14 +111,16 @@ encode_rows(RpfBuild *build)
 {
 	RpfBuildTotals *totals = &build->state->totals;
 	Encoder encoder = {.build = build};
+	IndexInfo *info = rpf_index_info(build->index->relation);
 	double heap_rows;
 
+	info->ii_Concurrent = build->state->is_concurrent;
 	/* The first block is kept across resets, and holds what most rows need. */
 	encoder.row_context = AllocSetContextCreate(CurrentMemoryContext, "rpforest row", 65536, 65536,
 												ALLOCSET_DEFAULT_MAXSIZE);
 	heap_rows = table_index_build_scan(
-		build->heap, build->index->relation, build->info, build->shared_scan != NULL,
-		!IsParallelWorker(), encode_row, &encoder,
+		build->heap, build->index->relation, info, build->shared_scan != NULL, !IsParallelWorker(),
+		encode_row, &encoder,
 		build->shared_scan != NULL ? table_beginscan_parallel(build->heap, build->shared_scan)
 								   : NULL);
 	MemoryContextDelete(encoder.row_context);
@@ -129,7 +132,7 @@ encode_rows(RpfBuild *build)
 		totals->rows[list] += encoder.totals.rows[list];
 	widen_extent(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
 	totals->lacks_dead_rows |= encoder.totals.lacks_dead_rows;
-	totals->has_broken_hot_chain |= build->info->ii_BrokenHotChain;
+	totals->has_broken_hot_chain |= info->ii_BrokenHotChain;
 	SpinLockRelease(&build->state->mutex);
 }
 

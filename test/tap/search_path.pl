@@ -66,6 +66,12 @@ for my $index (qw(by_called by_inlined))
 	}
 }
 
+is( reply(
+		$node->session,
+		"$AS_READER; $PLANNED; SELECT as_owner('REINDEX INDEX by_inlined; SELECT 1')"),
+	1,
+	"in a definer's REINDEX");
+
 # The owner's plan outlives the cached expression, which the reader then replaces.
 my $scan = "SELECT as_owner('EXECUTE whole_scan')";
 my $session = $node->session;
