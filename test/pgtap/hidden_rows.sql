@@ -64,6 +64,19 @@ CREATE POLICY guard ON items USING (is_mine(tenant));
 SELECT is(as_reader($$versus_seqscan('
               SELECT ARRAY(SELECT id FROM items ORDER BY spy(v) <-> ARRAY[n / 9.0, 0, 1] LIMIT 30)
               FROM generate_series(1, 9) n')$$), 'same 9 rows', 'a policy in a rescan');
+
+-- A NULL query orders nothing, but the policy is still the scan's to apply.
+SELECT is(as_reader($$cardinality(rows_by_index(
+              'SELECT id FROM items ORDER BY spy(v) <-> (SELECT NULL::real[])'))$$),
+          '200', 'a policy under a NULL query');
+
+-- A domain's check is user code too.
+CREATE DOMAIN spied AS real[] CHECK (spy(VALUE) IS NOT DISTINCT FROM VALUE);
+CREATE INDEX by_domain ON items USING rpforest ((v::spied));
+SELECT is(as_reader($$cardinality(rows_by_index(
+              'SELECT id FROM items ORDER BY v::spied <-> ''{1e30,0,0}'''))$$),
+          '200', 'a policy before a cast to a domain');
+DROP INDEX by_domain;
 ALTER TABLE items DISABLE ROW LEVEL SECURITY;
 
 -- A view's subquery can become a join, which hides rows only after the scan has passed them on.

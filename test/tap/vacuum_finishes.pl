@@ -108,4 +108,25 @@ for my $row ('NULL', 'embedding(1, 120)')
 	cmp_ok(pages_read_by_vacuum(), '>', 100, "but one that has been given $row is");
 }
 
+# A row that arrives in the middle of a cleanup may have been missed by it.
+my $vacuum = $node->session;
+$vacuum->query('INSERT INTO items VALUES (0); SET vacuum_cost_delay = 2; SET vacuum_cost_limit = 10');
+$vacuum->submit('VACUUM items; SELECT pg_stat_force_next_flush()');
+$node->await(
+	"SELECT count(*) > 0 FROM pg_locks WHERE locktype = 'tuple' AND pid = " . $vacuum->backend);
+$node->sql('INSERT INTO items VALUES (0); SELECT pg_stat_force_next_flush()');
+ok(!$vacuum->has_finished, 'a row is inserted during cleanup');
+$vacuum->finish;
+cmp_ok(pages_read_by_vacuum(), '>', 100, 'so the next VACUUM reads the index again');
+
+# Rows larger than a page are in chunks, which a pass of their own frees.
+$node->sql(
+	'CREATE TABLE wide AS SELECT id, embedding(id, 5000) AS v FROM generate_series(1, 20) id;
+	 CREATE INDEX ON wide USING rpforest (v)');
+my $used_pages = "round((details->'pages')::int * (details->'page_fill')::numeric)";
+my $before = $node->forest_info('wide', $used_pages);
+$node->sql('DELETE FROM wide WHERE id > 2; VACUUM (INDEX_CLEANUP ON) wide');
+cmp_ok($node->forest_info('wide', $used_pages), '<', $before / 4, "dead rows' chunks are freed");
+$node->is_sound('wide', "and live rows' are kept");
+
 done_testing();
