@@ -5,6 +5,8 @@
 #define TAIL_OFFSET (BLCKSZ - sizeof(RpfPageTail))
 
 static const char *const foreign_page = "page is not an rpforest page";
+static const char *const too_many_slots = "page has too many slots";
+static const char *const invalid_slot = "page has an invalid slot";
 
 static bool
 is_length(float value)
@@ -31,6 +33,34 @@ rpf_decode_page(const char *page)
 	if (((const RpfPageTail *) (page + TAIL_OFFSET))->page_id != RPF_PAGE_ID)
 		return foreign_page;
 	return rpf_decode_page_header(page);
+}
+
+static inline bool
+is_empty_slot(ItemIdData item)
+{
+	return item.lp_flags == LP_UNUSED && item.lp_len == 0;
+}
+
+static inline bool
+holds_record(const PageHeaderData *header, ItemIdData item)
+{
+	return item.lp_flags == LP_NORMAL && item.lp_off >= header->pd_upper &&
+		   item.lp_off == MAXALIGN(item.lp_off) && item.lp_len >= sizeof(RpfRowRecord) &&
+		   (size_t) item.lp_off + item.lp_len <= TAIL_OFFSET;
+}
+
+const char *
+rpf_decode_slots(const char *page)
+{
+	const PageHeaderData *header = (const PageHeaderData *) page;
+	int slots = rpf_slot_count(page);
+
+	if (slots > RPF_MAX_SLOTS)
+		return too_many_slots;
+	for (int i = 0; i < slots; i++)
+		if (!is_empty_slot(header->pd_linp[i]) && !holds_record(header, header->pd_linp[i]))
+			return invalid_slot;
+	return NULL;
 }
 
 static bool
@@ -170,16 +200,14 @@ rpf_decode_record(const RpfMeta *meta, const char *page, OffsetNumber slot, RpfR
 
 	record->header = NULL;
 	if (rpf_slot_count(page) > RPF_MAX_SLOTS)
-		return "page has too many slots";
+		return too_many_slots;
 	if (slot < FirstOffsetNumber || slot > rpf_slot_count(page))
 		return NULL;
 	item = header->pd_linp[slot - 1];
-	if (item.lp_flags == LP_UNUSED && item.lp_len == 0)
+	if (is_empty_slot(item))
 		return NULL;
-	if (item.lp_flags != LP_NORMAL || item.lp_off < header->pd_upper ||
-		item.lp_off != MAXALIGN(item.lp_off) || item.lp_len < sizeof(RpfRowRecord) ||
-		(size_t) item.lp_off + item.lp_len > TAIL_OFFSET)
-		return "page has an invalid slot";
+	if (!holds_record(header, item))
+		return invalid_slot;
 
 	record->header = (const RpfRecordHeader *) (page + item.lp_off);
 	record->size = item.lp_len;

@@ -39,6 +39,9 @@ extern const char *rpf_decode_page(const char *page);
 /* The part of that which decoding a record depends on. It spares a search the page's far end. */
 extern const char *rpf_decode_page_header(const char *page);
 
+/* Every slot of a decoded page. The server's functions that add and compact trust them all. */
+extern const char *rpf_decode_slots(const char *page);
+
 /* Stops after the magic number if the format version is not this one. */
 extern const char *rpf_decode_meta(const char *page);
 

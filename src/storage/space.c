@@ -139,8 +139,13 @@ static Page
 lock_any_page(RpfIndex *index, BlockNumber block, int mode)
 {
 	Page page = block == RPF_META_BLOCK ? NULL : rpf_lock_page(index, block, mode);
-	const char *problem = page == NULL || PageIsNew(page) ? NULL : rpf_decode_page(page);
+	const char *problem;
 
+	if (page == NULL || PageIsNew(page))
+		return page;
+	problem = rpf_decode_page(page);
+	if (problem == NULL)
+		problem = rpf_decode_slots(page);
 	if (problem != NULL)
 		rpf_corrupted(index, block, problem);
 	return page;

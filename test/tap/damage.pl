@@ -59,6 +59,13 @@ my @noticed = (
 		sub { set(row_page(), upper => 2000); set(row_page(), lower => 2000) }
 	],
 	[ 'page has an invalid slot', sub { $file->resize(row(), $PAGE) } ],
+
+	# A split compacts the page of such a record, whether or not it reads the record.
+	(
+		map {
+			my $nth = $_;
+			[ 'page has an invalid slot', sub { $file->disown((in_tree('segment', 0))[$nth]) } ]
+		} 0, 4, 8, 12, 16),
 	[ 'record belongs to no tree', sub { set(row(), tree => 7) } ],
 	[ 'record is of an unknown kind', sub { set(row(), kind => 99) } ],
 	[ 'row has the wrong size', sub { $file->resize(row(), row()->{size} - 4) } ],

@@ -150,6 +150,14 @@ sub resize
 
 sub remove { return $_[0]->resize($_[1], 0); }
 
+# Mark a record's slot as unused, but leave it its length.
+sub disown
+{
+	my ($self, $record) = @_;
+	my @slot = ($self->page($record->{block}), slot_field($record->{slot}));
+	return $self->set(@slot, $self->get(@slot) & ~(3 << 15));
+}
+
 sub link_to
 {
 	my ($self, $record) = @_;
