@@ -118,9 +118,8 @@ run_phases(RpfBuild *build)
 }
 
 /*
- * Keep transactions that are older than this one from using the index. The server does that for a
- * new index with a broken HOT chain, but takes a rebuilt one to hold every row that the old one
- * did.
+ * Keep older transactions from using the index. The server does that for a new index with a broken
+ * HOT chain, but assumes that a rebuilt one holds every row that the old one did.
  */
 static void
 hide_from_older_snapshots(Relation relation, IndexInfo *info)

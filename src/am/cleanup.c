@@ -1,5 +1,5 @@
 /*
- * VACUUM's cleanup. Answers are right without any of it, whereas an error here would keep the table
+ * VACUUM's cleanup. No row is lost without it, whereas an error here would keep the table
  * from being frozen. So a step that runs short of memory or space is left for the next VACUUM.
  */
 #include "postgres.h"

@@ -103,9 +103,10 @@ rpf_array_fault(Datum array, int dimensions, RpfVector *vector)
 const char *
 rpf_broken_rule(const RpfFault *fault)
 {
-	return fault->is_length ? "An index holds arrays of one length."
-							: "An array needs one dimension, and 1 to " CppAsString2(
-								  RPF_MAX_DIMENSIONS) " finite elements.";
+	if (fault->is_length)
+		return "An index holds arrays of one length.";
+	return psprintf("An array needs one dimension, and 1 to %d finite elements.",
+					RPF_MAX_DIMENSIONS);
 }
 
 void

@@ -109,12 +109,13 @@ for my $row ('NULL', 'embedding(1, 120)')
 }
 
 # A row that arrives in the middle of a cleanup may have been missed by it.
-my $vacuum = $node->session;
-$vacuum->query('INSERT INTO items VALUES (0); SET vacuum_cost_delay = 2; SET vacuum_cost_limit = 10');
+my ($vacuum, $writer) = ($node->session, $node->session);
+$vacuum->query('INSERT INTO items VALUES (0); SET vacuum_cost_delay = 5; SET vacuum_cost_limit = 10');
 $vacuum->submit('VACUUM items; SELECT pg_stat_force_next_flush()');
 $node->await(
-	"SELECT count(*) > 0 FROM pg_locks WHERE locktype = 'tuple' AND pid = " . $vacuum->backend);
-$node->sql('INSERT INTO items VALUES (0); SELECT pg_stat_force_next_flush()');
+	"SELECT count(*) > 0 FROM pg_locks WHERE locktype = 'tuple' AND pid = " . $vacuum->backend,
+	$writer);
+$writer->query('INSERT INTO items VALUES (0); SELECT pg_stat_force_next_flush()');
 ok(!$vacuum->has_finished, 'a row is inserted during cleanup');
 $vacuum->finish;
 cmp_ok(pages_read_by_vacuum(), '>', 100, 'so the next VACUUM reads the index again');
