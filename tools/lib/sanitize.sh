@@ -34,8 +34,9 @@ compile_sanitized_server() {
 	cd source &&
 		./configure --prefix="$1" --enable-cassert --enable-debug --enable-tap-tests \
 			--without-readline --without-zlib --without-icu CFLAGS="-O1 $sanitizer_flags" || return
+	# $COPT is for the extension. The server itself has warnings under the sanitizers.
 	for part in . contrib; do
-		nice make -C "$part" -j"$(nproc)" install || return
+		nice env -u COPT make -C "$part" -j"$(nproc)" install || return
 	done
 }
 
