@@ -123,8 +123,7 @@ convert(FunctionCallInfo fcinfo, Oid target)
 
 	if (last != NULL && VARSIZE(last->source) == VARSIZE(source) &&
 		memcmp(last->source, source, VARSIZE(source)) == 0)
-		PG_RETURN_POINTER(
-			memcpy(palloc(VARSIZE(last->result)), last->result, VARSIZE(last->result)));
+		PG_RETURN_ARRAYTYPE_P(DatumGetArrayTypePCopy(PointerGetDatum(last->result)));
 	result = converted(source, target);
 	remember(fcinfo->flinfo, source, result);
 	PG_RETURN_ARRAYTYPE_P(result);
