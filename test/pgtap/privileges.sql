@@ -8,7 +8,7 @@ CALL make_forest();
 ALTER TABLE items OWNER TO regress_rpforest_owner;
 
 -- Calls each function as a role. All are refused but those named.
-CREATE FUNCTION only_allowed(role text, allowed text[], situation text, index text DEFAULT 'forest')
+CREATE FUNCTION only_allowed(role text, allowed text[], situation text)
 RETURNS SETOF text LANGUAGE plpgsql AS $$
 DECLARE
     f index_functions;
@@ -16,10 +16,10 @@ DECLARE
 BEGIN
     FOR f IN TABLE index_functions LOOP
         PERFORM set_config('role', 'regress_rpforest_' || role, true);
-        found_state := outcome(format(f.call, index));
+        found_state := outcome(format(f.call, 'forest'));
         RESET ROLE;
         RETURN NEXT is(found_state, CASE WHEN f.name = ANY (allowed) THEN 'ok' ELSE '42501' END,
-                       format('%s %s: %s', role, situation, format(f.call, index)));
+                       format('%s %s: %s', role, situation, format(f.call, 'forest')));
     END LOOP;
 END $$;
 \set readers '{info,check,accuracy,graph,leaves}'
