@@ -103,6 +103,10 @@ run_phases(RpfBuild *build)
 		workers = rpf_plan_build_workers(build->heap, index->relation);
 
 	run_phase(build, RPF_PHASE_ENCODE, workers, (int64) Max(build->heap->rd_rel->reltuples, 0));
+	state->has_taken_live_rows = true;
+	/* They need subtransactions, which parallel mode lacks before PostgreSQL 17. */
+	if (state->totals.deferred_rows > 0)
+		run_phase(build, RPF_PHASE_ENCODE, 0, state->totals.deferred_rows);
 	record_totals(index, &state->totals);
 	state->store_end = rpf_block_count(index);
 

@@ -2,7 +2,7 @@
 #ifndef RPF_BUILD_H
 #define RPF_BUILD_H
 
-#include "access/relscan.h"
+#include "access/tableam.h"
 #include "nodes/execnodes.h"
 #include "port/atomics.h"
 #include "storage/spin.h"
@@ -25,6 +25,7 @@ typedef struct RpfBuildTotals
 	RpfExtent extent;
 	bool has_broken_hot_chain;
 	bool lacks_dead_rows; /* that an older snapshot may still see */
+	int64 deferred_rows;  /* dead ones that a parallel scan has left for the leader */
 } RpfBuildTotals;
 
 /* Holds no pointers, so it can be copied to and from shared memory. */
@@ -33,6 +34,7 @@ typedef struct RpfBuildState
 	Oid heap;
 	Oid index;
 	bool is_concurrent;
+	bool has_taken_live_rows; /* so a further scan is for the deferred rows */
 	RpfBuildPhase phase;
 	int participants;
 	size_t memory; /* for each of those that have work */
@@ -56,6 +58,13 @@ typedef struct RpfBuild
 
 /* Fit and publish the frame from a sample of the live rows. Returns false if none has an array. */
 extern bool rpf_frame_from_sample(Relation heap, RpfIndex *index);
+
+/*
+ * Call take_row for this process's share of the rows that belong in the index, and add to totals
+ * what the scan itself learns. An error of the predicate or expression leaves a dead row out.
+ */
+extern void rpf_scan_table(const RpfBuild *build, IndexBuildCallback take_row, void *argument,
+						   RpfBuildTotals *totals);
 
 /* Take tasks of the current phase until none is left. */
 extern void rpf_build_work(RpfBuild *build);

@@ -5,9 +5,8 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
-#include "catalog/index.h"
-#include "executor/executor.h"
 #include "miscadmin.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 #include "am/build.h"
@@ -32,9 +31,8 @@ typedef struct Sample
 {
 	Relation heap;
 	BlockNumber blocks;
-	IndexInfo *info;
-	EState *estate;
-	ExprState *predicate;
+	RpfEvaluator *evaluator;
+	MemoryContext row_context;
 	TupleTableSlot *row;
 	int dimensions; /* that the options demand, or zero */
 
@@ -49,7 +47,6 @@ typedef struct Sample
 static void
 sample_row(Sample *sample)
 {
-	ExprContext *context = GetPerTupleExprContext(sample->estate);
 	BlockNumber block = ItemPointerGetBlockNumber(&sample->row->tts_tid);
 	MemoryContext caller;
 	const RpfFault *fault;
@@ -62,16 +59,14 @@ sample_row(Sample *sample)
 		sample->block_quota =
 			Max(ROWS_PER_BLOCK, sample->capacity / (int) Min(sample->blocks, PATIENCE) + 1);
 	sample->block = block;
-	ResetExprContext(context);
-	context->ecxt_scantuple = sample->row;
-	if (!ExecQual(sample->predicate, context))
+	if (!rpf_evaluate(sample->evaluator, sample->row, &value, &is_null))
 		return;
-	FormIndexDatum(sample->info, sample->row, sample->estate, &value, &is_null);
 	sample->rows_seen += !is_null;
 	if (is_null || sample->block_quota == 0 || sample->count >= sample->capacity)
 		return;
 
-	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
+	MemoryContextReset(sample->row_context);
+	caller = MemoryContextSwitchTo(sample->row_context);
 	fault = rpf_array_fault(value, sample->dimensions, &vector);
 	MemoryContextSwitchTo(caller);
 	if (fault != NULL)
@@ -126,9 +121,9 @@ draw_sample(Sample *sample, Relation heap, const RpfIndex *index)
 
 	sample->heap = heap;
 	sample->blocks = RelationGetNumberOfBlocks(heap);
-	sample->info = rpf_index_info(index->relation);
-	sample->estate = CreateExecutorState();
-	sample->predicate = ExecPrepareQual(sample->info->ii_Predicate, sample->estate);
+	sample->evaluator = rpf_evaluator(index->relation);
+	sample->row_context =
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest row", ALLOCSET_DEFAULT_SIZES);
 	sample->row = table_slot_create(heap, NULL);
 	sample->dimensions = index->meta.dimensions;
 	sample->block = InvalidBlockNumber;
@@ -142,7 +137,7 @@ draw_sample(Sample *sample, Relation heap, const RpfIndex *index)
 		visited = sample->blocks;
 	}
 	ExecDropSingleTupleTableSlot(sample->row);
-	FreeExecutorState(sample->estate);
+	rpf_free_evaluator(sample->evaluator);
 	return (double) sample->rows_seen * sample->blocks / Max(visited, 1);
 }
 

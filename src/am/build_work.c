@@ -9,7 +9,6 @@
 
 #include "am/admit.h"
 #include "am/build.h"
-#include "am/expression.h"
 #include "am/subtree.h"
 #include "storage/space.h"
 
@@ -111,28 +110,22 @@ encode_rows(RpfBuild *build)
 {
 	RpfBuildTotals *totals = &build->state->totals;
 	Encoder encoder = {.build = build};
-	IndexInfo *info = rpf_index_info(build->index->relation);
-	double heap_rows;
 
-	info->ii_Concurrent = build->state->is_concurrent;
 	/* The first block is kept across resets, and holds what most rows need. */
 	encoder.row_context = AllocSetContextCreate(CurrentMemoryContext, "rpforest row", 65536, 65536,
 												ALLOCSET_DEFAULT_MAXSIZE);
-	heap_rows = table_index_build_scan(
-		build->heap, build->index->relation, info, build->shared_scan != NULL, !IsParallelWorker(),
-		encode_row, &encoder,
-		build->shared_scan != NULL ? table_beginscan_parallel(build->heap, build->shared_scan)
-								   : NULL);
+	rpf_scan_table(build, encode_row, &encoder, &encoder.totals);
 	MemoryContextDelete(encoder.row_context);
 	report_rows(encoder.unreported, build);
 
 	SpinLockAcquire(&build->state->mutex);
-	totals->heap_rows += heap_rows;
+	totals->heap_rows += encoder.totals.heap_rows;
 	for (int list = 0; list <= RPF_LISTS; list++)
 		totals->rows[list] += encoder.totals.rows[list];
 	widen_extent(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
 	totals->lacks_dead_rows |= encoder.totals.lacks_dead_rows;
-	totals->has_broken_hot_chain |= info->ii_BrokenHotChain;
+	totals->has_broken_hot_chain |= encoder.totals.has_broken_hot_chain;
+	totals->deferred_rows += encoder.totals.deferred_rows;
 	SpinLockRelease(&build->state->mutex);
 }
 

@@ -4,12 +4,20 @@
 #include "catalog/index.h"
 #include "catalog/pg_language.h"
 #include "catalog/pg_proc.h"
+#include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 
 #include "am/expression.h"
+
+struct RpfEvaluator
+{
+	IndexInfo *info;
+	EState *estate;
+	ExprState *predicate;
+};
 
 /* A column of pg_index that holds an expression tree, or NULL. */
 static Node *
@@ -37,6 +45,37 @@ rpf_index_info(Relation index)
 	info->ii_Expressions = (List *) stored_tree(oid, Anum_pg_index_indexprs);
 	info->ii_Predicate = make_ands_implicit((Expr *) stored_tree(oid, Anum_pg_index_indpred));
 	return info;
+}
+
+RpfEvaluator *
+rpf_evaluator(Relation index)
+{
+	RpfEvaluator *evaluator = palloc(sizeof(RpfEvaluator));
+
+	evaluator->info = rpf_index_info(index);
+	evaluator->estate = CreateExecutorState();
+	evaluator->predicate = ExecPrepareQual(evaluator->info->ii_Predicate, evaluator->estate);
+	return evaluator;
+}
+
+void
+rpf_free_evaluator(RpfEvaluator *evaluator)
+{
+	FreeExecutorState(evaluator->estate);
+	pfree(evaluator);
+}
+
+bool
+rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *value, bool *is_null)
+{
+	ExprContext *context = GetPerTupleExprContext(evaluator->estate);
+
+	ResetExprContext(context);
+	context->ecxt_scantuple = row;
+	if (!ExecQual(evaluator->predicate, context))
+		return false;
+	FormIndexDatum(evaluator->info, row, evaluator->estate, value, is_null);
+	return true;
 }
 
 static bool

@@ -12,6 +12,15 @@
  */
 extern IndexInfo *rpf_index_info(Relation index);
 
+/* Works out what an index holds for a row of its table. */
+typedef struct RpfEvaluator RpfEvaluator;
+
+extern RpfEvaluator *rpf_evaluator(Relation index);
+extern void rpf_free_evaluator(RpfEvaluator *evaluator);
+
+/* Returns false if the predicate leaves the row out. The value lasts until the next call. */
+extern bool rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *value, bool *is_null);
+
 /* Whether the expression can run anything but functions in C, which only a superuser can add. */
 extern bool rpf_calls_user_code(Oid index);
 
