@@ -6,6 +6,7 @@
 #include "tcop/utility.h"
 
 #include "am/calibrate.h"
+#include "am/expression.h"
 #include "func/nearest.h"
 #include "storage/locks.h"
 #include "storage/meta.h"
@@ -153,12 +154,11 @@ rpforest_accuracy(PG_FUNCTION_ARGS)
 }
 
 static void
-report_levels(RpfInspection *inspection)
+report_levels(RpfInspection *inspection, RpfHeap rows)
 {
 	static const int ranks[] = {1, 10, 100};
 	Tally tallies[lengthof(ranks)][RPF_LEVELS] = {0};
 	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
-	RpfHeap rows = sample_rows(inspection, TUNING_QUERIES, TUNING_SEED);
 	RpfNearest truth = {0};
 	RpfNearest found = {0};
 
@@ -187,13 +187,27 @@ report_levels(RpfInspection *inspection)
 		}
 }
 
+/* Calibration reads only the index. Searches read any row, and show it to the expression. */
 static void
 tune(RpfInspection *inspection)
 {
+	Relation relation = inspection->index->relation;
+	RpfHeap rows = {0};
+
 	rpf_acquire(inspection->index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
 	rpf_calibrate(inspection->index);
 	rpf_let_go(inspection->index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
-	report_levels(inspection);
+
+	if (inspection->has_hidden_rows && rpf_calls_user_code(RelationGetRelid(relation)))
+		ereport(
+			NOTICE,
+			(errmsg("calibrated index \"%s\" without measuring its recall",
+					RelationGetRelationName(relation)),
+			 errdetail(
+				 "Measuring would show the index's expression rows that row-level security hides.")));
+	else
+		rows = sample_rows(inspection, TUNING_QUERIES, TUNING_SEED);
+	report_levels(inspection, rows);
 }
 
 PG_FUNCTION_INFO_V1(rpforest_tune);

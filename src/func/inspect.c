@@ -46,7 +46,7 @@ open_index(Oid oid, LOCKMODE mode, Relation *heap)
 }
 
 static void
-check_caller(Relation heap, Relation relation, RpfAccess access)
+check_caller(Relation heap, Relation relation, RpfAccess access, bool has_hidden_rows)
 {
 	Oid table = RelationGetRelid(heap);
 
@@ -56,7 +56,7 @@ check_caller(Relation heap, Relation relation, RpfAccess access)
 		return;
 	if (pg_class_aclcheck(table, GetUserId(), ACL_SELECT) != ACLCHECK_OK)
 		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, RelationGetRelationName(heap));
-	if (check_enable_rls(table, InvalidOid, true) == RLS_ENABLED)
+	if (has_hidden_rows)
 		ereport(ERROR, (errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 						errmsg("cannot inspect index \"%s\"", RelationGetRelationName(relation)),
 						errdetail("Row-level security on table \"%s\" applies to the current user.",
@@ -140,16 +140,18 @@ visit_restricted(RpfInspection *inspection, Relation relation, size_t cache_byte
 	MemoryContextDelete(context);
 }
 
-/* Privileges are those on the table that was named, as in a query on a partitioned table. */
+/* The named table's privileges and policies count, as in a query on a partitioned table. */
 static List *
-indexes_to_visit(Oid oid, RpfAccess access, Snapshot snapshot)
+indexes_to_visit(RpfInspection *inspection, Oid oid, RpfAccess access)
 {
 	Relation heap;
 	Relation relation = open_index(oid, AccessShareLock, &heap);
 	bool is_partitioned = relation->rd_rel->relkind == RELKIND_PARTITIONED_INDEX;
 
-	check_caller(heap, relation, access);
-	check_usable(relation, snapshot);
+	inspection->has_hidden_rows =
+		check_enable_rls(RelationGetRelid(heap), InvalidOid, true) == RLS_ENABLED;
+	check_caller(heap, relation, access, inspection->has_hidden_rows);
+	check_usable(relation, inspection->snapshot);
 	if (is_partitioned && access == RPF_READ_ONE)
 		ereport(
 			ERROR,
@@ -173,7 +175,7 @@ rpf_inspect(FunctionCallInfo fcinfo, RpfAccess access, size_t cache_bytes,
 	InitMaterializedSRF(fcinfo, 0);
 	if (PG_ARGISNULL(0))
 		return (Datum) 0;
-	indexes = indexes_to_visit(PG_GETARG_OID(0), access, inspection.snapshot);
+	indexes = indexes_to_visit(&inspection, PG_GETARG_OID(0), access);
 	foreach(cell, indexes)
 	{
 		Relation relation = open_index(lfirst_oid(cell), AccessShareLock, &inspection.heap);

@@ -21,6 +21,7 @@ typedef struct RpfInspection
 	Relation heap;
 	RpfIndex *index; /* its metapage has not been read yet */
 	Snapshot snapshot;
+	bool has_hidden_rows; /* by row-level security, which only RPF_OWN_PARTITIONS gets past */
 	RpfHeapReader *reader;
 } RpfInspection;
 

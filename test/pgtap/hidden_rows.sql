@@ -1,4 +1,4 @@
--- A scan shows an index's expression no row that a policy or a security barrier hides.
+-- An index's expression is shown no row that a policy or a security barrier hides.
 BEGIN;
 SELECT no_plan();
 CREATE ROLE regress_rpforest_reader;
@@ -116,6 +116,29 @@ SELECT is(cardinality(rows_by_index(
     $$SELECT id FROM items WHERE nextval('calls') % 2 = 0 ORDER BY spy(v) <-> '{0,0,1}'$$)),
     300, 'a volatile filter keeps every other row');
 SELECT is(currval('calls'), 600::bigint, 'and is called once for each');
+
+-- A policy can be forced on the owner, who may tune. Tuning then calibrates, but measures recall
+-- only if no user code need see the rows for that.
+CREATE TABLE parted (LIKE items) PARTITION BY RANGE (id);
+CREATE TABLE part PARTITION OF parted DEFAULT;
+INSERT INTO parted TABLE items;
+CREATE INDEX parted_forest ON parted USING rpforest (spy(v));
+CREATE POLICY guard ON parted USING (tenant = 1);
+ALTER TABLE parted OWNER TO regress_rpforest_reader, ENABLE ROW LEVEL SECURITY;
+ALTER TABLE items OWNER TO regress_rpforest_reader, ENABLE ROW LEVEL SECURITY;
+CREATE FUNCTION tuning(index text) RETURNS text LANGUAGE sql SET client_min_messages = warning
+RETURN as_reader(format($$count(*) || ' rows, ' || count(recall) || ' measured'
+                          FROM rpforest_tune(%L)$$, index));
+SELECT matches(tuning('forest'), 'was shown', 'a policy that is not forced hides nothing from tuning');
+
+ALTER TABLE items FORCE ROW LEVEL SECURITY;
+ALTER TABLE parted FORCE ROW LEVEL SECURITY;
+INSERT INTO items SELECT id, 2, v::real[] || 2::real FROM points('uniform', 2, 601, 612);
+SELECT is(tuning('forest'), '24 rows, 0 measured', 'tuning under a forced policy');
+SELECT is((SELECT details ->> 'calibrated_rows' FROM rpforest_info('forest')), '600',
+          'which still calibrates');
+SELECT is(tuning('parted_forest'), '24 rows, 0 measured', 'the same for a partitioned table');
+SELECT is(tuning('sliced'), '24 rows, 24 measured', 'a built-in expression is measured');
 
 SELECT finish();
 ROLLBACK;
