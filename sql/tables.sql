@@ -64,6 +64,15 @@ INSERT INTO batch SELECT * FROM points('clusters', 2, 1, 100);
 SELECT verify($$v <-> '{0,1}'$$, 'batch');
 COMMIT;
 
+-- Such a table is emptied during the commit, when no function can run, even on constants.
+CREATE FUNCTION same_number(n int) RETURNS int LANGUAGE plpgsql IMMUTABLE
+AS 'BEGIN RETURN (SELECT n); END';
+CREATE INDEX ON batch USING rpforest ((v[1:same_number(2)])) WHERE id <= same_number(40);
+BEGIN;
+INSERT INTO batch SELECT * FROM points('clusters', 6, 1, 100);
+SELECT verify($$v[1:2] <-> '{0,1}'$$, 'batch WHERE id <= 40');
+COMMIT;
+
 -- Unlogged tables, and changes of persistence.
 CALL make_items('clusters', 6, 500);
 ALTER TABLE items SET UNLOGGED;

@@ -16,7 +16,6 @@ struct RpfEvaluator
 {
 	IndexInfo *info;
 	EState *estate;
-	ExprState *predicate;
 };
 
 /* A column of pg_index that holds an expression tree, or NULL. */
@@ -54,7 +53,6 @@ rpf_evaluator(Relation index)
 
 	evaluator->info = rpf_index_info(index);
 	evaluator->estate = CreateExecutorState();
-	evaluator->predicate = ExecPrepareQual(evaluator->info->ii_Predicate, evaluator->estate);
 	return evaluator;
 }
 
@@ -69,12 +67,15 @@ bool
 rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *value, bool *is_null)
 {
 	ExprContext *context = GetPerTupleExprContext(evaluator->estate);
+	IndexInfo *info = evaluator->info;
 
+	if (info->ii_Predicate != NIL && info->ii_PredicateState == NULL)
+		info->ii_PredicateState = ExecPrepareQual(info->ii_Predicate, evaluator->estate);
 	ResetExprContext(context);
 	context->ecxt_scantuple = row;
-	if (!ExecQual(evaluator->predicate, context))
+	if (!ExecQual(info->ii_PredicateState, context))
 		return false;
-	FormIndexDatum(evaluator->info, row, evaluator->estate, value, is_null);
+	FormIndexDatum(info, row, evaluator->estate, value, is_null);
 	return true;
 }
 

@@ -12,7 +12,10 @@
  */
 extern IndexInfo *rpf_index_info(Relation index);
 
-/* Works out what an index holds for a row of its table. */
+/*
+ * Works out what an index holds for a row of its table. It runs no user code before the first row,
+ * since ON COMMIT DELETE ROWS builds an empty index at a time when none can run.
+ */
 typedef struct RpfEvaluator RpfEvaluator;
 
 extern RpfEvaluator *rpf_evaluator(Relation index);
