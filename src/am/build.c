@@ -104,7 +104,7 @@ run_phases(RpfBuild *build)
 
 	run_phase(build, RPF_PHASE_ENCODE, workers, (int64) Max(build->heap->rd_rel->reltuples, 0));
 	state->has_taken_live_rows = true;
-	/* They need subtransactions, which parallel mode lacks before PostgreSQL 17. */
+	/* Deferred rows need subtransactions, which parallel mode lacks before PostgreSQL 17. */
 	if (state->totals.deferred_rows > 0)
 		run_phase(build, RPF_PHASE_ENCODE, 0, state->totals.deferred_rows);
 	record_totals(index, &state->totals);
