@@ -30,10 +30,11 @@ BEGIN
         CALL migrate(old_length, workers);
         EXECUTE format('CREATE INDEX forest ON items USING rpforest ((%s)) WHERE %s', key, predicate);
         COMMIT;
-        RAISE NOTICE '% where %: %; waits for older snapshots: %; counted % rows', key, predicate,
+        RAISE NOTICE '% where %: %; waits for older snapshots: %', key, predicate,
             verify(key || ' <-> ''{0,0,0}''', 'items WHERE ' || predicate),
-            (SELECT indcheckxmin FROM pg_index WHERE indexrelid = to_regclass('forest')),
-            (SELECT reltuples FROM pg_class WHERE oid = to_regclass('items'));
+            (SELECT indcheckxmin FROM pg_index WHERE indexrelid = to_regclass('forest'));
+        -- From PostgreSQL 18 a build does not record its count for a table without autovacuum.
+        ASSERT (SELECT reltuples IN (0, 1100) FROM pg_class WHERE oid = to_regclass('items'));
         IF old_length = 3 THEN
             RAISE NOTICE 'it holds % rows', (SELECT rows FROM rpforest_info(to_regclass('forest')));
         END IF;
@@ -51,7 +52,7 @@ CALL try_builds(old_length => 3, workers => 2);
 BEGIN;
 CALL migrate(2, 0);
 INSERT INTO items VALUES (0, '{1,2}');
-CREATE INDEX forest ON items USING rpforest (only_three(v));
+CREATE INDEX forest ON items USING rpforest (v) WHERE 1 / (cardinality(v) - 2) > 0;
 ROLLBACK;
 
 -- So is a cancel, whichever row it interrupts.
