@@ -18,7 +18,9 @@ sub survives_cancels
 	{
 		my $error = $session->error_of(
 			sprintf 'SET statement_timeout = %d; %s', $ms, $sql);
-		1 while $session->error_of('RESET statement_timeout') =~ /canceling/;
+
+		# A timeout that fires as RESET ends cancels the statement after it.
+		1 while $session->error_of('RESET statement_timeout; SELECT 1') =~ /canceling/;
 		last unless $error;
 		push @problems, $error
 		  unless $error =~ /\AERROR:  canceling statement/

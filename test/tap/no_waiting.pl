@@ -7,10 +7,7 @@ use PostgreSQL::Test::Utils;
 use RPForest::Node;
 use Test::More;
 
-my $node = RPForest::Node->launch(
-	'main',
-	autovacuum => 'on',
-	autovacuum_naptime => 1);
+my $node = RPForest::Node->launch('main', autovacuum_naptime => 1);
 $node->sql(
 	'CREATE TABLE items (id int, v real[]) WITH (autovacuum_enabled = off, vacuum_truncate = off);'
 	  . $node->insert_sql('items', 1, 3000) . ';
@@ -54,6 +51,10 @@ $node->sql(
 	'DELETE FROM items WHERE id % 2 = 0;
 	 ALTER TABLE items SET (autovacuum_enabled = on, autovacuum_vacuum_scale_factor = 0,
 		autovacuum_vacuum_cost_delay = 2, autovacuum_vacuum_cost_limit = 20)');
+
+# Not before now, because a worker's snapshot would keep deleted rows from VACUUM.
+$node->configure(autovacuum => 'on');
+$node->reload;
 my $monitor = $node->session;
 $node->await("$asleep_in_index AND pid IN (SELECT pid FROM pg_locks WHERE locktype = 'tuple')",
 	$other);

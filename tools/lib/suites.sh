@@ -42,7 +42,9 @@ suite_fuzz() {
 run_installcheck() {
 	locate_build
 	rm -f "$build/regression.diffs" "$build/output_iso/regression.diffs"
-	tools/with-server -c fsync=off make -C "$build" --silent installcheck || {
+	# An autovacuum worker's transaction can keep dead rows, or a new index, from a test.
+	tools/with-server -c fsync=off -c autovacuum_naptime=1d \
+		make -C "$build" --silent installcheck || {
 		find "$build" -name regression.diffs -exec head -v -n 200 {} +
 		return 1
 	}
