@@ -34,9 +34,10 @@ compile_sanitized_server() {
 	cd source &&
 		./configure --prefix="$1" --enable-cassert --enable-debug --enable-tap-tests \
 			--without-readline --without-zlib --without-icu CFLAGS="-O1 $sanitizer_flags" || return
-	# $COPT is for the extension. The server itself has warnings under the sanitizers.
+	# The caller's $COPT is for the extension: the server has warnings under the sanitizers. These
+	# flags nearly halve the server's compile time, and keep the line numbers for a report.
 	for part in . contrib; do
-		nice env -u COPT make -C "$part" -j"$(nproc)" install || return
+		COPT='-Og -g1' nice make -C "$part" -j"$(nproc)" install || return
 	done
 }
 
