@@ -55,3 +55,35 @@ CREATE OR REPLACE FUNCTION rpforest_negative_inner_product(real[], double precis
 CREATE OR REPLACE FUNCTION rpforest_negative_inner_product(real[], numeric[])
     RETURNS double precision
     LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN $1 <#> rpforest_as_real($2);
+
+-- Each operator class says how to read its type, and which metric it orders by.
+
+CREATE FUNCTION rpforest_read_array(real[], internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_read_array(double precision[], internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_l2_metric() RETURNS text
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_cosine_metric() RETURNS text
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_ip_metric() RETURNS text
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+
+ALTER OPERATOR FAMILY float4_l2_ops USING rpforest ADD
+    FUNCTION 1 (real[]) rpforest_read_array(real[], internal),
+    FUNCTION 2 (real[]) rpforest_l2_metric();
+ALTER OPERATOR FAMILY float8_l2_ops USING rpforest ADD
+    FUNCTION 1 (double precision[]) rpforest_read_array(double precision[], internal),
+    FUNCTION 2 (double precision[]) rpforest_l2_metric();
+ALTER OPERATOR FAMILY float4_cosine_ops USING rpforest ADD
+    FUNCTION 1 (real[]) rpforest_read_array(real[], internal),
+    FUNCTION 2 (real[]) rpforest_cosine_metric();
+ALTER OPERATOR FAMILY float8_cosine_ops USING rpforest ADD
+    FUNCTION 1 (double precision[]) rpforest_read_array(double precision[], internal),
+    FUNCTION 2 (double precision[]) rpforest_cosine_metric();
+ALTER OPERATOR FAMILY float4_ip_ops USING rpforest ADD
+    FUNCTION 1 (real[]) rpforest_read_array(real[], internal),
+    FUNCTION 2 (real[]) rpforest_ip_metric();
+ALTER OPERATOR FAMILY float8_ip_ops USING rpforest ADD
+    FUNCTION 1 (double precision[]) rpforest_read_array(double precision[], internal),
+    FUNCTION 2 (double precision[]) rpforest_ip_metric();

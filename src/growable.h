@@ -1,10 +1,11 @@
-/* Growable arrays, in the memory context of their first element. Zeroed ones are empty. */
+/* Memory for arrays. A growable one lives in the context of its first item; zeroed, it is empty. */
 #ifndef RPF_GROWABLE_H
 #define RPF_GROWABLE_H
 
 #include "utils/memutils.h"
 
-#include "core/heap.h"
+#include "core/code.h"
+#include "core/pqueue.h"
 
 #define RPF_ARRAY(type)                                                                            \
 	struct                                                                                         \
@@ -14,15 +15,22 @@
 		size_t capacity;                                                                           \
 	}
 
+/* `memory` is NULL at first. */
+static inline void *
+rpf_resize(void *memory, size_t size)
+{
+	return memory == NULL ? MemoryContextAllocHuge(CurrentMemoryContext, size)
+						  : repalloc_huge(memory, size);
+}
+
 static inline void *
 rpf_make_room(void *items, size_t count, size_t *capacity, size_t item_size)
 {
 	if (likely(count < *capacity))
 		return items;
-	*capacity = Max(64, 2 * count);
-	if (items == NULL)
-		return MemoryContextAllocHuge(CurrentMemoryContext, *capacity * item_size);
-	return repalloc_huge(items, *capacity * item_size);
+	/* Short arrays double, so that they move seldom. Long ones waste at most a third. */
+	*capacity = count < 1024 ? Max(64, 2 * count) : count + count / 2;
+	return rpf_resize(items, *capacity * item_size);
 }
 
 /* Add an item and return its address, which lasts until the next addition. */
@@ -43,40 +51,44 @@ rpf_make_room(void *items, size_t count, size_t *capacity, size_t item_size)
 		 ? bsearch(key, (array)->items, (array)->count, sizeof(*(array)->items), compare)          \
 		 : NULL)
 
-typedef RPF_ARRAY(uint64) RpfIds;
-
-static inline int
-rpf_compare_ids(const void *a, const void *b)
+/* Zeroed memory for the kernels, which are faster if it starts a cache line. It cannot be freed. */
+static inline void *
+rpf_alloc_aligned(size_t size)
 {
-	return (*(const uint64 *) a > *(const uint64 *) b) -
-		   (*(const uint64 *) a < *(const uint64 *) b);
+	return (void *) TYPEALIGN(RPF_CACHE_LINE, palloc0(size + RPF_CACHE_LINE));
 }
 
-/* A heap that grows. */
+/* A priority queue that grows. */
 typedef struct RpfQueue
 {
-	RpfHeap heap;
+	RpfPqueue pqueue;
 	size_t capacity;
 } RpfQueue;
 
 static inline void
 rpf_queue_reserve(RpfQueue *queue)
 {
-	queue->heap.items =
-		rpf_make_room(queue->heap.items, queue->heap.count, &queue->capacity, sizeof(RpfHeapItem));
+	queue->pqueue.items = rpf_make_room(queue->pqueue.items, queue->pqueue.count, &queue->capacity,
+										sizeof(RpfPqueueItem));
 }
 
 static inline void
 rpf_queue_push(RpfQueue *queue, double key, uint64 value)
 {
 	rpf_queue_reserve(queue);
-	rpf_heap_push(&queue->heap, key, value);
+	rpf_pqueue_push(&queue->pqueue, key, value);
+}
+
+static inline void
+rpf_queue_clear(RpfQueue *queue)
+{
+	queue->pqueue.count = 0;
 }
 
 static inline bool
 rpf_queue_has_within(const RpfQueue *queue, double limit)
 {
-	return queue->heap.count > 0 && queue->heap.items[0].key <= limit;
+	return queue->pqueue.count > 0 && queue->pqueue.items[0].key <= limit;
 }
 
 #endif

@@ -1,4 +1,4 @@
-/* CREATE INDEX: sample the table, encode its rows into the store, build the trees, calibrate. */
+/* The callbacks of CREATE INDEX. build/phases.c does the work. */
 #include "postgres.h"
 
 #include "access/htup_details.h"
@@ -6,14 +6,12 @@
 #include "catalog/index.h"
 #include "catalog/indexing.h"
 #include "commands/progress.h"
-#include "miscadmin.h"
-#include "pgstat.h"
 #include "utils/syscache.h"
 
 #include "am/am.h"
-#include "am/build.h"
 #include "am/options.h"
-#include "storage/meta.h"
+#include "build/build.h"
+#include "forest/meta.h"
 
 char *
 rpf_build_phase_name(int64 phase)
@@ -36,35 +34,6 @@ rpf_build_phase_name(int64 phase)
 }
 
 static void
-report_phase(RpfBuildPhase phase, int64 rows)
-{
-	const int columns[] = {PROGRESS_CREATEIDX_SUBPHASE, PROGRESS_CREATEIDX_TUPLES_TOTAL,
-						   PROGRESS_CREATEIDX_TUPLES_DONE, PROGRESS_SCAN_BLOCKS_TOTAL,
-						   PROGRESS_SCAN_BLOCKS_DONE};
-	const int64 values[] = {phase, rows, 0, 0, 0};
-
-	pgstat_progress_update_multi_param(lengthof(columns), columns, values);
-}
-
-static void
-run_phase(RpfBuild *build, RpfBuildPhase phase, int workers, int64 rows)
-{
-	RpfBuildState *state = build->state;
-
-	report_phase(phase, rows);
-	state->phase = phase;
-	state->participants = workers + 1;
-	state->memory = (size_t) maintenance_work_mem * 1024 / state->participants;
-	pg_atomic_init_u32(&state->next_task, 0);
-	pg_atomic_init_u64(&state->rows_done, 0);
-	if (workers > 0)
-		rpf_run_in_parallel(build, workers);
-	else
-		rpf_build_work(build);
-	rpf_read_meta(build->index);
-}
-
-static void
 create_meta(Relation relation, ForkNumber fork)
 {
 	RpfMeta meta;
@@ -78,47 +47,6 @@ create_meta(Relation relation, ForkNumber fork)
 				 "Index the array alone. To filter on another column, use a WHERE clause, a partial index or partitions.")));
 	rpf_initial_meta(relation, &meta);
 	rpf_create_meta(relation, fork, &meta);
-}
-
-static void
-record_totals(RpfIndex *index, const RpfBuildTotals *totals)
-{
-	RpfMeta *meta = rpf_edit_meta(index);
-
-	meta->extent = totals->extent;
-	meta->rows_added = totals->rows[0];
-	meta->upkeep = RPF_UPKEEP_DONE; /* by the time anyone else can see the index */
-	rpf_commit_meta(index, meta);
-}
-
-static void
-run_phases(RpfBuild *build)
-{
-	RpfIndex *index = build->index;
-	RpfBuildState *state = build->state;
-	int workers = 0;
-
-	report_phase(RPF_PHASE_SAMPLE, 0);
-	if (rpf_frame_from_sample(build->heap, index))
-		workers = rpf_plan_build_workers(build->heap, index->relation);
-
-	run_phase(build, RPF_PHASE_ENCODE, workers, (int64) Max(build->heap->rd_rel->reltuples, 0));
-	state->has_taken_live_rows = true;
-	/* Deferred rows need subtransactions, which parallel mode lacks before PostgreSQL 17. */
-	if (state->totals.deferred_rows > 0)
-		run_phase(build, RPF_PHASE_ENCODE, 0, state->totals.deferred_rows);
-	record_totals(index, &state->totals);
-	state->store_end = rpf_block_count(index);
-
-	run_phase(build, RPF_PHASE_TREES, Min(workers, index->meta.trees - 1),
-			  state->totals.rows[0] * index->meta.trees);
-	if (state->totals.rows[0] < RPF_MIN_CALIBRATED_ROWS)
-		return;
-
-	report_phase(RPF_PHASE_CALIBRATE, 0);
-	build->survey = rpf_survey_begin(index, state->store_end);
-	run_phase(build, RPF_PHASE_CALIBRATE, workers, build->survey->queries);
-	rpf_survey_finish(index, build->survey);
 }
 
 /*
@@ -149,30 +77,19 @@ IndexBuildResult *
 rpf_build(Relation heap, Relation relation, IndexInfo *info)
 {
 	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "rpforest build", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	RpfBuildState state = {.heap = RelationGetRelid(heap),
-						   .index = RelationGetRelid(relation),
-						   .is_concurrent = info->ii_Concurrent};
-	RpfBuild build = {.state = &state, .heap = heap};
+	RpfBuildTotals totals;
 
 	if (RelationGetNumberOfBlocks(relation) != 0)
 		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(relation));
-	SpinLockInit(&state.mutex);
 	create_meta(relation, MAIN_FORKNUM);
-	build.index = rpf_open(relation);
-	run_phases(&build);
-	rpf_release(build.index);
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
+	totals = rpf_run_build(heap, relation, info->ii_Concurrent);
 
-	info->ii_BrokenHotChain |= state.totals.has_broken_hot_chain;
-	if (state.totals.lacks_dead_rows)
+	info->ii_BrokenHotChain |= totals.has_broken_hot_chain;
+	if (totals.lacks_dead_rows)
 		hide_from_older_snapshots(relation, info);
-	result->heap_tuples = state.totals.heap_rows;
-	for (int list = 0; list <= RPF_LISTS; list++)
-		result->index_tuples += (double) state.totals.rows[list];
+	result->heap_tuples = totals.heap_rows;
+	for (int kind = 0; kind < RPF_ROW_KINDS; kind++)
+		result->index_tuples += (double) totals.rows[kind];
 	return result;
 }
 

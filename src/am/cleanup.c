@@ -9,16 +9,13 @@
 
 #include "am/am.h"
 #include "am/attempt.h"
-#include "am/calibrate.h"
-#include "am/census.h"
 #include "am/options.h"
-#include "am/repair.h"
-#include "storage/locks.h"
-#include "storage/meta.h"
-#include "storage/space.h"
-
-/* The share of rows that must have come, gone or moved for a new calibration. */
-#define RECALIBRATION_SHARE 0.2
+#include "calibrate/schedule.h"
+#include "forest/census.h"
+#include "forest/meta.h"
+#include "page/locks.h"
+#include "page/space.h"
+#include "shape/repair.h"
 
 typedef struct Cleanup Cleanup;
 typedef void (*Step)(RpfIndex *index, Cleanup *cleanup);
@@ -35,19 +32,18 @@ struct Cleanup
 
 /*
  * A record in the census may be one that its writer has yet to link in. Taking both locks waits
- * for every such writer, so whatever the tree then does not reach, it never will.
+ * for every such writer, so whatever the tree then does not link to, it never will.
  */
 static void
 free_stranded_in_tree(RpfIndex *index, RpfCensus *census, int tree)
 {
 	RpfTreeSize size;
 
-	rpf_acquire(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
-	rpf_acquire(index, RPF_LOCK_SWITCH, tree, ExclusiveLock);
-	rpf_let_go(index, RPF_LOCK_SWITCH, tree, ExclusiveLock);
-	rpf_read_meta(index);
-	rpf_free_records(index, rpf_stranded_records(index, census, tree, &size));
-	rpf_let_go(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
+	rpf_acquire_lock(index->relation, rpf_reshape_lock(tree));
+	rpf_acquire_lock(index->relation, rpf_switch_lock(tree));
+	rpf_release_lock(index->relation, rpf_switch_lock(tree));
+	rpf_free_records(&index->pager, rpf_stranded_records(index, census, tree, &size));
+	rpf_release_lock(index->relation, rpf_reshape_lock(tree));
 }
 
 static void
@@ -55,14 +51,13 @@ count_and_free_stranded(RpfIndex *index, Cleanup *cleanup)
 {
 	RpfCensus *census = rpf_take_census(index);
 
-	cleanup->rows_with_points = census->rows[0];
+	cleanup->rows_with_points = census->rows[RPF_ROW_POINT];
 	cleanup->stats->num_index_tuples = (double) rpf_census_rows(census);
 	cleanup->stats->estimated_count = false;
 
-	rpf_acquire(index, RPF_LOCK_FRAME, 0, ExclusiveLock);
-	rpf_read_meta(index);
-	rpf_free_records(index, rpf_stranded_frame_chunks(index, census));
-	rpf_let_go(index, RPF_LOCK_FRAME, 0, ExclusiveLock);
+	rpf_acquire_lock(index->relation, RPF_FRAME_LOCK);
+	rpf_free_records(&index->pager, rpf_stranded_frame_chunks(index, census));
+	rpf_release_lock(index->relation, RPF_FRAME_LOCK);
 	for (int tree = -RPF_LISTS; tree < index->meta.trees; tree++)
 		free_stranded_in_tree(index, census, tree);
 }
@@ -71,16 +66,15 @@ static void
 repair_trees(RpfIndex *index, Cleanup *cleanup)
 {
 	/* Repairs write to the same pages again and again, which a ring of buffers would flush. */
-	index->strategy = NULL;
+	index->pager.strategy = NULL;
 	for (int tree = -RPF_LISTS; tree < index->meta.trees; tree++)
 	{
 		int64 moved;
 
-		rpf_acquire(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
-		rpf_read_meta(index);
+		rpf_acquire_lock(index->relation, rpf_reshape_lock(tree));
 		moved = rpf_repair_tree(index, tree, rpf_vacuum_memory());
-		rpf_let_go(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
-		if (tree >= 0)
+		rpf_release_lock(index->relation, rpf_reshape_lock(tree));
+		if (!rpf_is_list(tree))
 			cleanup->rows_moved += (double) moved / index->meta.trees;
 	}
 }
@@ -88,34 +82,26 @@ repair_trees(RpfIndex *index, Cleanup *cleanup)
 static void
 calibrate_if_changed(RpfIndex *index, Cleanup *cleanup)
 {
-	const RpfMeta *meta = &index->meta;
-	double changed;
-
-	rpf_acquire(index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
-	rpf_read_meta(index);
-	changed = Max((double) (meta->rows_added + meta->rows_removed), cleanup->rows_moved);
-	if (changed > RECALIBRATION_SHARE * (double) meta->calibration.rows ||
-		(meta->calibration.bands == 0 && cleanup->rows_with_points >= RPF_MIN_CALIBRATED_ROWS))
-		rpf_calibrate(index);
-	rpf_let_go(index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
+	rpf_calibrate_if_changed(index, cleanup->rows_with_points, cleanup->rows_moved);
 }
 
 static void
 record_free_space(RpfIndex *index, Cleanup *cleanup)
 {
-	cleanup->stats->pages_free = cleanup->stats->pages_deleted = rpf_refresh_free_space(index);
+	cleanup->stats->pages_free = cleanup->stats->pages_deleted =
+		rpf_refresh_free_space(&index->pager);
 }
 
-/* Each step has a handle of its own, since a failure leaves one in no known state. */
+/* Each step opens the index for itself, since a failure leaves one in no known state. */
 static void
 run_step(void *argument)
 {
 	Cleanup *cleanup = argument;
 	RpfIndex *index = rpf_open(cleanup->info->index);
 
-	index->strategy = cleanup->info->strategy;
+	index->pager.strategy = cleanup->info->strategy;
 	cleanup->step(index, cleanup);
-	rpf_release(index);
+	rpf_unpin_page(&index->pager);
 }
 
 /* Returns false if the step was left for later. */
@@ -176,8 +162,8 @@ rpf_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 		run_steps(&cleanup);
 		if (!cleanup.is_incomplete)
 			rpf_end_upkeep(index);
-		cleanup.stats->num_pages = rpf_block_count(index);
+		cleanup.stats->num_pages = rpf_block_count(&index->pager);
 	}
-	rpf_release(index);
+	rpf_unpin_page(&index->pager);
 	return cleanup.stats;
 }

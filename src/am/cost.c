@@ -11,8 +11,8 @@
 #include "utils/lsyscache.h"
 
 #include "am/am.h"
-#include "am/expression.h"
 #include "compat.h"
+#include "table/expression.h"
 
 /* Statistics give an out-of-line value the width of its pointer, which no array is as short as. */
 #define MAX_POINTER_WIDTH 24

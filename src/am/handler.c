@@ -4,10 +4,10 @@
 #include "commands/vacuum.h"
 
 #include "am/am.h"
-#include "am/filter.h"
-#include "am/opclass.h"
 #include "am/options.h"
 #include "compat.h"
+#include "table/filter.h"
+#include "table/opclass.h"
 
 PG_MODULE_MAGIC;
 
@@ -37,7 +37,8 @@ rpforest_handler(PG_FUNCTION_ARGS)
 {
 	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
 
-	routine->amstrategies = RPF_METRIC_IP;
+	routine->amstrategies = RPF_STRATEGIES;
+	routine->amsupport = RPF_SUPPORT_FUNCTIONS;
 	routine->amcanorderbyop = true;
 	routine->amoptionalkey = true;
 	/* The build refuses several columns itself, with a hint. */

@@ -1,18 +1,20 @@
 /*
- * Inserting a row: first into the store, then into one leaf of each tree. If that stops half way
- * the row's transaction has aborted, and VACUUM removes the row from wherever it got to.
+ * Inserting a row. It is routed down the first tree, since the leaf there sets its precision. Then
+ * it goes into the store, and into one leaf of each tree. If that stops half way the row's
+ * transaction has aborted, and VACUUM removes the row from wherever it got to.
  */
 #include "postgres.h"
 
-#include "am/admit.h"
 #include "am/am.h"
-#include "am/grow.h"
-#include "am/replace.h"
-#include "am/route.h"
-#include "am/row_source.h"
-#include "storage/leaf.h"
-#include "storage/locks.h"
-#include "storage/meta.h"
+#include "calibrate/schedule.h"
+#include "forest/leaf_write.h"
+#include "forest/meta.h"
+#include "forest/route.h"
+#include "forest/rows.h"
+#include "page/locks.h"
+#include "shape/grow.h"
+#include "shape/place_row.h"
+#include "shape/replace.h"
 
 /* A leaf built from fewer rows says nothing of the spacing there. */
 #define MIN_TELLING_ROWS 8
@@ -20,13 +22,11 @@
 /* Neighbours in a leaf are taken to be this share of its spread apart. */
 #define SPACING_PER_SPREAD 0.5F
 
-/* So that few inserts have to widen the extent. */
-#define EXTENT_HEADROOM 1.02F
-
 /* Kept for the length of a statement. */
 typedef struct Inserter
 {
 	RpfIndex *index;
+	RpfValueReader values;
 	MemoryContext row_context;
 } Inserter;
 
@@ -34,73 +34,87 @@ typedef struct NewRow
 {
 	RpfRow row;
 	float *point;	  /* NULL if it goes to a list */
-	RpfMember member; /* its id is zero until it is in the store */
+	RpfMember member; /* once it is in the store */
+	RpfRoute route;	  /* in the current tree */
 } NewRow;
 
-/* A leaf that holds several tight clusters has a wide spread, so calibration must agree. */
+/*
+ * How far apart neighbours are where a row is going. The leaf's spread says that for the place, but
+ * overstates it if the leaf holds several tight clusters. Bits that are left out cannot be
+ * regained, so this takes the lesser of that and the spacing that was measured over the whole
+ * index. Where neither can be trusted it gives zero, and the row keeps its full precision.
+ */
 static float
-spacing_at(const RpfIndex *index, const RpfRoute *route)
+spacing_at(const RpfMeta *meta, const RpfRoute *route)
 {
-	const RpfMeta *meta = &index->meta;
 	float in_leaf = route->built_rows >= MIN_TELLING_ROWS ? SPACING_PER_SPREAD * route->spread : 0;
 
-	if (meta->short_bits == 0)
+	if (rpf_has_bare_leaves(meta))
 		return meta->spacing;
 	if (meta->spacing > 0)
 		return Min(in_leaf, meta->spacing);
-	return meta->calibration.bands > 0 ? in_leaf : 0;
+	return rpf_is_calibrated(meta) ? in_leaf : 0;
+}
+
+/* The caller holds the tree's switch lock, which keeps the route valid. */
+static void
+route_row(RpfIndex *index, int tree, NewRow *new)
+{
+	rpf_route_from_root(index, tree, new->point, &new->route);
+	rpf_note_change(index);
+}
+
+/* Takes the tree's switch lock, and leaves it held for append_and_leave_tree(). */
+static void
+enter_tree(RpfIndex *index, int tree, NewRow *new)
+{
+	rpf_share_lock(index->relation, rpf_switch_lock(tree));
+	route_row(index, tree, new);
 }
 
 static void
-cover_with_extent(RpfIndex *index, const RpfRowCode *point)
+store_row(RpfIndex *index, NewRow *new)
 {
-	RpfMeta *meta;
-
-	if (point->norm <= index->meta.extent.max_norm && point->error <= index->meta.extent.max_error)
-		return;
-	meta = rpf_edit_meta(index);
-	if (point->norm > meta->extent.max_norm)
-		meta->extent.max_norm = point->norm * EXTENT_HEADROOM;
-	if (point->error > meta->extent.max_error)
-		meta->extent.max_error = point->error * EXTENT_HEADROOM;
-	rpf_commit_meta(index, meta);
-}
-
-/* The row's precision depends on the leaf that it is bound for. */
-static void
-store_row(RpfIndex *index, NewRow *new, const RpfRoute *route)
-{
-	if (new->point != NULL)
+	if (new->row.kind == RPF_ROW_POINT)
 	{
-		new->row.point = rpf_encode_row(new->point, index->frame->length, spacing_at(index, route),
-										rpf_code_buffer(index));
-		cover_with_extent(index, &new->row.point);
+		new->row.point =
+			rpf_encode_row(new->point, index->frame->length, spacing_at(&index->meta, &new->route),
+						   rpf_alloc_code(index));
+		rpf_widen_extent(index, &new->row.point);
 	}
 	new->member = (RpfMember){new->row.point.code, rpf_write_row(index, &new->row)};
 }
 
+/* The loop goes round again only if another insert has succeeded at the same place. */
 static void
-add_to_tree(RpfIndex *index, int tree, NewRow *new, RpfRoute *route)
+append_and_leave_tree(RpfIndex *index, int tree, NewRow *new)
 {
 	int64 rows;
 
-	rpf_share_by_polling(index, RPF_LOCK_SWITCH, tree);
-	do /* again only if another insert has succeeded at the same place */
-	{
-		RpfBranch root;
+	while (!rpf_leaf_append(index, &new->route.end, &new->member, &rows))
+		route_row(index, tree, new);
+	rpf_release_shared_lock(index->relation, rpf_switch_lock(tree));
 
-		rpf_read_meta(index);
-		rpf_note_change(index);
-		root = rpf_root_branch(index, tree);
-		rpf_route(index, &root, new->point, route);
-		if (new->member.id == 0)
-			store_row(index, new, route);
-		rows = rpf_leaf_append(index, rpf_route_end(route), &new->member);
-	} while (rows == 0);
-	rpf_let_go(index, RPF_LOCK_SWITCH, tree, ShareLock);
-
-	if (tree >= 0 && rpf_leaf_overflows(&index->meta, rows, route->built_rows))
+	if (!rpf_is_list(tree) && rpf_leaf_overflows(&index->meta, rows, new->route.built_rows))
 		rpf_relieve_leaf(index, tree, new->point, rows);
+}
+
+static void
+insert_row(RpfIndex *index, NewRow *new)
+{
+	int first = rpf_tree_for(new->row.kind);
+
+	enter_tree(index, first, new);
+	store_row(index, new);
+	append_and_leave_tree(index, first, new);
+	if (rpf_is_list(first))
+		return;
+	for (int tree = first + 1; tree < index->meta.trees; tree++)
+	{
+		enter_tree(index, tree, new);
+		append_and_leave_tree(index, tree, new);
+	}
+	rpf_note_growth(index, new->member.id);
 }
 
 static Inserter *
@@ -114,6 +128,7 @@ inserter_for(Relation relation, IndexInfo *info)
 		inserter->row_context =
 			AllocSetContextCreate(info->ii_Context, "rpforest insert", ALLOCSET_DEFAULT_SIZES);
 		inserter->index = rpf_open(relation);
+		rpf_init_value_reader(&inserter->values, relation);
 		info->ii_AmCache = inserter;
 		MemoryContextSwitchTo(caller);
 	}
@@ -144,20 +159,13 @@ rpf_insert(Relation relation, Datum *values, bool *is_null, ItemPointer tid, Rel
 	RpfIndex *index = inserter->index;
 	MemoryContext caller = MemoryContextSwitchTo(inserter->row_context);
 	NewRow new = {.row.tid = *tid};
-	RpfRoute route = {0};
-	const RpfFault *fault = rpf_admit(index, values[0], is_null[0], &new.row, &new.point);
+	const RpfFault *fault =
+		rpf_place_row(index, &inserter->values, values[0], is_null[0], &new.row.kind, &new.point);
 
 	if (fault != NULL)
 		refuse_row(heap, relation, fault);
-	if (new.point == NULL)
-		add_to_tree(index, new.row.list, &new, &route);
-	else
-	{
-		for (int tree = 0; tree < index->meta.trees; tree++)
-			add_to_tree(index, tree, &new, &route);
-		rpf_note_growth(index, new.member.id);
-	}
-	rpf_release(index);
+	insert_row(index, &new);
+	rpf_unpin_page(&index->pager);
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(inserter->row_context);
 	return false;

@@ -5,8 +5,8 @@
 #include "postmaster/autovacuum.h"
 #include "utils/guc.h"
 
-#include "am/opclass.h"
 #include "am/options.h"
+#include "table/opclass.h"
 
 #define DEFAULT_TREES 2
 #define DEFAULT_RECALL 0.99
@@ -154,16 +154,17 @@ rpf_initial_meta(Relation relation, RpfMeta *meta)
 	meta->leaf_size = options->leaf_size;
 }
 
-RpfEffort
-rpf_current_effort(Relation relation)
+RpfSearchGoal
+rpf_current_goal(Relation relation)
 {
-	RpfEffort effort = {options_of(relation)->recall, options_of(relation)->probes};
+	RpfSearchGoal goal = {options_of(relation)->recall, options_of(relation)->probes};
 
 	if (recall_setting > 0 || probes_setting > 0)
-		effort = (RpfEffort){recall_setting > 0 ? recall_setting : DEFAULT_RECALL, probes_setting};
-	if (effort.recall >= 1)
-		effort.probes = 0;
-	return effort;
+		goal =
+			(RpfSearchGoal){recall_setting > 0 ? recall_setting : DEFAULT_RECALL, probes_setting};
+	if (goal.recall >= 1)
+		goal.probes = 0;
+	return goal;
 }
 
 size_t

@@ -4,23 +4,17 @@
 
 #include "utils/rel.h"
 
-#include "storage/format.h"
-
-/* How hard a search tries. */
-typedef struct RpfEffort
-{
-	double recall;
-	int probes; /* zero follows the recall */
-} RpfEffort;
+#include "forest/description.h"
+#include "search/request.h"
 
 extern void rpf_register_options(void);
 extern bytea *rpf_parse_options(Datum options, bool validate);
 
-/* The metapage of an empty index with the relation's options and operator class. */
+/* The description of an empty index with the relation's options and operator class. */
 extern void rpf_initial_meta(Relation relation, RpfMeta *meta);
 
 /* What the settings ask for now, or else the options. */
-extern RpfEffort rpf_current_effort(Relation relation);
+extern RpfSearchGoal rpf_current_goal(Relation relation);
 
 /* The bytes that this process may use for a VACUUM. */
 extern size_t rpf_vacuum_memory(void);

@@ -6,16 +6,18 @@
 #include "utils/snapmgr.h"
 
 #include "am/am.h"
-#include "am/filter.h"
-#include "am/search.h"
-#include "am/vector.h"
+#include "am/options.h"
 #include "compat.h"
-#include "storage/meta.h"
+#include "forest/meta.h"
+#include "search/search.h"
+#include "table/filter.h"
+#include "table/opclass.h"
 
 typedef struct ScanOpaque
 {
 	MemoryContext context;
-	RpfHeapReader *heap;
+	RpfValueReader values;
+	RpfTableReader *table;
 	RpfSearch *search;
 	bool is_started;
 } ScanOpaque;
@@ -30,6 +32,7 @@ rpf_begin_scan(Relation relation, int key_count, int order_count)
 
 	state->context = context;
 	scan->opaque = state;
+	/* These are never filled in, but the executor takes their addresses for every row. */
 	scan->xs_orderbyvals = MemoryContextAllocZero(context, sizeof(Datum) * order_count);
 	scan->xs_orderbynulls = MemoryContextAllocZero(context, sizeof(bool) * order_count);
 	return scan;
@@ -58,16 +61,17 @@ open_search(IndexScanDesc scan, ScanOpaque *state)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("an rpforest index can only be scanned with an MVCC snapshot")));
 
-	state->heap = rpf_heap_reader(scan->heapRelation, scan->indexRelation, scan->xs_snapshot, 0);
-	rpf_heap_set_filter(state->heap, rpf_find_filter(scan));
-	state->search = rpf_search_create(rpf_attach(scan->indexRelation), state->heap);
+	rpf_init_value_reader(&state->values, scan->indexRelation);
+	state->table = rpf_table_reader(scan->heapRelation, scan->indexRelation, scan->xs_snapshot, 0);
+	rpf_table_set_filter(state->table, rpf_find_filter(scan));
+	state->search = rpf_search_create(rpf_attach(scan->indexRelation), state->table);
 	MemoryContextSwitchTo(caller);
 }
 
 static void
 start_search(IndexScanDesc scan, ScanOpaque *state)
 {
-	RpfRequest request = {.effort = rpf_current_effort(scan->indexRelation)};
+	RpfRequest request = {.goal = rpf_current_goal(scan->indexRelation)};
 	RpfVector vector;
 	struct varlena *given;
 	struct varlena *unpacked;
@@ -86,7 +90,8 @@ start_search(IndexScanDesc scan, ScanOpaque *state)
 	/* The current context lasts as long as the query, so a copy must not stay in it. */
 	given = (struct varlena *) DatumGetPointer(scan->orderByData->sk_argument);
 	unpacked = pg_detoast_datum(given);
-	rpf_refuse_bad_query(scan->indexRelation, rpf_shape_fault(PointerGetDatum(unpacked), &vector));
+	rpf_refuse_bad_query(scan->indexRelation,
+						 rpf_read_value(&state->values, PointerGetDatum(unpacked), &vector));
 	request.vector = &vector;
 	rpf_search_start(state->search, &request);
 	if (unpacked != given)
@@ -100,7 +105,10 @@ rpf_get_tuple(IndexScanDesc scan, ScanDirection direction)
 
 	if (!state->is_started)
 		start_search(scan, state);
-	/* The order is already exact. The executor's reordering queue would lose the rows' ctids. */
+	/*
+	 * The order is already exact. A row that went through the executor's reordering queue would
+	 * lose its ctid, which ExecForceStoreHeapTuple() leaves unset in 16.14, 17.10 and 18.6.
+	 */
 	scan->xs_recheck = false;
 	scan->xs_recheckorderby = false;
 	return rpf_search_next(state->search, &scan->xs_heaptid);
@@ -111,7 +119,7 @@ rpf_end_scan(IndexScanDesc scan)
 {
 	ScanOpaque *state = scan->opaque;
 
-	if (state->heap != NULL)
-		rpf_heap_close(state->heap);
+	if (state->table != NULL)
+		rpf_table_close(state->table);
 	MemoryContextDelete(state->context);
 }

@@ -7,10 +7,12 @@
 
 #include "am/am.h"
 #include "am/options.h"
-#include "storage/leaf.h"
-#include "storage/locks.h"
-#include "storage/meta.h"
-#include "storage/space.h"
+#include "forest/leaf_write.h"
+#include "forest/meta.h"
+#include "forest/sweep.h"
+#include "forest/walk.h"
+#include "page/locks.h"
+#include "page/space.h"
 
 /* Dead records are removed in rounds of at least this many, however little memory there is. */
 #define MIN_DEAD_RECORDS ((size_t) 65536)
@@ -25,42 +27,22 @@ typedef struct Deletion
 
 	/* Of the current round. */
 	RpfLinks records;
-	RpfIds rows; /* sorted, as a sweep finds them */
+	RpfRowIds rows; /* sorted, as a sweep finds them */
 	int64 rows_with_points;
 } Deletion;
 
-static bool
-lists_any(const RpfMeta *meta, const RpfSegmentRecord *segment, const RpfIds *ids)
-{
-	const ItemPointerData *rows = rpf_segment_rows(meta, segment);
-
-	for (int i = 0; i < segment->count; i++)
-	{
-		uint64 id = rpf_pointer_id(&rows[i]);
-
-		if (RPF_FIND(ids, &id, rpf_compare_ids) != NULL)
-			return true;
-	}
-	return false;
-}
-
 /* The reshape lock keeps a split from carrying a dead row to where the walk has already been. */
 static void
-remove_from_tree(RpfIndex *index, int tree, const RpfIds *dead)
+remove_from_tree(RpfIndex *index, int tree, const RpfRowIds *dead)
 {
-	RpfBranch root;
 	RpfWalk *walk;
 
-	rpf_acquire(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
-	rpf_read_meta(index);
-	root = rpf_root_branch(index, tree);
-	walk = rpf_walk_begin(index, &root);
-	while (rpf_walk_next(walk))
-		if (walk->record.header->kind == RPF_SEGMENT &&
-			lists_any(&index->meta, walk->record.segment, dead))
-			rpf_segment_remove(index, walk->link, dead);
+	rpf_acquire_lock(index->relation, rpf_reshape_lock(tree));
+	walk = rpf_walk_tree(index, tree);
+	while (rpf_walk_next_segment(walk))
+		rpf_segment_remove(index, walk->link, &walk->record.segment, dead);
 	rpf_walk_end(walk);
-	rpf_let_go(index, RPF_LOCK_RESHAPE, tree, ExclusiveLock);
+	rpf_release_lock(index->relation, rpf_reshape_lock(tree));
 }
 
 static void
@@ -70,14 +52,9 @@ finish_round(Deletion *deletion)
 
 	for (int tree = -RPF_LISTS; tree < index->meta.trees && deletion->rows.count > 0; tree++)
 		remove_from_tree(index, tree, &deletion->rows);
-	rpf_free_records_unmapped(index, &deletion->records);
+	rpf_free_records_unmapped(&index->pager, &deletion->records);
 	if (deletion->rows_with_points > 0)
-	{
-		RpfMeta *meta = rpf_edit_meta(index);
-
-		meta->rows_removed += deletion->rows_with_points;
-		rpf_commit_meta(index, meta);
-	}
+		rpf_count_turnover(index, (RpfTurnover){.removed = deletion->rows_with_points});
 	deletion->rows_removed += (int64) deletion->rows.count;
 	deletion->records.count = 0;
 	deletion->rows.count = 0;
@@ -90,9 +67,9 @@ belongs_to_dead_row(const Deletion *deletion, const RpfSweep *sweep)
 	const RpfRecord *record = &sweep->record;
 	ItemPointerData tid;
 
-	if (record->header->kind != RPF_ROW && record->header->kind != RPF_ROW_CHUNK)
+	if (record->kind != RPF_ROW && record->kind != RPF_ROW_CHUNK)
 		return false;
-	tid = record->header->kind == RPF_ROW ? record->row->tid : record->chunk->tid;
+	tid = record->kind == RPF_ROW ? record->row.tid : record->chunk.tid;
 	if (!ItemPointerIsValid(&tid))
 		rpf_corrupted(deletion->index, sweep->link.block, "row has an invalid heap address");
 	return deletion->is_dead(&tid, deletion->state);
@@ -100,27 +77,25 @@ belongs_to_dead_row(const Deletion *deletion, const RpfSweep *sweep)
 
 /* One pass over the index, which removes the dead rows or their chunks. */
 static void
-remove_dead(Deletion *deletion, RpfKind kind)
+remove_dead(Deletion *deletion, RpfRecordKind kind)
 {
-	RpfSweep *sweep = palloc(sizeof(RpfSweep));
+	RpfSweep *sweep = rpf_sweep_all(deletion->index);
+	const RpfRecord *record = &sweep->record;
 	size_t most =
-		Max(MIN_DEAD_RECORDS, rpf_vacuum_memory() / (2 * (sizeof(RpfLink) + sizeof(uint64))));
+		Max(MIN_DEAD_RECORDS, rpf_vacuum_memory() / (2 * (sizeof(RpfLink) + sizeof(RpfRowId))));
 
-	rpf_sweep_begin(sweep, deletion->index, rpf_block_count(deletion->index));
 	while (rpf_sweep_next(sweep))
 	{
-		const RpfRecordHeader *header = sweep->record.header;
-
 		if (!belongs_to_dead_row(deletion, sweep))
 			continue;
-		deletion->has_dead_chunks |= header->kind == RPF_ROW_CHUNK;
-		if (header->kind != kind)
+		deletion->has_dead_chunks |= record->kind == RPF_ROW_CHUNK;
+		if (record->kind != kind)
 			continue;
 		*RPF_APPEND(&deletion->records) = sweep->link;
 		if (kind == RPF_ROW)
 		{
-			*RPF_APPEND(&deletion->rows) = rpf_id(sweep->link.block, sweep->link.slot);
-			deletion->rows_with_points += header->tree >= 0;
+			*RPF_APPEND(&deletion->rows) = rpf_link_id(sweep->link);
+			deletion->rows_with_points += record->row.kind == RPF_ROW_POINT;
 		}
 		if (deletion->records.count >= most)
 			finish_round(deletion);
@@ -137,12 +112,12 @@ rpf_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 
 	/* Even if no row is found: an insert that was cut short may have stranded other records. */
 	rpf_note_change(deletion.index);
-	deletion.index->strategy = info->strategy;
+	deletion.index->pager.strategy = info->strategy;
 	remove_dead(&deletion, RPF_ROW);
 	/* A row's chunks may lie anywhere, and must not go before it has left the trees. */
 	if (deletion.has_dead_chunks)
 		remove_dead(&deletion, RPF_ROW_CHUNK);
-	rpf_release(deletion.index);
+	rpf_unpin_page(&deletion.index->pager);
 	RPF_FREE(&deletion.records);
 	RPF_FREE(&deletion.rows);
 

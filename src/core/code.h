@@ -7,6 +7,17 @@
 
 #include "core/kernels.h"
 
+#define RPF_CACHE_LINE 64
+
+/* Past this much of a code, the CPU has seen the pattern and loads the rest by itself. */
+#define RPF_PREFETCHED_CODE_BYTES ((size_t) 17 * RPF_CACHE_LINE)
+
+/* With eight bits, bounds overlap so often that heap fetches cost more than two bits save. */
+#define RPF_MIN_ROW_BITS 10
+
+/* A code of this many bits is the point itself. */
+#define RPF_MAX_CODE_BITS 32
+
 /* A row's point as the store keeps it. */
 typedef struct RpfRowCode
 {
@@ -27,13 +38,14 @@ rpf_code_size(int length, int bits)
 	return (size_t) length * bits / 8;
 }
 
-/* Start loading a code that will be needed soon. The hardware follows on through long ones. */
+/* Start loading a code that will be needed soon. It need not start on a cache line. */
 static inline void
 rpf_prefetch_code(const RpfCode *code)
 {
 	size_t size = rpf_code_size(code->length, code->bits);
 
-	for (size_t i = 0; i < size + 63 && i < 1088; i += 64)
+	for (size_t i = 0; i < size + RPF_CACHE_LINE - 1 && i < RPF_PREFETCHED_CODE_BYTES;
+		 i += RPF_CACHE_LINE)
 		__builtin_prefetch((const char *) code->data + i);
 }
 

@@ -14,8 +14,8 @@ is_moderate(double sum)
 static double
 dot(const RpfVector *a, const RpfVector *b)
 {
-	return a->is_double ? rpf_kernels->dot_f64(a->elements, b->elements, a->length)
-						: rpf_kernels->dot_f32(a->elements, b->elements, a->length);
+	return a->type == RPF_FLOAT64 ? rpf_kernels->dot_f64(a->elements, b->elements, a->length)
+								  : rpf_kernels->dot_f32(a->elements, b->elements, a->length);
 }
 
 static double
@@ -86,29 +86,30 @@ both_finite(const RpfVector *a, const RpfVector *b)
 static double
 l2_distance(const RpfVector *a, const RpfVector *b)
 {
-	double sum = a->is_double ? rpf_kernels->gap_f64(a->elements, b->elements, a->length)
-							  : rpf_kernels->gap_f32(a->elements, b->elements, a->length);
+	double sum = a->type == RPF_FLOAT64
+					 ? rpf_kernels->squared_distance_f64(a->elements, b->elements, a->length)
+					 : rpf_kernels->squared_distance_f32(a->elements, b->elements, a->length);
 	double largest = 0;
 	double scale;
 
-	if (is_moderate(sum) || (sum == 0 && !a->is_double))
+	if (is_moderate(sum) || (sum == 0 && a->type == RPF_FLOAT32))
 		return sqrt(sum);
 	if (!both_finite(a, b))
 		return NAN;
 
 	for (int i = 0; i < a->length; i++)
 	{
-		double gap = fabs(rpf_element(a, i) - rpf_element(b, i));
+		double difference = fabs(rpf_element(a, i) - rpf_element(b, i));
 
-		largest = gap > largest ? gap : largest;
+		largest = difference > largest ? difference : largest;
 	}
 	scale = rpf_unit_scale(largest);
 	sum = 0;
 	for (int i = 0; i < a->length; i++)
 	{
-		double gap = (rpf_element(a, i) - rpf_element(b, i)) * scale;
+		double difference = (rpf_element(a, i) - rpf_element(b, i)) * scale;
 
-		sum += gap * gap;
+		sum += difference * difference;
 	}
 	return sqrt(sum) / scale;
 }

@@ -2,30 +2,37 @@
 #ifndef RPF_DISTANCE_H
 #define RPF_DISTANCE_H
 
-#include <stdbool.h>
+#include <stddef.h>
+
+#include "core/metric.h"
 
 #define RPF_MAX_DIMENSIONS 16000
 
-typedef enum RpfMetric
+typedef enum RpfElementType
 {
-	RPF_METRIC_L2 = 1,
-	RPF_METRIC_COSINE,
-	RPF_METRIC_IP
-} RpfMetric;
+	RPF_FLOAT32,
+	RPF_FLOAT64
+} RpfElementType;
 
-/* The elements of a real[] or double precision[] value. */
+/* The numbers of a user's value, whatever its SQL type. */
 typedef struct RpfVector
 {
 	const void *elements;
 	int length;
-	bool is_double;
+	RpfElementType type;
 } RpfVector;
+
+static inline size_t
+rpf_element_size(RpfElementType type)
+{
+	return type == RPF_FLOAT64 ? sizeof(double) : sizeof(float);
+}
 
 static inline double
 rpf_element(const RpfVector *vector, int i)
 {
-	return vector->is_double ? ((const double *) vector->elements)[i]
-							 : ((const float *) vector->elements)[i];
+	return vector->type == RPF_FLOAT64 ? ((const double *) vector->elements)[i]
+									   : ((const float *) vector->elements)[i];
 }
 
 /* The position of the first NaN or infinity, or -1. */

@@ -12,6 +12,9 @@
 /* Rows this many times the median's size do not count towards the origin. */
 #define OUTLIER_RATIO 1024
 
+/* Averaging a sample in doubles errs by less than this share of the rows' size. */
+#define MEAN_ROUNDING 1e-11
+
 /* From this many dimensions on, padding takes too little of a direction's length to matter. */
 #define PADDING_NEGLIGIBLE 512
 
@@ -55,8 +58,8 @@ rpf_frame_init(RpfFrame *frame, RpfMetric metric, int dimensions, uint64_t seed)
  * A Hadamard transform needs a power of two. Taking the first and the last such block in turn,
  * and folding the halves in between, mixes any length without padding it further.
  */
-void
-rpf_frame_rotate(const RpfFrame *frame, float *point)
+static void
+rotate(const RpfFrame *frame, float *point)
 {
 	int length = frame->length;
 	int block = 1 << (31 - __builtin_clz((unsigned) length));
@@ -65,7 +68,10 @@ rpf_frame_rotate(const RpfFrame *frame, float *point)
 	{
 		rpf_kernels->multiply(point, frame_signs(frame) + round * length, length);
 		rpf_kernels->hadamard(round % 2 == 0 ? point : point + length - block, block);
-		/* A fold after the first round would move what it left out away from the second. */
+		/*
+		 * The first round misses the coordinates at the end, and the second is there to take them.
+		 * A fold between the two would move part of them to the front, which the second misses.
+		 */
 		if (block < length && round > 0 && round + 1 < ROTATION_ROUNDS)
 			rpf_kernels->fold(point, length);
 	}
@@ -91,7 +97,7 @@ to_unit_length(const RpfVector *vector)
 static Normaliser
 normaliser_for(const RpfFrame *frame, const RpfVector *vector)
 {
-	return frame->metric == RPF_METRIC_COSINE ? to_unit_length(vector) : (Normaliser){1, 1};
+	return rpf_metric_normalises(frame->metric) ? to_unit_length(vector) : (Normaliser){1, 1};
 }
 
 static inline double
@@ -158,14 +164,14 @@ rpf_frame_fit(RpfFrame *frame, const RpfVector *vectors, int count, double *scra
 
 	/* Equal rows differ from their mean by rounding alone, which says nothing of later rows. */
 	spread = typical_offset(frame, vectors, count, scratch);
-	frame->scale = rpf_unit_scale(spread > size * 1e-11 ? spread : size);
+	frame->scale = rpf_unit_scale(spread > size * MEAN_ROUNDING ? spread : size);
 }
 
 static void
 pad_and_rotate(const RpfFrame *frame, float *point)
 {
 	memset(point + frame->dimensions, 0, sizeof(float) * (frame->length - frame->dimensions));
-	rpf_frame_rotate(frame, point);
+	rotate(frame, point);
 }
 
 RpfPlacement
@@ -200,14 +206,10 @@ rpf_frame_random_direction(const RpfFrame *frame, uint64_t seed, float *directio
 {
 	float norm;
 
+	rpf_kernels->noise(seed, frame->length, direction);
 	/* A direction with a part in the padding would understate margins and spreads. */
 	if (frame->dimensions < frame->length && frame->dimensions < PADDING_NEGLIGIBLE)
-	{
-		rpf_kernels->noise(seed, frame->length, direction);
 		pad_and_rotate(frame, direction);
-	}
-	else
-		rpf_kernels->noise(seed, frame->length, direction);
 
 	norm = rpf_norm(direction, frame->length);
 	if (norm > 0)

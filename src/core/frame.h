@@ -59,6 +59,4 @@ extern bool rpf_frame_aim(const RpfFrame *frame, const RpfVector *vector, float 
 /* The unit direction that a seed stands for. */
 extern void rpf_frame_random_direction(const RpfFrame *frame, uint64_t seed, float *direction);
 
-extern void rpf_frame_rotate(const RpfFrame *frame, float *point);
-
 #endif

@@ -44,31 +44,31 @@ typedef struct RpfShortCodes
 /*
  * A query as one leaf sees it. With dot the sum of a row's levels times `weights`:
  *   estimate = base + curvature * radius^2 + (slope * dot + shift) * scale
- *   doubt = doubt_base + doubt_slope * radius
+ *   standard error = standard_error_base + standard_error_slope * radius
  */
-typedef struct RpfProbe
+typedef struct RpfLeafQuery
 {
 	int8_t *weights; /* zero-padded to whole units */
 	float base;
 	float curvature;
 	float slope;
 	float shift;
-	float doubt_base;
-	float doubt_slope;
-} RpfProbe;
+	float standard_error_base;
+	float standard_error_slope;
+} RpfLeafQuery;
 
 typedef struct RpfKernels
 {
 	const char *name;
 
 	/* Operator sums, in double precision, for any length. */
-	double (*gap_f32)(const float *a, const float *b, int n);
-	double (*gap_f64)(const double *a, const double *b, int n);
+	double (*squared_distance_f32)(const float *a, const float *b, int n);
+	double (*squared_distance_f64)(const double *a, const double *b, int n);
 	double (*dot_f32)(const float *a, const float *b, int n);
 	double (*dot_f64)(const double *a, const double *b, int n);
 
 	/* Squared distance, inner product and difference of a point and a code's first n elements. */
-	float (*code_gap)(const float *point, const RpfCode *code, int n);
+	float (*code_squared_distance)(const float *point, const RpfCode *code, int n);
 	float (*code_dot)(const float *point, const RpfCode *code, int n);
 	void (*code_subtract)(const float *point, const RpfCode *code, int n, float *out);
 	void (*code_decode)(const RpfCode *code, int n, float *out);
@@ -89,10 +89,10 @@ typedef struct RpfKernels
 	void (*noise)(uint64_t seed, int n, float *out);
 
 	/* Both write whole groups of RPF_LANES. */
-	void (*estimate)(const RpfProbe *probe, const RpfShortCodes *codes, float *estimates,
-					 float *doubts);
-	/* List the positions where estimate - caution * doubt <= limit. Returns how many. */
-	int (*select)(const float *estimates, const float *doubts, int count, float caution,
+	void (*estimate)(const RpfLeafQuery *leaf_query, const RpfShortCodes *codes, float *estimates,
+					 float *standard_errors);
+	/* List the positions where estimate - sigmas * standard error <= limit. Returns how many. */
+	int (*select)(const float *estimates, const float *standard_errors, int count, float sigmas,
 				  float limit, uint16_t *positions);
 } RpfKernels;
 

@@ -16,7 +16,7 @@ load_wide(const void *source, int i, bool is_double)
 }
 
 PRIMITIVE double
-operator_sum(const void *a, const void *b, int n, bool is_double, bool is_gap)
+operator_sum(const void *a, const void *b, int n, bool is_double, bool is_distance)
 {
 	Doubles sums[RPF_LANES / DOUBLE_WIDTH] = {{0}};
 	double lanes[RPF_LANES];
@@ -31,7 +31,7 @@ operator_sum(const void *a, const void *b, int n, bool is_double, bool is_gap)
 			Doubles x = load_wide(a, i + v * DOUBLE_WIDTH, is_double);
 			Doubles y = load_wide(b, i + v * DOUBLE_WIDTH, is_double);
 
-			sums[v] += is_gap ? (x - y) * (x - y) : x * y;
+			sums[v] += is_distance ? (x - y) * (x - y) : x * y;
 		}
 	}
 	memcpy(lanes, sums, sizeof(lanes));
@@ -45,19 +45,19 @@ operator_sum(const void *a, const void *b, int n, bool is_double, bool is_gap)
 		double x = is_double ? ((const double *) a)[i] : ((const float *) a)[i];
 		double y = is_double ? ((const double *) b)[i] : ((const float *) b)[i];
 
-		total += is_gap ? (x - y) * (x - y) : x * y;
+		total += is_distance ? (x - y) * (x - y) : x * y;
 	}
 	return total;
 }
 
 KERNEL double
-gap_f32(const float *a, const float *b, int n)
+squared_distance_f32(const float *a, const float *b, int n)
 {
 	return operator_sum(a, b, n, false, true);
 }
 
 KERNEL double
-gap_f64(const double *a, const double *b, int n)
+squared_distance_f64(const double *a, const double *b, int n)
 {
 	return operator_sum(a, b, n, true, true);
 }
@@ -101,21 +101,22 @@ load_code(const RpfCode *code, int bits, int group, int lane)
 }
 
 PRIMITIVE void
-add_group(Floats *sums, const float *point, const RpfCode *code, int bits, int group, bool is_gap)
+add_group(Floats *sums, const float *point, const RpfCode *code, int bits, int group,
+		  bool is_distance)
 {
 	UNROLL
 	for (int v = 0; v < GROUP; v++)
 	{
 		Floats x = load_floats(point + group + v * WIDTH);
 		Floats y = load_code(code, bits, group, v * WIDTH);
-		Floats gap = bits == 32 ? x - y : x - y * code->scale;
+		Floats difference = bits == 32 ? x - y : x - y * code->scale;
 
-		sums[v] += is_gap ? gap * gap : x * y;
+		sums[v] += is_distance ? difference * difference : x * y;
 	}
 }
 
 PRIMITIVE float
-code_sum(const float *point, const RpfCode *code, int bits, int n, bool is_gap)
+code_sum(const float *point, const RpfCode *code, int bits, int n, bool is_distance)
 {
 	Floats even[GROUP] = {{0}};
 	Floats odd[GROUP] = {{0}};
@@ -123,11 +124,11 @@ code_sum(const float *point, const RpfCode *code, int bits, int n, bool is_gap)
 
 	for (; i + 2 * RPF_LANES <= n; i += 2 * RPF_LANES)
 	{
-		add_group(even, point, code, bits, i, is_gap);
-		add_group(odd, point, code, bits, i + RPF_LANES, is_gap);
+		add_group(even, point, code, bits, i, is_distance);
+		add_group(odd, point, code, bits, i + RPF_LANES, is_distance);
 	}
 	if (i < n)
-		add_group(even, point, code, bits, i, is_gap);
+		add_group(even, point, code, bits, i, is_distance);
 
 	UNROLL
 	for (int v = 0; v < GROUP; v++)
@@ -136,7 +137,7 @@ code_sum(const float *point, const RpfCode *code, int bits, int n, bool is_gap)
 	for (int half = GROUP / 2; half > 0; half /= 2)
 		for (int v = 0; v < half; v++)
 			even[v] += even[v + half];
-	return is_gap || bits == 32 ? sum_lanes(even[0]) : sum_lanes(even[0]) * code->scale;
+	return is_distance || bits == 32 ? sum_lanes(even[0]) : sum_lanes(even[0]) * code->scale;
 }
 
 /* Expand a call once for each precision, so that its loop holds no test of it. */
@@ -147,10 +148,10 @@ code_sum(const float *point, const RpfCode *code, int bits, int n, bool is_gap)
 						  : call(16))
 
 KERNEL float
-code_gap(const float *point, const RpfCode *code, int n)
+code_squared_distance(const float *point, const RpfCode *code, int n)
 {
-#define GAP(bits) code_sum(point, code, bits, n, true)
-	return FOR_BITS(code, GAP);
+#define DISTANCE(bits) code_sum(point, code, bits, n, true)
+	return FOR_BITS(code, DISTANCE);
 }
 
 KERNEL float
@@ -342,41 +343,44 @@ noise(uint64_t seed, int n, float *out)
 }
 
 PRIMITIVE void
-estimate_rows(RpfProbe probe, RpfShortCodes codes, int bits, float *estimates, float *doubts)
+estimate_rows(RpfLeafQuery leaf_query, RpfShortCodes codes, int bits, float *estimates,
+			  float *standard_errors)
 {
 	for (int i = 0; i < RPF_ROUND_TO_LANES(codes.count); i += WIDTH)
 	{
 		Ints sums =
-			weigh_rows(codes.units + i, codes.capacity, codes.unit_count, bits, probe.weights);
+			weigh_rows(codes.units + i, codes.capacity, codes.unit_count, bits, leaf_query.weights);
 		Floats dots = __builtin_convertvector(sums, Floats);
 		Floats radii = load_floats(codes.radii + i);
-		Floats along = (dots * probe.slope + probe.shift) * load_floats(codes.scales + i);
+		Floats along = (dots * leaf_query.slope + leaf_query.shift) * load_floats(codes.scales + i);
 
-		store_floats(estimates + i, radii * radii * probe.curvature + probe.base + along);
-		store_floats(doubts + i, radii * probe.doubt_slope + probe.doubt_base);
+		store_floats(estimates + i, radii * radii * leaf_query.curvature + leaf_query.base + along);
+		store_floats(standard_errors + i,
+					 radii * leaf_query.standard_error_slope + leaf_query.standard_error_base);
 	}
 }
 
 KERNEL void
-estimate(const RpfProbe *probe, const RpfShortCodes *codes, float *estimates, float *doubts)
+estimate(const RpfLeafQuery *leaf_query, const RpfShortCodes *codes, float *estimates,
+		 float *standard_errors)
 {
 	if (codes->bits == 1)
-		estimate_rows(*probe, *codes, 1, estimates, doubts);
+		estimate_rows(*leaf_query, *codes, 1, estimates, standard_errors);
 	else if (codes->bits == 2)
-		estimate_rows(*probe, *codes, 2, estimates, doubts);
+		estimate_rows(*leaf_query, *codes, 2, estimates, standard_errors);
 	else
-		estimate_rows(*probe, *codes, 4, estimates, doubts);
+		estimate_rows(*leaf_query, *codes, 4, estimates, standard_errors);
 }
 
 KERNEL int
-select_within(const float *estimates, const float *doubts, int count, float caution, float limit,
-			  uint16_t *positions)
+select_within(const float *estimates, const float *standard_errors, int count, float sigmas,
+			  float limit, uint16_t *positions)
 {
 	int found = 0;
 
 	for (int i = 0; i < count; i += WIDTH)
 	{
-		Floats lower = load_floats(estimates + i) - load_floats(doubts + i) * caution;
+		Floats lower = load_floats(estimates + i) - load_floats(standard_errors + i) * sigmas;
 		unsigned hits = lanes_at_most(lower, (Floats){0} + limit);
 
 		if (count - i < WIDTH)
@@ -389,8 +393,9 @@ select_within(const float *estimates, const float *doubts, int count, float caut
 
 #define KERNEL_SET(set_name)                                                                       \
 	{                                                                                              \
-		.name = (set_name), .gap_f32 = gap_f32, .gap_f64 = gap_f64, .dot_f32 = dot_f32,            \
-		.dot_f64 = dot_f64, .code_gap = code_gap, .code_dot = code_dot,                            \
+		.name = (set_name), .squared_distance_f32 = squared_distance_f32,                          \
+		.squared_distance_f64 = squared_distance_f64, .dot_f32 = dot_f32, .dot_f64 = dot_f64,      \
+		.code_squared_distance = code_squared_distance, .code_dot = code_dot,                      \
 		.code_subtract = code_subtract, .code_decode = code_decode, .quantize = quantize,          \
 		.sum_bytes = sum_bytes, .to_levels = to_levels, .add_scaled = add_scaled,                  \
 		.multiply = multiply, .hadamard = hadamard, .fold = fold, .noise = noise,                  \

@@ -1,18 +1,32 @@
+/*
+ * A scan's order and an exact search's completeness both rest on the bounds here. Four things lie
+ * between the number that a kernel returns and the operator's value, and each has its allowance:
+ *
+ * - the code is not the point: it is `error` away, in a direction that `alignment` limits;
+ * - the point is not the vector: placing it in the frame moved it by `rounding` times its norm;
+ * - the kernel adds in floats, which changes a sum by `summing` times the size of its terms;
+ * - the operator itself rounds, which `score_slack` covers.
+ *
+ * test/unit/test_bounds.c holds them against the operators.
+ */
 #include "core/query.h"
 
 #include <float.h>
 #include <string.h>
 
-/* A normal variable strays beyond this many standard deviations with a chance near 1e-12. */
-#define SAFE_DEVIATIONS 7.1F
-#define LIKELY_DEVIATIONS 3.0F
+/*
+ * After the rotation, the part of a code's error along any one direction is nearly normal, with a
+ * standard deviation of error / sqrt(length). It exceeds this many with a chance near 1e-12.
+ */
+#define SAFE_SIGMAS 7.1F
+#define LIKELY_SIGMAS 3.0F
 
 /* What conversion and rotation do to a point: several times the usual, and the worst possible. */
 #define LIKELY_ROUNDING 1e-6F
 #define WORST_ROUNDING 5e-6F
 
 /* Shorter distances underflow when a float squares them. */
-#define SMALLEST_GAP 1e-16F
+#define SMALLEST_DISTANCE 1e-16F
 
 /* The operators' own error, as a share of the product of their arguments' norms. */
 #define OPERATOR_ROUNDING 2.3e-16
@@ -22,7 +36,7 @@
 static bool
 is_inner_product(const RpfQuery *query)
 {
-	return query->frame->metric == RPF_METRIC_IP;
+	return rpf_metric_is_product(query->frame->metric);
 }
 
 /* Squares over the sketch, times this, estimate squares over the whole point. */
@@ -32,44 +46,65 @@ sketch_gain(const RpfFrame *frame)
 	return (float) frame->length / (float) frame->sketch;
 }
 
-/* The standard deviation of a score estimated from the sketch alone. */
+/*
+ * The standard error of a score estimated from the sketch alone. The sketch is a sample of the
+ * coordinates, without replacement, and the square of a normal coordinate has a relative variance
+ * of 2.
+ */
 static float
-sketch_doubt(const RpfQuery *query, RpfLeafView view)
+sketch_standard_error(const RpfQuery *query, RpfCentreScore scored)
 {
 	const RpfFrame *frame = query->frame;
 
 	if (frame->sketch == frame->length)
 		return 0;
 	return sqrtf(2 * (1 - 1 / sketch_gain(frame)) / (float) frame->sketch) *
-		   (is_inner_product(query) ? query->ceiling : view.base);
+		   (is_inner_product(query) ? query->ceiling : scored.base);
 }
 
+/*
+ * A kernel keeps 32 partial sums, so a term passes through length / 32 additions, and 5 more to
+ * join them. Forming it and scaling the total take at most 5 roundings. Each is FLT_EPSILON / 2.
+ *
+ * distance_slack is for tests that know nothing of the row but the extent. A tree may have placed a
+ * row by its point, as an insert does, or by its code, as a build does, and the two are at most
+ * max_error apart. Then comes the rounding of both points, and that of their projections. `summing`
+ * counts twice there, because a direction's unit length was found by such a sum too.
+ */
 static void
-set_tolerances(RpfQuery *query, RpfExtent extent, bool is_exact)
+set_tolerances(RpfQuery *query, RpfExtent extent, bool is_certain)
 {
 	float length = (float) query->frame->length;
 
 	query->norm = rpf_norm(query->point, query->frame->length);
-	query->is_exact = is_exact;
-	query->alignment = is_exact ? 1 : fminf(1, SAFE_DEVIATIONS / sqrtf(length));
-	query->rounding = is_exact ? WORST_ROUNDING : LIKELY_ROUNDING;
+	query->is_certain = is_certain;
+	query->alignment = is_certain ? 1 : fminf(1, SAFE_SIGMAS / sqrtf(length));
+	query->rounding = is_certain ? WORST_ROUNDING : LIKELY_ROUNDING;
 	query->summing = (length / 32 + 10) * FLT_EPSILON / 2;
-	query->blur = extent.max_error + SMALLEST_GAP +
-				  (WORST_ROUNDING + 2 * query->summing) * (query->norm + extent.max_norm);
+	query->distance_slack = extent.max_error + SMALLEST_DISTANCE +
+							(WORST_ROUNDING + 2 * query->summing) * (query->norm + extent.max_norm);
 	query->ceiling = query->norm * query->norm + extent.max_norm * extent.max_norm;
 }
 
+/* The operators keep RPF_LANES partial sums, join them, and add fewer than that many terms more. */
 static double
 operator_rounding(const RpfFrame *frame)
 {
 	return OPERATOR_ROUNDING * ((double) frame->length / RPF_LANES + 2 * RPF_LANES);
 }
 
+/*
+ * A vector is x = origin + point / scale, so -<v, x> = -<v, origin> - <v, point> / scale. The
+ * query's point is v at another length, which makes the last term a multiple of score - ceiling.
+ *
+ * The sum along the origin is a plain one, with a rounding for each coordinate, and the 64 leaves
+ * room for the operator's own. Both err in proportion to `largest`, the most that |v| |x| can be.
+ */
 static bool
 prepare_inner_product(RpfQuery *query, const RpfVector *vector, RpfExtent extent)
 {
 	const RpfFrame *frame = query->frame;
-	RpfVector origin = {frame->origin, frame->dimensions, true};
+	RpfVector origin = {frame->origin, frame->dimensions, RPF_FLOAT64};
 	double scale;
 	double norm = rpf_scaled_norm(vector, &scale) / scale;
 	double origin_norm = rpf_scaled_norm(&origin, &scale) / scale;
@@ -90,7 +125,7 @@ prepare_inner_product(RpfQuery *query, const RpfVector *vector, RpfExtent extent
 
 bool
 rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent, float aim_norm,
-				  bool is_exact)
+				  bool is_certain)
 {
 	const RpfFrame *frame = query->frame;
 
@@ -98,17 +133,21 @@ rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent, fl
 	{
 		if (!rpf_frame_aim(frame, vector, aim_norm > 1e-6F ? aim_norm : 1, query->point))
 			return false;
-		set_tolerances(query, extent, is_exact);
+		set_tolerances(query, extent, is_certain);
 		return prepare_inner_product(query, vector, extent);
 	}
 	if (rpf_frame_place(frame, vector, query->point) != RPF_PLACED)
 		return false;
-	set_tolerances(query, extent, is_exact);
+	set_tolerances(query, extent, is_certain);
 	query->value_base = 0;
 	query->value_unit = 1 / frame->scale;
 	query->score_slack = 0;
-	if (frame->metric == RPF_METRIC_COSINE)
+	if (rpf_metric_normalises(frame->metric))
 	{
+		/*
+		 * Between unit vectors 1 - cos is half the squared distance. The operator's product errs by
+		 * one rounding and its two norms by another, and normalising the points does as much again.
+		 */
 		query->value_unit = 0.5 / frame->scale / frame->scale;
 		query->score_slack = 4 * operator_rounding(frame) / query->value_unit;
 	}
@@ -122,7 +161,7 @@ rpf_query_from_row(RpfQuery *query, const RpfCode *row, RpfExtent extent)
 
 	if (is_inner_product(query))
 	{
-		RpfVector origin = {frame->origin, frame->dimensions, true};
+		RpfVector origin = {frame->origin, frame->dimensions, RPF_FLOAT64};
 		double scale;
 		double origin_norm = rpf_scaled_norm(&origin, &scale) * (frame->scale / scale);
 		float norm;
@@ -131,7 +170,8 @@ rpf_query_from_row(RpfQuery *query, const RpfCode *row, RpfExtent extent)
 		rpf_frame_aim(frame, &origin, (float) -fmin(origin_norm, RPF_MAX_NORM), query->point);
 		rpf_kernels->code_subtract(query->point, row, frame->length, query->point);
 		norm = rpf_norm(query->point, frame->length);
-		rpf_rescale(query->point, norm > SMALLEST_GAP ? -extent.max_norm / norm : 0, frame->length);
+		rpf_rescale(query->point, norm > SMALLEST_DISTANCE ? -extent.max_norm / norm : 0,
+					frame->length);
 	}
 	else
 		rpf_kernels->code_decode(row, frame->length, query->point);
@@ -143,52 +183,63 @@ rpf_query_score(const RpfQuery *query, const RpfCode *code)
 {
 	if (is_inner_product(query))
 		return query->ceiling - 2 * rpf_kernels->code_dot(query->point, code, code->length);
-	return rpf_kernels->code_gap(query->point, code, code->length);
+	return rpf_kernels->code_squared_distance(query->point, code, code->length);
 }
 
 /*
- * With D the true distance, G that to the code, e the error and a the alignment,
- * |G^2 - D^2 - e^2| <= 2 a e D, and so D is within a e of what this returns.
+ * Let D be the true distance, G that to the code, e the code's error and a the alignment. Then G^2
+ * = D^2 + e^2 - 2 D t, where t is the part of the error along the query's offset and |t| <= a e.
+ * That is G^2 - e^2 + t^2 = (D - t)^2, so D lies within a e of the root of G^2 - e^2 (1 - a^2),
+ * which this returns. With a = 1 it is the triangle inequality.
  */
 static double
-unbiased_gap(double gap, double error, double alignment)
+unbiased_distance(double distance, double error, double alignment)
 {
-	double square = gap * gap - error * error * (1 - alignment * alignment);
+	double square = distance * distance - error * error * (1 - alignment * alignment);
 
-	return gap > 0 && square > 0 ? sqrt(square) : 0;
+	return distance > 0 && square > 0 ? sqrt(square) : 0;
 }
 
+/*
+ * For inner product, the code's error changes <query, point> by at most `along` times the query's
+ * norm. Each of the two points was rounded, and the sum's terms come to at most twice the product
+ * of their norms, since a code is less than twice as long as its point.
+ *
+ * For the others, rounding moves each point, and the sum's error is a share of the distance itself.
+ * Both go into the distance to the code before that is turned into bounds on the true one.
+ */
 RpfBounds
 rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 {
 	double along = query->alignment * row->error;
 	double lower;
 	double upper;
-
 	RpfBounds bounds;
 
 	if (is_inner_product(query))
 	{
 		double dot = rpf_kernels->code_dot(query->point, &row->code, row->code.length);
-		double doubt = (along + SMALLEST_GAP) * query->norm +
+		double slack = (along + SMALLEST_DISTANCE) * query->norm +
 					   (2.0 * query->rounding + 2.0 * query->summing) * row->norm * query->norm;
 
-		lower = query->ceiling - 2 * (dot + doubt);
-		upper = query->ceiling - 2 * (dot - doubt);
+		lower = query->ceiling - 2 * (dot + slack);
+		upper = query->ceiling - 2 * (dot - slack);
 	}
 	else
 	{
-		double gap = sqrtf(rpf_kernels->code_gap(query->point, &row->code, row->code.length));
+		double distance =
+			sqrtf(rpf_kernels->code_squared_distance(query->point, &row->code, row->code.length));
 		double slack = query->rounding * (query->norm + row->norm) +
-					   query->summing * (gap + row->error) + SMALLEST_GAP;
+					   query->summing * (distance + row->error) + SMALLEST_DISTANCE;
 
-		lower = unbiased_gap(gap - slack, row->error, query->alignment) - along;
-		upper = unbiased_gap(gap + slack, row->error, query->alignment) + along;
+		lower = unbiased_distance(distance - slack, row->error, query->alignment) - along;
+		upper = unbiased_distance(distance + slack, row->error, query->alignment) + along;
 		lower = lower > 0 ? lower * lower : 0;
 		upper *= upper;
 	}
 	lower -= query->score_slack;
 	upper += query->score_slack;
+	/* The other row's value is rounded too, and the conversion to a float must not round down. */
 	bounds.score = (float) (upper + query->score_slack + fabs(upper) * 2 * FLT_EPSILON);
 
 	if (query->frame->metric == RPF_METRIC_L2)
@@ -201,57 +252,85 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 	return bounds;
 }
 
-float
-rpf_query_floor(const RpfQuery *query, float gap)
+/* The inverse of the last step above, with the same allowances as bounds.score. */
+double
+rpf_query_score_limit(const RpfQuery *query, double value)
 {
-	float least = gap * (1 - 2 * query->summing) - query->blur;
+	double score = (value - query->value_base) / query->value_unit;
+
+	if (query->frame->metric == RPF_METRIC_L2)
+		score *= fabs(score);
+	score = fmax(score, -FLT_MAX);
+	return score + 2 * query->score_slack + fabs(score) * 2 * FLT_EPSILON;
+}
+
+/*
+ * The distance came from a float sum and is squared in floats, hence the first factor. An inner
+ * product's score is |q|^2 + M^2 - 2 <q, x> with M the largest norm, so it is never below the
+ * squared distance, except by the rounding of its three sums. Together they err by 2 summing
+ * ceiling.
+ */
+float
+rpf_query_floor(const RpfQuery *query, float distance)
+{
+	float least = distance * (1 - 2 * query->summing) - query->distance_slack;
 	float score = least > 0 ? least * least : 0;
 
 	return is_inner_product(query) ? score - 4 * query->summing * query->ceiling : score;
 }
 
+/*
+ * In the terms of unbiased_distance(), a code scores D^2 + e^2 - 2 D t. This allows for a t of
+ * LIKELY_SIGMAS, since a rarer one costs a miss and not a wrong order.
+ */
 double
 rpf_query_code_limit(const RpfQuery *query, double limit, double error)
 {
-	double along = error * query->alignment * (LIKELY_DEVIATIONS / SAFE_DEVIATIONS);
+	double along = error * query->alignment * (LIKELY_SIGMAS / SAFE_SIGMAS);
 
 	/* An exact search has the error in its floors already. */
-	if (query->is_exact || isinf(limit))
+	if (query->is_certain || isinf(limit))
 		return limit;
 	if (is_inner_product(query))
 		return limit + 2 * along * query->norm;
 	return limit + error * error + 2 * along * sqrt(fmax(limit, 0));
 }
 
-RpfLeafView
-rpf_query_view_leaf(const RpfQuery *query, const RpfCode *centre)
+RpfCentreScore
+rpf_query_score_centre(const RpfQuery *query, const RpfCode *centre)
 {
 	int sketch = query->frame->sketch;
 	float gain = sketch_gain(query->frame);
-	float gap;
+	float square;
 
 	if (is_inner_product(query))
 	{
 		float dot = rpf_kernels->code_dot(query->point, centre, sketch);
 
-		return (RpfLeafView){query->ceiling - 2 * gain * dot, query->norm / sqrtf(gain)};
+		return (RpfCentreScore){query->ceiling - 2 * gain * dot, query->norm / sqrtf(gain)};
 	}
-	gap = rpf_kernels->code_gap(query->point, centre, sketch);
-	return (RpfLeafView){gain * gap, sqrtf(gap)};
+	square = rpf_kernels->code_squared_distance(query->point, centre, sketch);
+	return (RpfCentreScore){gain * square, sqrtf(square)};
 }
 
+/*
+ * By the triangle inequality, a row between `inner` and `outer` from the centre is at least as far
+ * from the query as that shell is. A distance over the sketch is never more than the whole one. For
+ * inner product, Cauchy-Schwarz gives <u, r> <= |u| outer. Radii were measured to the rows' codes,
+ * which distance_slack makes up for.
+ */
 float
-rpf_query_shell_floor(const RpfQuery *query, RpfLeafView view, float inner, float outer)
+rpf_query_shell_floor(const RpfQuery *query, RpfCentreScore scored, float inner, float outer)
 {
-	float slack = 2 * query->summing * (view.pull + outer);
-	float gap = view.pull > outer ? view.pull - outer : inner - view.pull;
+	float slack = 2 * query->summing * (scored.norm + outer);
+	float distance = scored.norm > outer ? scored.norm - outer : inner - scored.norm;
 
 	if (!is_inner_product(query))
-		return rpf_query_floor(query, gap - slack);
+		return rpf_query_floor(query, distance - slack);
 	/* A sketch bounds distances from below, but says nothing certain of inner products. */
 	if (query->frame->sketch < query->frame->length)
 		return -FLT_MAX;
-	return view.base - 2 * view.pull * (outer + slack + query->blur) -
+	return scored.base - 2 * scored.norm * (outer + slack + query->distance_slack) -
 		   4 * query->summing * query->ceiling;
 }
 
@@ -261,17 +340,22 @@ rpf_query_shell_floor(const RpfQuery *query, RpfLeafView view, float inner, floa
  * suggest.
  */
 float
-rpf_query_leaf_key(const RpfQuery *query, RpfLeafView view, float spread)
+rpf_query_leaf_key(const RpfQuery *query, RpfCentreScore scored, float spread)
 {
 	float square = sketch_gain(query->frame) * spread * spread;
-	float mean = is_inner_product(query) ? view.base : view.base + square;
+	float mean = is_inner_product(query) ? scored.base : scored.base + square;
 
 	return mean - SPREAD_CREDIT * square;
 }
 
+/*
+ * A level l stands for (l - midpoint) times the row's scale, and u is rounded to `step` times the
+ * weights. So -2 <u, r> is (slope * sum of l * weight + shift) * scale. The code's error is a share
+ * of the row's radius, and about 1 / sqrt(sketch) of it lies along u.
+ */
 void
-rpf_query_probe(const RpfQuery *query, const RpfCode *centre, RpfLeafView view, int bits,
-				RpfProbe *probe)
+rpf_query_for_leaf(const RpfQuery *query, const RpfCode *centre, RpfCentreScore scored, int bits,
+				   RpfLeafQuery *leaf_query)
 {
 	int sketch = query->frame->sketch;
 	float gain = sketch_gain(query->frame);
@@ -281,14 +365,15 @@ rpf_query_probe(const RpfQuery *query, const RpfCode *centre, RpfLeafView view, 
 	if (!is_inner_product(query))
 		rpf_kernels->code_subtract(query->point, centre, sketch, offset);
 	step = rpf_kernels->quantize(is_inner_product(query) ? query->point : offset, sketch, 8,
-								 probe->weights);
-	memset(probe->weights + sketch, 0, RPF_LANES);
+								 leaf_query->weights);
+	memset(leaf_query->weights + sketch, 0, RPF_LANES);
 
-	probe->base = view.base;
-	probe->curvature = is_inner_product(query) ? 0 : gain;
-	probe->slope = -2 * gain * step;
-	probe->shift = -probe->slope * (float) ((1 << bits) - 1) / 2 *
-				   (float) rpf_kernels->sum_bytes(probe->weights, sketch);
-	probe->doubt_base = sketch_doubt(query, view);
-	probe->doubt_slope = 2 * gain * rpf_short_code_error(bits) * view.pull / sqrtf((float) sketch);
+	leaf_query->base = scored.base;
+	leaf_query->curvature = is_inner_product(query) ? 0 : gain;
+	leaf_query->slope = -2 * gain * step;
+	leaf_query->shift = -leaf_query->slope * (float) ((1 << bits) - 1) / 2 *
+						(float) rpf_kernels->sum_bytes(leaf_query->weights, sketch);
+	leaf_query->standard_error_base = sketch_standard_error(query, scored);
+	leaf_query->standard_error_slope =
+		2 * gain * rpf_short_code_error(bits) * scored.norm / sqrtf((float) sketch);
 }

@@ -23,13 +23,13 @@ typedef struct RpfQuery
 	const RpfFrame *frame;
 	float *point;
 	float norm;
-	bool is_exact;	   /* use only bounds that cannot fail */
-	float alignment;   /* the share of a code's error that may lie along any one direction */
-	float rounding;	   /* of a point, as a share of its norm */
-	float summing;	   /* of a float sum over a point, as a share of its terms */
-	float blur;		   /* the most that codes and rounding can move a row and the query together */
-	float ceiling;	   /* inner product only */
-	double value_base; /* value = value_base + value_unit * score; for L2, the score's root */
+	bool is_certain;	  /* it uses only bounds that cannot fail */
+	float alignment;	  /* the share of a code's error that may lie along any one direction */
+	float rounding;		  /* of a point, as a share of its norm */
+	float summing;		  /* of a float sum over a point, as a share of its terms */
+	float distance_slack; /* the most that codes and rounding can move a row towards the query */
+	float ceiling;		  /* inner product only */
+	double value_base;	  /* value = value_base + value_unit * score; for L2, the score's root */
 	double value_unit;
 	double score_slack; /* covers the operator's own rounding */
 } RpfQuery;
@@ -41,19 +41,22 @@ typedef struct RpfBounds
 	float score; /* no row of a higher score can sort before this one */
 } RpfBounds;
 
-/* The query against one leaf: a row at offset r from the centre scores base + [r^2] - 2 <u, r>. */
-typedef struct RpfLeafView
+/*
+ * The query against a leaf's centre c. A row at offset r from c scores base + |r|^2 - 2 <u, r>,
+ * with u = query - c. For inner product it scores base - 2 <u, r>, with u the query.
+ */
+typedef struct RpfCentreScore
 {
 	float base;
-	float pull; /* the norm of u */
-} RpfLeafView;
+	float norm; /* the norm of u */
+} RpfCentreScore;
 
 /*
  * query->frame and query->point must be set. Inner product queries are brought to aim_norm.
  * Returns false if points cannot order the rows for this query: it is zero, or out of range.
  */
 extern bool rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent,
-							  float aim_norm, bool is_exact);
+							  float aim_norm, bool is_certain);
 
 /* Make the query that a stored row stands for. It has scores but no values. */
 extern void rpf_query_from_row(RpfQuery *query, const RpfCode *row, RpfExtent extent);
@@ -63,24 +66,32 @@ extern float rpf_query_score(const RpfQuery *query, const RpfCode *code);
 
 extern RpfBounds rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row);
 
-/* A hard lower bound on the scores of rows that lie `gap` or more from the query. */
-extern float rpf_query_floor(const RpfQuery *query, float gap);
+/* No row of a higher score has an operator's value of `value` or less. */
+extern double rpf_query_score_limit(const RpfQuery *query, double value);
 
-/* Leaves know rows by their codes. How high may one score, if its row scores at most `limit`? */
+/* A floor is a lower bound that cannot fail. This one is for rows that lie `distance` or more away.
+ */
+extern float rpf_query_floor(const RpfQuery *query, float distance);
+
+/*
+ * Leaves know rows by their codes. This is how high a code is likely to score, if its row scores at
+ * most `limit` and it has this error.
+ */
 extern double rpf_query_code_limit(const RpfQuery *query, double limit, double error);
 
-extern RpfLeafView rpf_query_view_leaf(const RpfQuery *query, const RpfCode *centre);
+extern RpfCentreScore rpf_query_score_centre(const RpfQuery *query, const RpfCode *centre);
 
-/* A hard lower bound on the scores of rows whose distance from the centre is in a range. */
-extern float rpf_query_shell_floor(const RpfQuery *query, RpfLeafView view, float inner,
+/* A floor for the scores of rows whose distance from the centre is in a range. */
+extern float rpf_query_shell_floor(const RpfQuery *query, RpfCentreScore scored, float inner,
 								   float outer);
 
 /* Orders leaves by how likely they are to hold a near row. It is of the size of a score. */
-extern float rpf_query_leaf_key(const RpfQuery *query, RpfLeafView view, float spread);
+extern float rpf_query_leaf_key(const RpfQuery *query, RpfCentreScore scored, float spread);
 
-/* Prepare to estimate a leaf's short codes. probe->weights holds RPF_PROBE_WEIGHTS bytes. */
-#define RPF_PROBE_WEIGHTS (RPF_MAX_SKETCH + RPF_LANES)
-extern void rpf_query_probe(const RpfQuery *query, const RpfCode *centre, RpfLeafView view,
-							int bits, RpfProbe *probe);
+/* Prepare to estimate a leaf's short codes. leaf_query->weights holds RPF_LEAF_QUERY_WEIGHTS bytes.
+ */
+#define RPF_LEAF_QUERY_WEIGHTS (RPF_MAX_SKETCH + RPF_LANES)
+extern void rpf_query_for_leaf(const RpfQuery *query, const RpfCode *centre, RpfCentreScore scored,
+							   int bits, RpfLeafQuery *leaf_query);
 
 #endif

@@ -4,13 +4,20 @@
 
 #include "core/code.h"
 
-/* The best uniform step for a normal variable, in standard deviations. */
+/*
+ * The step of the uniform quantiser with the least squared error on a normal variable, in standard
+ * deviations. The rotation makes coordinates nearly normal.
+ */
 static float
 level_step(int bits)
 {
 	return bits == 1 ? 1.596F : bits == 2 ? 0.996F : 0.335F;
 }
 
+/*
+ * Those steps leave a mean squared error D of 0.3634, 0.1188 and 0.0115. Scaling a code so that it
+ * has no bias makes its error sqrt(D / (1 - D)). Stored thresholds count in this unit.
+ */
 float
 rpf_short_code_error(int bits)
 {

@@ -29,6 +29,25 @@ rpf_unit_count(int sketch, int bits)
 	return (sketch * bits + 31) / 32;
 }
 
+/* Put one row's code into the columns of a group. */
+static inline void
+rpf_short_codes_put(const RpfShortCodes *codes, int position, const RpfShortCode *code)
+{
+	for (int unit = 0; unit < codes->unit_count; unit++)
+		((uint32_t *) codes->units)[unit * codes->capacity + position] = code->units[unit];
+	((float *) codes->radii)[position] = code->radius;
+	((float *) codes->scales)[position] = code->scale;
+}
+
+static inline void
+rpf_short_codes_get(const RpfShortCodes *codes, int position, RpfShortCode *code)
+{
+	for (int unit = 0; unit < codes->unit_count; unit++)
+		code->units[unit] = codes->units[unit * codes->capacity + position];
+	code->radius = codes->radii[position];
+	code->scale = codes->scales[position];
+}
+
 /* The norm of a short code's error, as a share of the offset's. */
 extern float rpf_short_code_error(int bits);
 

@@ -43,8 +43,9 @@ refined_code(const RpfFrame *frame, const RpfSplit *split)
 	return (RpfCode){split->elements, split->scale, (uint16_t) frame->sketch, 8};
 }
 
-int
-rpf_split_direction(const RpfFrame *frame, const RpfSplit *split, float *direction)
+/* Write out a split's unit direction. Returns its length: the frame's, or its sketch's. */
+static int
+write_direction(const RpfFrame *frame, const RpfSplit *split, float *direction)
 {
 	RpfCode code = refined_code(frame, split);
 
@@ -57,15 +58,24 @@ rpf_split_direction(const RpfFrame *frame, const RpfSplit *split, float *directi
 	return frame->sketch;
 }
 
+void
+rpf_expand_split(const RpfFrame *frame, RpfSplit *split, float *space)
+{
+	split->expanded_length = write_direction(frame, split, space);
+	split->expanded = space;
+}
+
 float
-rpf_split_margin(const RpfFrame *frame, const RpfSplit *split, const float *point, float *scratch)
+rpf_split_margin(const RpfFrame *frame, const RpfSplit *split, const RpfCode *point, float *scratch)
 {
 	RpfCode code = refined_code(frame, split);
 
+	if (split->expanded != NULL)
+		return rpf_kernels->code_dot(split->expanded, point, split->expanded_length) - split->cut;
 	if (split->elements != NULL)
-		return rpf_kernels->code_dot(point, &code, frame->sketch) - split->cut;
+		return rpf_kernels->code_dot(point->data, &code, frame->sketch) - split->cut;
 	rpf_frame_random_direction(frame, split->seed, scratch);
-	return rpf_dot(point, scratch, frame->length) - split->cut;
+	return rpf_dot(point->data, scratch, frame->length) - split->cut;
 }
 
 /* Ask for the code that a pass over the members will need in a little while. */
@@ -86,7 +96,7 @@ static void
 project(RpfSplitter *splitter, const RpfSplit *split, const RpfMember *members, int64_t count,
 		double *projections)
 {
-	int length = rpf_split_direction(splitter->frame, split, splitter->direction);
+	int length = write_direction(splitter->frame, split, splitter->direction);
 	int distance = look_ahead_distance(splitter->frame);
 
 	for (int64_t i = 0; i < count; i++)
@@ -212,7 +222,7 @@ refine_direction(RpfSplitter *splitter, RpfMember *members, int64_t count, doubl
 		members[chosen] = swapped;
 	}
 	draw_direction(splitter, members, sampled, scratch, split);
-	rpf_split_direction(splitter->frame, split, splitter->direction);
+	write_direction(splitter->frame, split, splitter->direction);
 	load_sample(splitter, members, sampled);
 	if (!two_means(splitter, sampled))
 		return;
@@ -220,7 +230,7 @@ refine_direction(RpfSplitter *splitter, RpfMember *members, int64_t count, doubl
 	/* The rounded direction is the direction, so rounding it costs no accuracy later. */
 	rpf_kernels->quantize(splitter->direction, sketch, 8, splitter->elements);
 	*split = (RpfSplit){.elements = splitter->elements, .scale = 1};
-	rpf_split_direction(splitter->frame, split, splitter->direction);
+	write_direction(splitter->frame, split, splitter->direction);
 	split->scale = 1 / rpf_norm(splitter->direction, sketch);
 }
 

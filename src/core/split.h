@@ -33,6 +33,10 @@ typedef struct RpfSplit
 	uint64_t seed;			/* of a random direction */
 	float scale;			/* brings the elements to unit length */
 	float cut;
+
+	/* After rpf_expand_split(), the unit direction as floats. NULL before. */
+	const float *expanded;
+	int expanded_length;
 } RpfSplit;
 
 /* A row to be placed in a tree. */
@@ -64,17 +68,28 @@ extern RpfSplitter *rpf_splitter_init(void *memory, const RpfFrame *frame, RpfSp
 
 /*
  * Choose a split and move the members of side 0 to the front. Returns how many those are, or zero
- * if no direction separates the members. split->elements lasts
- * until the next call.
+ * if no direction separates the members. split->elements lasts until the next call.
  */
 extern int64_t rpf_split_members(RpfSplitter *splitter, RpfMember *members, int64_t count,
 								 double *scratch, RpfSplit *split);
 
-/* Write out a split's unit direction. Returns its length: the frame's, or its sketch's. */
-extern int rpf_split_direction(const RpfFrame *frame, const RpfSplit *split, float *direction);
+/*
+ * Write a split's direction out into `space`, which holds a point. That pays where many points meet
+ * one split, and the split then no longer needs its elements.
+ */
+extern void rpf_expand_split(const RpfFrame *frame, RpfSplit *split, float *space);
 
-/* How far a point lies beyond the cut; negative on side 0. scratch holds a point. */
-extern float rpf_split_margin(const RpfFrame *frame, const RpfSplit *split, const float *point,
+/*
+ * The margin: how far a point lies beyond the cut, and so negative on side 0. Unless the split is
+ * expanded, the point must be a plain code, and scratch must hold a point.
+ */
+extern float rpf_split_margin(const RpfFrame *frame, const RpfSplit *split, const RpfCode *point,
 							  float *scratch);
+
+static inline int
+rpf_side(float margin)
+{
+	return margin >= 0;
+}
 
 #endif

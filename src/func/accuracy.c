@@ -5,17 +5,18 @@
 #include "portability/instr_time.h"
 #include "tcop/utility.h"
 
-#include "am/calibrate.h"
-#include "am/expression.h"
+#include "am/options.h"
+#include "calibrate/schedule.h"
+#include "forest/meta.h"
+#include "forest/sweep.h"
 #include "func/nearest.h"
-#include "storage/locks.h"
-#include "storage/meta.h"
-#include "storage/store.h"
+#include "table/expression.h"
+#include "table/tid.h"
 
 #define TUNING_QUERIES 100
 #define TUNING_SEED 1
 
-static const RpfEffort exact = {.recall = 1};
+static const RpfSearchGoal exact = {.recall = 1};
 
 /* Sums over queries. */
 typedef struct Tally
@@ -31,33 +32,32 @@ typedef struct Tally
 } Tally;
 
 /* The heap addresses of the visible rows with the lowest hashes. */
-static RpfHeap
+static RpfPqueue
 sample_rows(RpfInspection *inspection, size_t wanted, int32 seed)
 {
-	RpfSweep *sweep = palloc(sizeof(RpfSweep));
+	RpfSweep *sweep = rpf_sweep_all(inspection->index);
 	RpfQueue chosen = {0};
 	RpfRow row;
 
-	rpf_sweep_begin(sweep, inspection->index, rpf_block_count(inspection->index));
 	while (rpf_sweep_next_row(sweep, false, &row))
 	{
-		RpfRandom random = rpf_random_stream(~(uint64) seed, rpf_pointer_id(&row.tid));
+		RpfRandom random = rpf_random_stream(~(uint64) seed, rpf_tid_number(&row.tid));
 		double lot = rpf_random_fraction(&random);
 		ItemPointerData ctid;
 
 		rpf_queue_reserve(&chosen);
-		if ((row.list == 0 || row.list == RPF_LIST_TOO_FAR) &&
-			(chosen.heap.count < wanted || lot < -chosen.heap.items[0].key) &&
-			rpf_heap_sees(inspection->reader, row.tid, &ctid))
-			rpf_heap_keep_lowest(&chosen.heap, wanted, lot, rpf_pointer_id(&row.tid));
+		if ((row.kind == RPF_ROW_POINT || row.kind == RPF_ROW_TOO_FAR) &&
+			(chosen.pqueue.count < wanted || lot < -chosen.pqueue.items[0].key) &&
+			rpf_table_sees(inspection->reader, row.tid, &ctid))
+			rpf_pqueue_keep_lowest(&chosen.pqueue, wanted, lot, rpf_tid_number(&row.tid));
 	}
-	return chosen.heap;
+	return chosen.pqueue;
 }
 
 /* A row that ties with the last true neighbour is as good as that one. */
 static void
 try_query(RpfInspection *inspection, RpfSearch *search, ItemPointerData row, size_t k,
-		  RpfEffort effort, const RpfNearest *truth, RpfNearest *found, Tally *tally)
+		  RpfSearchGoal goal, const RpfNearest *truth, RpfNearest *found, Tally *tally)
 {
 	size_t wanted = Min(k, truth->neighbours.count);
 	size_t hits = 0;
@@ -69,7 +69,7 @@ try_query(RpfInspection *inspection, RpfSearch *search, ItemPointerData row, siz
 	if (wanted == 0)
 		return;
 	INSTR_TIME_SET_CURRENT(start);
-	rpf_find_nearest(inspection, search, row, (int) wanted, effort, found);
+	rpf_find_nearest(inspection, search, row, (int) wanted, goal, found);
 	INSTR_TIME_SET_CURRENT(time);
 	INSTR_TIME_SUBTRACT(time, start);
 
@@ -124,12 +124,12 @@ report_accuracy(RpfInspection *inspection)
 	int k = rpf_positive_argument(fcinfo, 1, "k");
 	size_t wanted =
 		PG_ARGISNULL(2) ? SIZE_MAX : (size_t) rpf_positive_argument(fcinfo, 2, "sample");
-	RpfEffort effort = rpf_current_effort(inspection->index->relation);
+	RpfSearchGoal goal = rpf_current_goal(inspection->index->relation);
 	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
 	RpfNearest truth = {0};
 	RpfNearest found = {0};
 	Tally tally = {0};
-	RpfHeap rows;
+	RpfPqueue rows;
 
 	if (PG_ARGISNULL(3))
 		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
@@ -138,10 +138,10 @@ report_accuracy(RpfInspection *inspection)
 	rows = sample_rows(inspection, wanted, PG_GETARG_INT32(3));
 	for (size_t i = 0; i < rows.count; i++)
 	{
-		ItemPointerData row = rpf_id_pointer(rows.items[i].value);
+		ItemPointerData row = rpf_numbered_tid(rows.items[i].value);
 
 		rpf_find_nearest(inspection, search, row, k, exact, &truth);
-		try_query(inspection, search, row, k, effort, &truth, &found, &tally);
+		try_query(inspection, search, row, k, goal, &truth, &found, &tally);
 	}
 	emit_accuracy(inspection, &tally);
 }
@@ -154,7 +154,7 @@ rpforest_accuracy(PG_FUNCTION_ARGS)
 }
 
 static void
-report_levels(RpfInspection *inspection, RpfHeap rows)
+report_levels(RpfInspection *inspection, RpfPqueue rows)
 {
 	static const int ranks[] = {1, 10, 100};
 	Tally tallies[lengthof(ranks)][RPF_LEVELS] = {0};
@@ -164,13 +164,13 @@ report_levels(RpfInspection *inspection, RpfHeap rows)
 
 	for (size_t i = 0; i < rows.count; i++)
 	{
-		ItemPointerData row = rpf_id_pointer(rows.items[i].value);
+		ItemPointerData row = rpf_numbered_tid(rows.items[i].value);
 
 		rpf_find_nearest(inspection, search, row, ranks[lengthof(ranks) - 1], exact, &truth);
 		for (size_t rank = 0; rank < lengthof(ranks); rank++)
 			for (int level = 0; level < RPF_LEVELS; level++)
 				try_query(inspection, search, row, ranks[rank],
-						  (RpfEffort){.recall = rpf_level_recall[level]}, &truth, &found,
+						  (RpfSearchGoal){.recall = rpf_level_recall[level]}, &truth, &found,
 						  &tallies[rank][level]);
 	}
 	for (size_t rank = 0; rank < lengthof(ranks); rank++)
@@ -192,12 +192,9 @@ static void
 tune(RpfInspection *inspection)
 {
 	Relation relation = inspection->index->relation;
-	RpfHeap rows = {0};
+	RpfPqueue rows = {0};
 
-	rpf_acquire(inspection->index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
-	rpf_calibrate(inspection->index);
-	rpf_let_go(inspection->index, RPF_LOCK_CALIBRATION, 0, ExclusiveLock);
-
+	rpf_calibrate_now(inspection->index);
 	if (inspection->has_hidden_rows && rpf_calls_user_code(RelationGetRelid(relation)))
 		ereport(
 			NOTICE,

@@ -1,13 +1,14 @@
-/* Checks that each visible row of the table is in the store, with the code of its array. */
 #include "postgres.h"
 
 #include "access/tableam.h"
 
-#include "am/expression.h"
-#include "am/vector.h"
-#include "func/check.h"
-#include "storage/store.h"
+#include "forest/rows.h"
+#include "func/check_heap.h"
+#include "table/expression.h"
+#include "table/opclass.h"
+#include "table/tid.h"
 
+/* The kernels give the same bits everywhere, so this only has to tell rounding from damage. */
 #define TOLERANCE 1.001F
 
 typedef struct HeapCheck
@@ -15,39 +16,44 @@ typedef struct HeapCheck
 	RpfCheck *check;
 	MemoryContext row_context;
 	bool *is_matched; /* for each of check->rows */
+	RpfValueReader values;
 } HeapCheck;
 
 static int
 compare_to_heap_address(const void *key, const void *row)
 {
-	uint64 id = rpf_pointer_id(&((const RpfStoredRow *) row)->tid);
+	uint64 wanted = rpf_tid_number(key);
+	uint64 found = rpf_tid_number(&((const RpfStoredRow *) row)->tid);
 
-	return rpf_compare_ids(key, &id);
+	return (wanted > found) - (wanted < found);
 }
 
 static bool
-matches_array(RpfIndex *index, const RpfStoredRow *stored, Datum value, bool is_null)
+matches_array(HeapCheck *state, const RpfStoredRow *stored, Datum value, bool is_null)
 {
+	RpfIndex *index = state->check->index;
 	RpfVector vector;
 	RpfPlacement placement;
 	float *point;
 	RpfRow row;
 	bool matches;
 
-	if (is_null || stored->list == RPF_LIST_NULL)
-		return is_null && stored->list == RPF_LIST_NULL;
-	if (index->frame == NULL || rpf_array_fault(value, index->frame->dimensions, &vector) != NULL)
+	if (is_null || stored->kind == RPF_ROW_NULL)
+		return is_null && stored->kind == RPF_ROW_NULL;
+	if (index->frame == NULL ||
+		rpf_read_sound_value(&state->values, value, index->frame->dimensions, &vector) != NULL)
 		return false;
 	point = palloc(sizeof(float) * index->frame->length);
 	placement = rpf_frame_place(index->frame, &vector, point);
-	if (placement != RPF_PLACED || stored->list != 0)
-		return stored->list == rpf_placement_list(placement);
+	if (placement != RPF_PLACED || stored->kind != RPF_ROW_POINT)
+		return stored->kind == rpf_kind_placed(placement);
 	if (!rpf_lock_row(index, stored->id, &row))
 		return false;
-	matches = sqrtf(rpf_kernels->code_gap(point, &row.point.code, row.point.code.length)) <=
-				  row.point.error * TOLERANCE &&
-			  rpf_norm(point, row.point.code.length) <= row.point.norm * TOLERANCE;
-	rpf_unlock(index);
+	matches =
+		sqrtf(rpf_kernels->code_squared_distance(point, &row.point.code, row.point.code.length)) <=
+			row.point.error * TOLERANCE &&
+		rpf_norm(point, row.point.code.length) <= row.point.norm * TOLERANCE;
+	rpf_unlock_row(index, &row);
 	return matches;
 }
 
@@ -57,14 +63,13 @@ check_heap_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null,
 {
 	HeapCheck *state = argument;
 	RpfCheck *check = state->check;
-	uint64 id = rpf_pointer_id(tid);
-	const RpfStoredRow *stored = RPF_FIND(&check->rows, &id, compare_to_heap_address);
+	const RpfStoredRow *stored = RPF_FIND(&check->rows, tid, compare_to_heap_address);
 	MemoryContext caller = MemoryContextSwitchTo(state->row_context);
 
 	if (stored == NULL)
 		rpf_report_problem(check, InvalidBlockNumber,
 						   "row (%u,%u) of the table is not in the index", RPF_TID_ARGUMENTS(tid));
-	else if (!matches_array(check->index, stored, values[0], is_null[0]))
+	else if (!matches_array(state, stored, values[0], is_null[0]))
 		rpf_report_problem(check, rpf_id_block(stored->id),
 						   "row (%u,%u) differs from its array in the table",
 						   RPF_TID_ARGUMENTS(tid));
@@ -74,7 +79,6 @@ check_heap_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null,
 	MemoryContextReset(state->row_context);
 }
 
-/* check->rows is in the order of heap addresses. */
 void
 rpf_check_against_heap(RpfCheck *check)
 {
@@ -84,6 +88,7 @@ rpf_check_against_heap(RpfCheck *check)
 		check, AllocSetContextCreate(CurrentMemoryContext, "rpforest row", ALLOCSET_DEFAULT_SIZES),
 		palloc_extended(check->rows.count + 1, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO)};
 
+	rpf_init_value_reader(&state.values, check->index->relation);
 	/* As in a concurrent build, the scan then yields just the rows that its snapshot sees. */
 	info->ii_Concurrent = true;
 	table_index_build_scan(

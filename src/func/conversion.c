@@ -18,10 +18,10 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "am/opclass.h"
-#include "am/recent_arrays.h"
 #include "compat.h"
 #include "func/conversion.h"
+#include "table/opclass.h"
+#include "table/recent_arrays.h"
 
 static const char *const as_real = "rpforest_as_real";
 static const char *const as_double = "rpforest_as_double";

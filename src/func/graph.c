@@ -7,27 +7,26 @@
 #include "miscadmin.h"
 #include "storage/buffile.h"
 
-#include "am/row_source.h"
+#include "am/options.h"
+#include "forest/rows.h"
+#include "forest/walk.h"
 #include "func/nearest.h"
-#include "storage/store.h"
-#include "storage/tree.h"
+#include "page/locks.h"
+#include "shape/row_source.h"
 
 /* Writing the ids down first lets go of the tree before the long part. */
 static void
 list_rows(RpfIndex *index, int tree, BufFile *file)
 {
-	RpfBranch root;
 	RpfWalk *walk;
 
-	rpf_hold_tree(index, tree);
-	root = rpf_root_branch(index, tree);
-	walk = rpf_walk_begin(index, &root);
-	while (rpf_walk_next(walk))
-		if (walk->record.header->kind == RPF_SEGMENT)
-			BufFileWrite(file, (void *) rpf_segment_rows(&index->meta, walk->record.segment),
-						 sizeof(ItemPointerData) * walk->record.segment->count);
+	rpf_share_lock(index->relation, rpf_reshape_lock(tree));
+	walk = rpf_walk_tree(index, tree);
+	while (rpf_walk_next_segment(walk))
+		BufFileWrite(file, (void *) walk->record.segment.rows,
+					 sizeof(RpfPackedId) * walk->record.segment.count);
 	rpf_walk_end(walk);
-	rpf_unhold_tree(index, tree);
+	rpf_release_shared_lock(index->relation, rpf_reshape_lock(tree));
 }
 
 static void
@@ -35,22 +34,22 @@ report_graph(RpfInspection *inspection)
 {
 	RpfIndex *index = inspection->index;
 	int k = rpf_positive_argument(inspection->call, 1, "k");
-	RpfEffort effort = rpf_current_effort(index->relation);
+	RpfSearchGoal goal = rpf_current_goal(index->relation);
 	RpfSearch *search = rpf_search_create(index, inspection->reader);
 	BufFile *file = BufFileCreateTemp(false);
 	RpfNearest nearest = {0};
-	ItemPointerData id;
+	RpfPackedId id;
 
-	list_rows(index, 0, file);
-	list_rows(index, RPF_LIST_TOO_FAR, file);
+	list_rows(index, rpf_tree_for(RPF_ROW_POINT), file);
+	list_rows(index, rpf_tree_for(RPF_ROW_TOO_FAR), file);
 	rpf_rewind_file(file);
 	while (BufFileRead(file, &id, sizeof(id)) == sizeof(id))
 	{
 		RpfRow row;
 
 		CHECK_FOR_INTERRUPTS();
-		if (!rpf_read_row_address(index, rpf_pointer_id(&id), &row) ||
-			!rpf_find_nearest(inspection, search, row.tid, k, effort, &nearest))
+		if (!rpf_read_row_address(index, rpf_unpack_id(id), &row) ||
+			!rpf_find_nearest(inspection, search, row.tid, k, goal, &nearest))
 			continue;
 		for (size_t i = 0; i < nearest.neighbours.count; i++)
 			rpf_emit(inspection,

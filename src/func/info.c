@@ -4,10 +4,11 @@
 #include "lib/stringinfo.h"
 #include "utils/builtins.h"
 
-#include "am/census.h"
 #include "am/options.h"
+#include "forest/census.h"
+#include "forest/meta.h"
 #include "func/inspect.h"
-#include "storage/meta.h"
+#include "page/locks.h"
 
 typedef struct Totals
 {
@@ -24,10 +25,10 @@ measure_forest(RpfIndex *index, RpfCensus *census)
 	{
 		RpfTreeSize size;
 
-		rpf_hold_tree(index, tree);
+		rpf_share_lock(index->relation, rpf_reshape_lock(tree));
 		totals.stranded += rpf_stranded_records(index, census, tree, &size)->count;
-		rpf_unhold_tree(index, tree);
-		if (tree < 0)
+		rpf_release_shared_lock(index->relation, rpf_reshape_lock(tree));
+		if (rpf_is_list(tree))
 			continue;
 		totals.forest.leaves += size.leaves;
 		totals.forest.rows += size.rows;
@@ -39,17 +40,16 @@ measure_forest(RpfIndex *index, RpfCensus *census)
 static void
 describe_options(StringInfo json, const RpfIndex *index)
 {
-	static const char *const metrics[] = {"l2", "cosine", "ip"};
 	const RpfMeta *meta = &index->meta;
-	RpfEffort effort = rpf_current_effort(index->relation);
+	RpfSearchGoal goal = rpf_current_goal(index->relation);
 
 	appendStringInfo(json, "\"metric\": \"%s\", \"trees\": %d, \"leaf_size\": %s, ",
-					 metrics[meta->metric - RPF_METRIC_L2], meta->trees,
+					 rpf_metric_name(meta->metric), meta->trees,
 					 meta->leaf_size > 0 ? psprintf("%d", meta->leaf_size) : "null");
 	appendStringInfo(json, "\"direction\": \"%s\", \"tries\": %d, \"cut\": \"%s\", \"seed\": %d, ",
 					 rpf_direction_name(meta->direction), meta->tries, rpf_cut_name(meta->cut),
 					 meta->seed);
-	appendStringInfo(json, "\"recall\": %.15g, \"probes\": %d, ", effort.recall, effort.probes);
+	appendStringInfo(json, "\"recall\": %.15g, \"probes\": %d, ", goal.recall, goal.probes);
 }
 
 static Datum
@@ -57,26 +57,25 @@ describe(RpfIndex *index, const RpfCensus *census, const Totals *totals)
 {
 	const RpfMeta *meta = &index->meta;
 	double room = (double) totals->forest.leaves * meta->leaf_size;
-	BlockNumber pages = rpf_block_count(index);
+	BlockNumber pages = rpf_block_count(&index->pager);
 	StringInfo json = makeStringInfo();
 
 	appendStringInfoChar(json, '{');
 	describe_options(json, index);
-	appendStringInfo(
-		json, "\"calibrated\": %s, \"calibrated_rows\": %llu, ",
-		meta->calibration.bands > 0 ? "true" : "false",
-		(unsigned long long) (meta->calibration.bands > 0 ? meta->calibration.rows : 0));
+	appendStringInfo(json, "\"calibrated\": %s, \"calibrated_rows\": %llu, ",
+					 rpf_is_calibrated(meta) ? "true" : "false",
+					 (unsigned long long) (rpf_is_calibrated(meta) ? meta->calibration.rows : 0));
 	appendStringInfo(json, "\"pages\": %u, \"page_fill\": %.3f, \"fill\": %.3f, ", pages,
 					 (double) census->bytes / BLCKSZ / pages,
 					 room > 0 ? (double) totals->forest.rows / room : 0);
-	appendStringInfo(json, "\"leaf_code_bits\": %u, ", meta->short_bits);
+	appendStringInfo(json, "\"leaf_code_bits\": %d, ", meta->short_bits);
 	appendStringInfo(json, "\"rows_by_bits\": {\"10\": %lld, \"16\": %lld, \"32\": %lld}, ",
 					 (long long) census->rows_by_bits[10], (long long) census->rows_by_bits[16],
 					 (long long) census->rows_by_bits[32]);
 	appendStringInfo(json, "\"null_rows\": %lld, \"zero_rows\": %lld, \"far_rows\": %lld, ",
-					 (long long) census->rows[-RPF_LIST_NULL],
-					 (long long) census->rows[-RPF_LIST_NO_DIRECTION],
-					 (long long) census->rows[-RPF_LIST_TOO_FAR]);
+					 (long long) census->rows[RPF_ROW_NULL],
+					 (long long) census->rows[RPF_ROW_NO_DIRECTION],
+					 (long long) census->rows[RPF_ROW_TOO_FAR]);
 	appendStringInfo(json, "\"stranded_records\": %zu}", totals->stranded);
 	return DirectFunctionCall1(jsonb_in, CStringGetDatum(json->data));
 }

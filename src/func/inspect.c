@@ -18,9 +18,10 @@
 
 #include "am/am.h"
 #include "compat.h"
+#include "forest/meta.h"
 #include "func/inspect.h"
-#include "storage/locks.h"
-#include "storage/meta.h"
+
+#define MAX_RESULT_COLUMNS 16
 
 /* The table is locked before its index, as everywhere else. */
 static Relation
@@ -129,10 +130,10 @@ visit_restricted(RpfInspection *inspection, Relation relation, size_t cache_byte
 	PredicateLockRelation(relation, inspection->snapshot);
 	inspection->index = rpf_attach(relation);
 	inspection->reader =
-		rpf_heap_reader(inspection->heap, relation, inspection->snapshot, cache_bytes);
+		rpf_table_reader(inspection->heap, relation, inspection->snapshot, cache_bytes);
 	visit(inspection);
-	rpf_heap_close(inspection->reader);
-	rpf_release(inspection->index);
+	rpf_table_close(inspection->reader);
+	rpf_unpin_page(&inspection->index->pager);
 
 	AtEOXact_GUC(false, nesting);
 	SetUserIdAndSecContext(user, security);
@@ -193,7 +194,9 @@ void
 rpf_emit(const RpfInspection *inspection, Datum *values, bool *nulls)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) inspection->call->resultinfo;
-	bool no_nulls[16] = {false};
+	bool no_nulls[MAX_RESULT_COLUMNS] = {false};
+
+	Assert(result->setDesc->natts <= MAX_RESULT_COLUMNS);
 
 	tuplestore_putvalues(result->setResult, result->setDesc, values,
 						 nulls != NULL ? nulls : no_nulls);
@@ -210,17 +213,4 @@ rpf_positive_argument(FunctionCallInfo fcinfo, int position, const char *name)
 						errmsg("expected %s to be at least 1, found %d", name,
 							   PG_GETARG_INT32(position))));
 	return PG_GETARG_INT32(position);
-}
-
-void
-rpf_hold_tree(RpfIndex *index, int tree)
-{
-	rpf_share_by_polling(index, RPF_LOCK_RESHAPE, tree);
-	rpf_read_meta(index);
-}
-
-void
-rpf_unhold_tree(RpfIndex *index, int tree)
-{
-	rpf_let_go(index, RPF_LOCK_RESHAPE, tree, ShareLock);
 }

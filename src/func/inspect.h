@@ -5,8 +5,8 @@
 #include "fmgr.h"
 #include "utils/snapshot.h"
 
-#include "am/heap_reader.h"
-#include "storage/index.h"
+#include "forest/index.h"
+#include "table/reader.h"
 
 typedef enum RpfAccess
 {
@@ -22,7 +22,7 @@ typedef struct RpfInspection
 	RpfIndex *index; /* its metapage has not been read yet */
 	Snapshot snapshot;
 	bool has_hidden_rows; /* by row-level security, which only RPF_OWN_PARTITIONS gets past */
-	RpfHeapReader *reader;
+	RpfTableReader *reader;
 } RpfInspection;
 
 /*
@@ -37,9 +37,5 @@ extern void rpf_emit(const RpfInspection *inspection, Datum *values, bool *nulls
 
 /* An integer argument that must be 1 or more. */
 extern int rpf_positive_argument(FunctionCallInfo fcinfo, int position, const char *name);
-
-/* Keep a tree's records from being freed, and read its root. */
-extern void rpf_hold_tree(RpfIndex *index, int tree);
-extern void rpf_unhold_tree(RpfIndex *index, int tree);
 
 #endif

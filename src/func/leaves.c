@@ -1,42 +1,54 @@
 /* rpforest_leaves(): the visible rows of every leaf, or of the leaves that a query is routed to. */
 #include "postgres.h"
 
-#include "am/route.h"
-#include "am/vector.h"
+#include "forest/meta.h"
+#include "forest/route.h"
+#include "forest/rows.h"
+#include "forest/walk.h"
 #include "func/inspect.h"
-#include "storage/meta.h"
-#include "storage/store.h"
+#include "page/locks.h"
+#include "table/opclass.h"
 
 static void
 report_segment(RpfInspection *inspection, const RpfWalk *walk)
 {
-	const ItemPointerData *ids = rpf_segment_rows(&inspection->index->meta, walk->record.segment);
-	RpfLink leaf = walk->branch.link;
+	const RpfSegmentView *segment = &walk->record.segment;
 
-	for (int i = 0; i < walk->record.segment->count; i++)
+	for (int i = 0; i < segment->count; i++)
 	{
 		RpfRow row;
 		ItemPointerData ctid;
 
-		if (rpf_read_row_address(inspection->index, rpf_pointer_id(&ids[i]), &row) &&
-			rpf_heap_sees(inspection->reader, row.tid, &ctid))
+		if (rpf_read_row_address(inspection->index, rpf_unpack_id(segment->rows[i]), &row) &&
+			rpf_table_sees(inspection->reader, row.tid, &ctid))
 			rpf_emit(inspection,
 					 (Datum[]){Int32GetDatum(walk->branch.tree),
-							   Int64GetDatum((int64) rpf_id(leaf.block, leaf.slot)),
+							   Int64GetDatum((int64) rpf_link_id(walk->branch.link)),
 							   Int32GetDatum(walk->branch.depth), PointerGetDatum(&ctid)},
 					 NULL);
 	}
 }
 
+/* The query may be an array of either type, whichever the index's own is. */
+static RpfVector
+read_query(const RpfIndex *index, FunctionCallInfo fcinfo)
+{
+	RpfValueReader reader = {.has_function = false};
+	RpfVector vector;
+
+	if (get_fn_expr_argtype(fcinfo->flinfo, 1) == index->relation->rd_opcintype[0])
+		rpf_init_value_reader(&reader, index->relation);
+	rpf_refuse_bad_query(index->relation, rpf_read_sound_value(&reader, PG_GETARG_DATUM(1),
+															   index->frame->dimensions, &vector));
+	return vector;
+}
+
 /* NULL if the query has no place in the trees. */
 static float *
-query_point(RpfIndex *index, Datum array)
+query_point(const RpfIndex *index, RpfVector vector)
 {
-	RpfVector vector;
-	RpfQuery query = {.frame = index->frame, .point = palloc(sizeof(float) * index->frame->length)};
+	RpfQuery query = {.frame = index->frame, .point = rpf_alloc_code(index)};
 
-	rpf_refuse_bad_query(index->relation,
-						 rpf_array_fault(array, index->frame->dimensions, &vector));
 	return rpf_query_prepare(&query, &vector, index->meta.extent, rpf_aim_norm(&index->meta), false)
 			   ? query.point
 			   : NULL;
@@ -52,23 +64,20 @@ report_leaves(RpfInspection *inspection)
 
 	rpf_read_meta(index);
 	if (index->frame == NULL ||
-		(!PG_ARGISNULL(1) && (point = query_point(index, PG_GETARG_DATUM(1))) == NULL))
+		(!PG_ARGISNULL(1) && (point = query_point(index, read_query(index, fcinfo))) == NULL))
 		return;
 	for (int tree = 0; tree < index->meta.trees; tree++)
 	{
-		RpfBranch root;
 		RpfWalk *walk;
 
-		rpf_hold_tree(index, tree);
-		root = rpf_root_branch(index, tree);
+		rpf_share_lock(index->relation, rpf_reshape_lock(tree));
 		if (point != NULL)
-			rpf_route(index, &root, point, &route);
-		walk = rpf_walk_begin(index, point != NULL ? rpf_route_end(&route) : &root);
-		while (rpf_walk_next(walk))
-			if (walk->record.header->kind == RPF_SEGMENT)
-				report_segment(inspection, walk);
+			rpf_route_from_root(index, tree, point, &route);
+		walk = point != NULL ? rpf_walk_subtree(index, &route.end) : rpf_walk_tree(index, tree);
+		while (rpf_walk_next_segment(walk))
+			report_segment(inspection, walk);
 		rpf_walk_end(walk);
-		rpf_unhold_tree(index, tree);
+		rpf_release_shared_lock(index->relation, rpf_reshape_lock(tree));
 	}
 }
 

@@ -1,7 +1,7 @@
 #include "postgres.h"
 
-#include "am/vector.h"
 #include "func/nearest.h"
+#include "table/vector.h"
 
 static int
 compare_distances(const void *a, const void *b)
@@ -16,26 +16,27 @@ compare_distances(const void *a, const void *b)
 
 bool
 rpf_find_nearest(RpfInspection *inspection, RpfSearch *search, ItemPointerData row, int k,
-				 RpfEffort effort, RpfNearest *nearest)
+				 RpfSearchGoal goal, RpfNearest *nearest)
 {
-	RpfRequest request = {.effort = effort, .is_for_row = true, .row = row};
-	RpfHeapRow found;
+	RpfRequest request = {
+		.goal = goal, .stop = {RPF_STOP_AFTER_ROWS, .rows = k}, .is_for_row = true, .row = row};
+	RpfTableRow found;
 	RpfVector vector;
 	ItemPointerData tid;
 
 	nearest->neighbours.count = 0;
-	if (!rpf_heap_read(inspection->reader, row, &found) || found.vector.elements == NULL)
+	if (!rpf_table_read(inspection->reader, row, &found))
 		return false;
 	nearest->ctid = found.ctid;
 	vector = rpf_copy_vector(&found.vector);
 	request.vector = &vector;
 
 	rpf_search_start(search, &request);
-	while (nearest->neighbours.count < (size_t) k && rpf_search_next(search, &tid))
+	while (rpf_search_next(search, &tid))
 	{
 		double distance;
 
-		if (!rpf_heap_read(inspection->reader, tid, &found) || found.vector.elements == NULL)
+		if (!rpf_table_read(inspection->reader, tid, &found))
 			continue;
 		distance = rpf_checked_distance(inspection->index->meta.metric, &found.vector, &vector);
 		if (isnan(distance))

@@ -2,8 +2,8 @@
 #ifndef RPF_NEAREST_H
 #define RPF_NEAREST_H
 
-#include "am/search.h"
 #include "func/inspect.h"
+#include "search/search.h"
 
 typedef struct RpfNeighbour
 {
@@ -19,6 +19,6 @@ typedef struct RpfNearest
 
 /* Finds up to k. Returns false if the row is not visible or has no array. */
 extern bool rpf_find_nearest(RpfInspection *inspection, RpfSearch *search, ItemPointerData row,
-							 int k, RpfEffort effort, RpfNearest *nearest);
+							 int k, RpfSearchGoal goal, RpfNearest *nearest);
 
 #endif

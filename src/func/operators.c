@@ -5,9 +5,9 @@
 #include "nodes/supportnodes.h"
 
 #include "am/am.h"
-#include "am/recent_arrays.h"
-#include "am/vector.h"
 #include "func/conversion.h"
+#include "table/recent_arrays.h"
+#include "table/vector.h"
 
 static Datum
 distance(FunctionCallInfo fcinfo, RpfMetric metric)

@@ -12,7 +12,8 @@ FLAGS := -std=gnu11 -g -O1 -fno-strict-aliasing -Wall -Werror -D_GNU_SOURCE -I$(
 
 FUZZERS := $(basename $(wildcard fuzz_*.c))
 CORE := $(patsubst $(ROOT)/src/%.c,$(BUILD)/%.o,$(wildcard $(ROOT)/src/core/*.c))
-HEADERS := $(wildcard *.h $(ROOT)/src/core/*.h $(ROOT)/src/storage/*.h) Makefile
+DECODERS := $(addprefix $(BUILD)/,page/slots.o forest/decode.o forest/v1_decode.o forest/v1_meta.o)
+HEADERS := $(wildcard *.h $(ROOT)/src/*/*.h) Makefile
 
 .PHONY: check $(FUZZERS)
 check: $(FUZZERS)
@@ -24,7 +25,7 @@ $(FUZZERS): %: $(BUILD)/%
 		-artifact_prefix=$<- $<.corpus 2>$<.log || { grep -v '^#' $<.log; exit 1; }
 	echo "$@: $$(tail -n 1 $<.log)"
 
-$(FUZZERS:%=$(BUILD)/%): $(BUILD)/%: $(BUILD)/%.o $(BUILD)/pages.o $(BUILD)/storage/decode.o $(CORE)
+$(FUZZERS:%=$(BUILD)/%): $(BUILD)/%: $(BUILD)/%.o $(BUILD)/pages.o $(DECODERS) $(CORE)
 	clang $(FLAGS) -o $@ $^ -lm
 
 $(BUILD)/%.o: $(ROOT)/src/%.c $(HEADERS)

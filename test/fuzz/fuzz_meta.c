@@ -8,17 +8,19 @@ use_shape(const RpfMeta *meta)
 {
 	int sketch = rpf_sketch_length(meta->dimensions);
 
+	REQUIRE(meta->version >= RPF_LEAST_FORMAT_VERSION && meta->version <= RPF_FORMAT_VERSION);
+	REQUIRE(meta->metric < RPF_METRICS);
 	REQUIRE(meta->trees >= 1 && RPF_LISTS + meta->trees <= (int) lengthof(meta->roots));
 	REQUIRE(meta->dimensions >= 0 && meta->dimensions <= RPF_MAX_DIMENSIONS);
 	REQUIRE(meta->short_bits == 0 || 8 % meta->short_bits == 0);
 	REQUIRE(rpf_unit_count(sketch, meta->short_bits) <= RPF_MAX_UNITS);
-	REQUIRE(rpf_page_capacity(sketch, meta->short_bits) >= RPF_MIN_CODED_CAPACITY);
+	REQUIRE(rpf_v1_page_capacity(sketch, meta->short_bits) >= RPF_V1_MIN_CODED_CAPACITY);
 	for (int tree = 0; tree < meta->trees; tree++)
 		REQUIRE(rpf_link_is_null(meta->roots[RPF_LISTS + tree]) ||
 				(meta->dimensions > 0 && meta->leaf_size >= 2));
 }
 
-/* A reach that is not a number would never let a search decide. */
+/* A threshold that is not a number would never let a search decide. */
 static void
 use_calibration(const RpfMeta *meta)
 {
@@ -26,10 +28,11 @@ use_calibration(const RpfMeta *meta)
 	for (int band = 0; band < RPF_BANDS && meta->calibration.bands > 0; band++)
 		for (int level = 0; level < RPF_LEVELS; level++)
 		{
-			RpfReach reach =
-				rpf_reach_for(&meta->calibration, rpf_level_recall[level], rpf_band_rank[band], 1);
+			RpfThresholds thresholds = rpf_thresholds_for(
+				&meta->calibration, rpf_level_recall[level], rpf_band_rank[band], 1);
 
-			REQUIRE(isfinite(reach.margin) && isfinite(reach.leaf) && isfinite(reach.caution));
+			REQUIRE(isfinite(thresholds.crossed) && isfinite(thresholds.priority) &&
+					isfinite(thresholds.sigmas));
 		}
 }
 
@@ -39,17 +42,18 @@ LLVMFuzzerTestOneInput(const uint8 *bytes, size_t size)
 	static const int landmarks[] = {0, 256, 512, 768, BLCKSZ - sizeof(RpfPageTail)};
 	Input input = {bytes, size};
 	char *page = new_page();
-	RpfMeta *meta = (RpfMeta *) rpf_page_meta(page);
+	RpfMeta sound = sound_meta(&input);
+	RpfMeta meta = {0};
 
-	*meta = sound_meta(&input);
-	((PageHeaderData *) page)->pd_lower = (char *) (meta + 1) - page;
-	REQUIRE(rpf_decode_meta(page) == NULL);
+	rpf_encode_meta(&sound, page);
+	REQUIRE(rpf_decode_meta(page, &meta) == NULL);
+	REQUIRE(meta.metric == sound.metric && meta.dimensions == sound.dimensions);
 
 	damage(&input, page, landmarks, lengthof(landmarks));
-	if (rpf_decode_meta(page) == NULL && meta->version == RPF_FORMAT_VERSION)
+	if (rpf_decode_meta(page, &meta) == NULL)
 	{
-		use_shape(meta);
-		use_calibration(meta);
+		use_shape(&meta);
+		use_calibration(&meta);
 	}
 	free(page);
 	return 0;

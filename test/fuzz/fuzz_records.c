@@ -5,6 +5,7 @@
 #include "pages.h"
 
 #define MAX_RECORDS 3
+#define MAX_CAPACITY ((int) (RPF_MAX_RECORD_SIZE / sizeof(RpfPackedId)))
 
 static const RpfLink some_link = {.block = 1, .slot = 1};
 static float point[RPF_MAX_DIMENSIONS];
@@ -12,35 +13,35 @@ static float scratch[RPF_MAX_DIMENSIONS];
 
 /* Write a record's fixed part over zeros, and return the size of the whole. */
 static size_t
-sound_record(Input *input, const RpfMeta *meta, RpfRecordHeader *header)
+sound_record(Input *input, const RpfMeta *meta, RpfV1Header *header)
 {
 	static const int precisions[] = {8, 10, 16, 32};
 	int sketch = rpf_sketch_length(meta->dimensions);
 	int choice = take_byte(input);
 	int bits = precisions[choice % lengthof(precisions)];
 	size_t code = rpf_code_size(RPF_ROUND_TO_LANES(meta->dimensions), bits);
-	RpfSegmentRecord *segment = (RpfSegmentRecord *) header;
+	RpfV1Segment *segment = (RpfV1Segment *) header;
 
-	header->kind = RPF_ROW + take_byte(input) % RPF_SEGMENT;
+	header->kind = RPF_V1_ROW + take_byte(input) % RPF_V1_SEGMENT;
 	switch (header->kind)
 	{
-		case RPF_ROW:
+		case RPF_V1_ROW:
 			header->bits = bits;
-			((RpfRowRecord *) header)->tid.ip_posid = FirstOffsetNumber;
-			return sizeof(RpfRowRecord) + (code > RPF_MAX_INLINE_CODE ? sizeof(RpfLink) : code);
-		case RPF_NODE:
+			((RpfV1Row *) header)->tid.ip_posid = FirstOffsetNumber;
+			return sizeof(RpfV1Row) + (code > RPF_V1_MAX_INLINE_CODE ? sizeof(RpfLink) : code);
+		case RPF_V1_NODE:
 			header->bits = bits == 8 ? 8 : 0;
-			return sizeof(RpfNodeRecord) + (bits == 8 ? (size_t) sketch : sizeof(uint64));
-		case RPF_LEAF:
+			return sizeof(RpfV1Node) + (bits == 8 ? (size_t) sketch : sizeof(uint64));
+		case RPF_V1_LEAF:
 			header->bits = meta->short_bits > 0 ? bits : 0;
-			((RpfLeafRecord *) header)->newest = some_link;
-			return sizeof(RpfLeafRecord) + rpf_code_size(sketch, header->bits);
-		case RPF_SEGMENT:
+			((RpfV1Leaf *) header)->newest_segment = some_link;
+			return sizeof(RpfV1Leaf) + rpf_code_size(sketch, header->bits);
+		case RPF_V1_SEGMENT:
 			header->bits = meta->short_bits;
-			segment->count = segment->capacity = RPF_MIN_CODED_CAPACITY + choice % 20;
-			return sizeof(*segment) + segment->capacity * rpf_entry_size(sketch, header->bits);
+			segment->count = segment->capacity = RPF_V1_MIN_CODED_CAPACITY + choice % 20;
+			return sizeof(*segment) + segment->capacity * rpf_v1_entry_size(sketch, header->bits);
 		default:
-			return sizeof(RpfChunkRecord) + 1 + choice;
+			return sizeof(RpfV1Chunk) + 1 + choice;
 	}
 }
 
@@ -50,7 +51,7 @@ add_record(Input *input, const RpfMeta *meta, char *page)
 {
 	PageHeaderData *header = (PageHeaderData *) page;
 	PGAlignedBlock record = {{0}};
-	size_t size = sound_record(input, meta, (RpfRecordHeader *) record.data);
+	size_t size = sound_record(input, meta, (RpfV1Header *) record.data);
 
 	if (header->pd_lower + sizeof(ItemIdData) + MAXALIGN(size) > header->pd_upper)
 		return 0;
@@ -69,62 +70,58 @@ use_code(RpfCode code)
 }
 
 static void
-use_row(const RpfMeta *meta, const RpfRowRecord *record)
+use_row(const RpfRow *row)
 {
-	RpfRowCode row = rpf_row_code(meta, record);
-
-	REQUIRE(record->tid.ip_posid != InvalidOffsetNumber);
-	REQUIRE(isfinite(row.error) && isfinite(row.norm));
-	if (row.code.data == NULL)
-		memcpy(scratch, record->data, sizeof(RpfLink));
-	else if (record->header.tree >= 0)
-		use_code(row.code);
+	REQUIRE(row->tid.ip_posid != InvalidOffsetNumber && row->kind < RPF_ROW_KINDS);
+	REQUIRE(isfinite(row->point.error) && isfinite(row->point.norm));
+	if (row->kind == RPF_ROW_POINT && !row->is_chunked)
+		use_code(row->point.code);
 }
 
 static void
-use_node(const RpfMeta *meta, const RpfNodeRecord *node)
+use_node(const RpfMeta *meta, const RpfNodeView *node)
 {
-	RpfSplit split = rpf_node_split(node);
 	RpfFrame frame = {.sketch = rpf_sketch_length(meta->dimensions)};
+	RpfCode code = rpf_plain_code(point, frame.sketch);
 
-	REQUIRE(isfinite(split.cut));
-	if (split.elements != NULL)
-		REQUIRE(isfinite(rpf_split_margin(&frame, &split, point, scratch)));
+	REQUIRE(isfinite(node->split.cut) && node->child_count <= RPF_MAX_CHILDREN);
+	if (node->split.elements != NULL)
+		REQUIRE(isfinite(rpf_split_margin(&frame, &node->split, &code, scratch)));
 }
 
 static void
-use_segment(const RpfMeta *meta, const RpfSegmentRecord *segment)
+use_segment(const RpfSegmentView *segment)
 {
-	static int8 weights[RPF_PROBE_WEIGHTS];
-	static float estimates[RPF_ROUND_TO_LANES(RPF_MAX_CAPACITY)];
-	RpfShortCodes codes = rpf_segment_codes(meta, segment);
-	RpfProbe probe = {.weights = weights};
+	static int8 weights[RPF_LEAF_QUERY_WEIGHTS];
+	static float estimates[RPF_ROUND_TO_LANES(MAX_CAPACITY)];
+	RpfLeafQuery leaf_query = {.weights = weights};
 
-	REQUIRE(codes.count <= RPF_MAX_CAPACITY);
-	if (codes.bits > 0)
-		rpf_kernels->estimate(&probe, &codes, estimates, scratch);
-	memcpy(scratch, rpf_segment_rows(meta, segment), sizeof(ItemPointerData) * codes.count);
+	REQUIRE(segment->count <= MAX_CAPACITY);
+	if (segment->codes.bits > 0)
+		rpf_kernels->estimate(&leaf_query, &segment->codes, estimates, scratch);
+	memcpy(scratch, segment->rows, sizeof(RpfPackedId) * segment->count);
 }
 
-/* Works on a copy of exactly the record's size, so that ASan sees any read beyond it. */
+/* Decodes a copy of exactly the record's size, so that ASan sees any read beyond it. */
 static void
 use_record(const RpfMeta *meta, RpfRecord record)
 {
-	void *copy = malloc(record.size);
+	void *copy = malloc(record.stored.size);
 
 	REQUIRE(copy != NULL);
-	record.header = memcpy(copy, record.header, record.size);
-	REQUIRE(record.header->tree >= -RPF_LISTS && record.header->tree < meta->trees);
-	if (record.header->kind == RPF_ROW)
-		use_row(meta, record.row);
-	else if (record.header->kind == RPF_NODE)
-		use_node(meta, record.node);
-	else if (record.header->kind == RPF_SEGMENT)
-		use_segment(meta, record.segment);
-	else if (record.header->kind != RPF_LEAF)
-		REQUIRE(record.size > sizeof(RpfChunkRecord));
-	else if (rpf_tree_short_bits(meta, record.header->tree) > 0)
-		use_code(rpf_leaf_centre(meta, record.leaf));
+	record.stored.bytes = memcpy(copy, record.stored.bytes, record.stored.size);
+	REQUIRE(rpf_decode_record(meta, &record) == NULL);
+	REQUIRE(record.tree >= -RPF_LISTS && record.tree < meta->trees);
+	if (record.kind == RPF_ROW)
+		use_row(&record.row);
+	else if (record.kind == RPF_NODE)
+		use_node(meta, &record.node);
+	else if (record.kind == RPF_SEGMENT)
+		use_segment(&record.segment);
+	else if (record.kind != RPF_LEAF)
+		REQUIRE(record.chunk.size > 0 && memcpy(scratch, record.chunk.data, record.chunk.size));
+	else if (!record.leaf.is_bare)
+		use_code(record.leaf.centre);
 	free(copy);
 }
 
@@ -135,17 +132,17 @@ use_page(const RpfMeta *meta, const char *page)
 	const PageHeaderData *header = (const PageHeaderData *) page;
 	int accepted = 0;
 
-	if (rpf_decode_page(page) != NULL)
+	if (rpf_page_problem(page) != NULL)
 		return 0;
 	/* A damaged link can name any slot, also those just outside the page's own. */
 	for (int slot = 0; slot <= rpf_slot_count(page) + 1; slot++)
 	{
 		RpfRecord record;
 
-		if (rpf_decode_record(meta, page, slot, &record) != NULL || record.header == NULL)
+		if (rpf_decode_slot(meta, page, slot, &record) != NULL || rpf_slot_is_empty(&record))
 			continue;
-		REQUIRE((const char *) record.header >= page + header->pd_lower);
-		REQUIRE((const char *) record.header + record.size <= page + header->pd_special);
+		REQUIRE(record.stored.bytes >= page + header->pd_lower);
+		REQUIRE(record.stored.bytes + record.stored.size <= page + header->pd_special);
 		use_record(meta, record);
 		accepted++;
 	}

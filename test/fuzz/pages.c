@@ -38,8 +38,7 @@ sound_meta(Input *input)
 {
 	static const int dimensions[] = {1, 16, 17, 100, 784, 1537, 2040, RPF_MAX_DIMENSIONS};
 	static const int short_bits[] = {0, 1, 2, 4};
-	RpfMeta meta = {.magic = RPF_MAGIC,
-					.version = RPF_FORMAT_VERSION,
+	RpfMeta meta = {.version = RPF_FORMAT_VERSION,
 					.direction = RPF_DIRECTION_REFINED,
 					.cut = RPF_CUT_BALANCED,
 					.trees = 2,
@@ -53,8 +52,8 @@ sound_meta(Input *input)
 	meta.dimensions = dimensions[take_byte(input) % lengthof(dimensions)];
 	meta.short_bits = short_bits[take_byte(input) % lengthof(short_bits)];
 	/* No index has codes so long that a page cannot hold a segment of them. */
-	if (rpf_page_capacity(rpf_sketch_length(meta.dimensions), meta.short_bits) <
-		RPF_MIN_CODED_CAPACITY)
+	if (rpf_v1_page_capacity(rpf_sketch_length(meta.dimensions), meta.short_bits) <
+		RPF_V1_MIN_CODED_CAPACITY)
 		meta.short_bits = 1;
 	return meta;
 }

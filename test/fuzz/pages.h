@@ -5,7 +5,8 @@
 #ifndef FUZZ_PAGES_H
 #define FUZZ_PAGES_H
 
-#include "storage/decode.h"
+#include "forest/decode.h"
+#include "forest/v1.h"
 
 #define REQUIRE(condition) ((condition) ? (void) 0 : broken(#condition))
 

@@ -32,14 +32,14 @@ random_normal(void)
 float *
 random_point(int length)
 {
-	return (float *) random_vector(length, false, 0, 1).elements;
+	return (float *) random_vector(length, RPF_FLOAT32, 0, 1).elements;
 }
 
 RpfVector
-random_vector(int length, bool is_double, double offset, double spread)
+random_vector(int length, RpfElementType type, double offset, double spread)
 {
-	size_t element_size = is_double ? sizeof(double) : sizeof(float);
-	RpfVector vector = {test_allocate(element_size * length), length, is_double};
+	size_t element_size = rpf_element_size(type);
+	RpfVector vector = {test_allocate(element_size * length), length, type};
 
 	for (int i = 0; i < length; i++)
 		set_element(&vector, i, offset + spread * random_normal());
@@ -49,7 +49,7 @@ random_vector(int length, bool is_double, double offset, double spread)
 void
 set_element(const RpfVector *vector, int i, double value)
 {
-	if (vector->is_double)
+	if (vector->type == RPF_FLOAT64)
 		((double *) vector->elements)[i] = value;
 	else
 		((float *) vector->elements)[i] = (float) value;

@@ -18,7 +18,7 @@ extern double random_normal(void);
 extern float *random_point(int length);
 
 /* Elements are offset + spread * random_normal(). */
-extern RpfVector random_vector(int length, bool is_double, double offset, double spread);
+extern RpfVector random_vector(int length, RpfElementType type, double offset, double spread);
 
 extern void set_element(const RpfVector *vector, int i, double value);
 extern RpfFrame *new_frame(RpfMetric metric, int dimensions);

@@ -6,7 +6,7 @@
 
 typedef struct Shape
 {
-	bool is_double;
+	RpfElementType type;
 	double offset;
 	double spread;
 } Shape;
@@ -32,7 +32,7 @@ random_table(RpfMetric metric, int dimensions, Shape shape)
 
 	table->shape = shape;
 	for (int i = 0; i < ROWS; i++)
-		table->vectors[i] = random_vector(dimensions, shape.is_double, shape.offset,
+		table->vectors[i] = random_vector(dimensions, shape.type, shape.offset,
 										  shape.spread * ldexp(1, random_below(5) - 2));
 	table->frame = fitted_frame(metric, table->vectors, ROWS);
 	for (int i = 0; i < ROWS; i++)
@@ -50,8 +50,7 @@ static RpfVector
 vector_near_a_row(const Table *table, double distance)
 {
 	const RpfVector *row = &table->vectors[random_below(ROWS)];
-	RpfVector vector =
-		random_vector(row->length, row->is_double, 0, table->shape.spread * distance);
+	RpfVector vector = random_vector(row->length, row->type, 0, table->shape.spread * distance);
 
 	for (int i = 0; i < row->length; i++)
 		set_element(&vector, i, rpf_element(row, i) + rpf_element(&vector, i));
@@ -83,8 +82,9 @@ static void
 for_many_queries(QueryCheck check)
 {
 	static const int dimensions[] = {1, 2, 19, 100, 1600};
-	static const Shape shapes[] = {{false, 0, 1},	 {false, 100, 1},  {false, 0, 1e30},
-								   {true, 1e6, 0.1}, {true, 0, 1e100}, {true, 0, 1e-100}};
+	static const Shape shapes[] = {{RPF_FLOAT32, 0, 1},		{RPF_FLOAT32, 100, 1},
+								   {RPF_FLOAT32, 0, 1e30},	{RPF_FLOAT64, 1e6, 0.1},
+								   {RPF_FLOAT64, 0, 1e100}, {RPF_FLOAT64, 0, 1e-100}};
 
 	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
 		for (int d = 0; d < COUNT_OF(dimensions); d++)
@@ -124,7 +124,7 @@ check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
 {
 	const RpfFrame *frame = table->frame;
 	RpfCode centre = table->codes[random_below(ROWS)].code;
-	RpfLeafView view = rpf_query_view_leaf(query, &centre);
+	RpfCentreScore view = rpf_query_score_centre(query, &centre);
 	float *decoded = NEW(float, frame->length);
 	double values[ROWS];
 	float scores[ROWS];
@@ -134,16 +134,16 @@ check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
 		values[i] = rpf_distance(frame->metric, &table->vectors[i], vector);
 		scores[i] = rpf_query_bounds(query, &table->codes[i]).score;
 	}
-	/* Trees see only codes, so gaps and radii are measured to those. */
+	/* Trees see only codes, so distances and radii are measured to those. */
 	for (int i = 0; i < ROWS; i++)
 	{
-		float gap =
-			sqrtf(rpf_kernels->code_gap(query->point, &table->codes[i].code, frame->length));
+		float distance = sqrtf(
+			rpf_kernels->code_squared_distance(query->point, &table->codes[i].code, frame->length));
 		float radius;
 
 		rpf_kernels->code_decode(&table->codes[i].code, frame->sketch, decoded);
-		radius = sqrtf(rpf_kernels->code_gap(decoded, &centre, frame->sketch));
-		check_floor(values, scores, i, rpf_query_floor(query, gap));
+		radius = sqrtf(rpf_kernels->code_squared_distance(decoded, &centre, frame->sketch));
+		check_floor(values, scores, i, rpf_query_floor(query, distance));
 		check_floor(values, scores, i, rpf_query_shell_floor(query, view, radius, radius));
 	}
 }
@@ -172,7 +172,7 @@ width(const RpfQuery *query, const RpfRowCode *row)
 
 TEST(bounds_and_floors_are_tight_enough_to_use)
 {
-	Table *table = random_table(RPF_METRIC_L2, 784, (Shape){false, 0, 1});
+	Table *table = random_table(RPF_METRIC_L2, 784, (Shape){RPF_FLOAT32, 0, 1});
 	RpfVector vector = vector_near_a_row(table, 1);
 	RpfQuery exact = prepared_query(table, &vector, true);
 	RpfQuery likely = prepared_query(table, &vector, false);
@@ -187,8 +187,9 @@ TEST(bounds_and_floors_are_tight_enough_to_use)
 		CHECK_BETWEEN(width(&likely, &table->codes[i]), 0, 0.6 * error + rounding);
 	}
 	CHECK_BETWEEN(rpf_query_floor(&exact, far), 0.95 * far * far, far * far);
-	CHECK_BETWEEN(rpf_query_shell_floor(&exact, (RpfLeafView){9 * far * far, 3 * far}, 0, 2 * far),
-				  0.95 * far * far, far * far);
+	CHECK_BETWEEN(
+		rpf_query_shell_floor(&exact, (RpfCentreScore){9 * far * far, 3 * far}, 0, 2 * far),
+		0.95 * far * far, far * far);
 }
 
 TEST(only_an_approximate_limit_allows_for_a_codes_error)
@@ -196,7 +197,7 @@ TEST(only_an_approximate_limit_allows_for_a_codes_error)
 	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
 		for (int is_exact = 0; is_exact <= 1; is_exact++)
 		{
-			Table *table = random_table(metric, 100, (Shape){false, 0, 1});
+			Table *table = random_table(metric, 100, (Shape){RPF_FLOAT32, 0, 1});
 			RpfQuery query = prepared_query(table, &table->vectors[0], is_exact);
 
 			CHECK(rpf_query_code_limit(&query, INFINITY, 1) == INFINITY);
@@ -215,8 +216,8 @@ TEST(a_code_limit_lets_nearly_all_codes_through_and_little_else)
 
 		for (int trial = 0; trial < 400; trial++)
 		{
-			RpfVector vectors[2] = {random_vector(256, false, 0, 1),
-									random_vector(256, false, 0, 1)};
+			RpfVector vectors[2] = {random_vector(256, RPF_FLOAT32, 0, 1),
+									random_vector(256, RPF_FLOAT32, 0, 1)};
 			RpfFrame *frame = new_frame(metric, 256);
 			RpfCode exact = rpf_plain_code(place(frame, &vectors[0]), 256);
 			RpfRowCode row = encode_with(exact.data, 256, 8);
@@ -245,7 +246,7 @@ TEST(a_leaf_key_is_the_mean_score_less_a_share_of_the_spread)
 	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
 		for (int d = 0; d < COUNT_OF(dimensions); d++)
 		{
-			Table *table = random_table(metric, dimensions[d], (Shape){false, 0, 1});
+			Table *table = random_table(metric, dimensions[d], (Shape){RPF_FLOAT32, 0, 1});
 			RpfQuery query = prepared_query(table, &table->vectors[0], false);
 			RpfCode rows[2] = {table->codes[3].code, table->codes[7].code};
 			float *middle = NEW(float, dimensions[d]);
@@ -260,7 +261,7 @@ TEST(a_leaf_key_is_the_mean_score_less_a_share_of_the_spread)
 			square = pow(plain_distance(middle, table->points[3], dimensions[d]), 2);
 			spread = (float) plain_distance(middle, table->points[3], table->frame->sketch);
 			describe("metric %d, %d dimensions", metric, dimensions[d]);
-			CHECK_NEAR(rpf_query_leaf_key(&query, rpf_query_view_leaf(&query, &centre), spread),
+			CHECK_NEAR(rpf_query_leaf_key(&query, rpf_query_score_centre(&query, &centre), spread),
 					   mean - 0.6 * square, (d == 0 ? 1e-4 : 0.15) * mean);
 		}
 }
@@ -268,7 +269,7 @@ TEST(a_leaf_key_is_the_mean_score_less_a_share_of_the_spread)
 /* The one query for which a code's whole error counts. */
 TEST(exact_bounds_hold_for_a_query_along_the_codes_error)
 {
-	Table *table = random_table(RPF_METRIC_L2, 784, (Shape){false, 0, 1});
+	Table *table = random_table(RPF_METRIC_L2, 784, (Shape){RPF_FLOAT32, 0, 1});
 	RpfQuery query = prepared_query(table, &table->vectors[0], true);
 	const float *point = table->points[0];
 	RpfBounds bounds;
@@ -288,7 +289,7 @@ TEST(a_stored_row_as_a_query_points_where_its_vector_does)
 {
 	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
 	{
-		Table *table = random_table(metric, 100, (Shape){false, 2, 1});
+		Table *table = random_table(metric, 100, (Shape){RPF_FLOAT32, 2, 1});
 		RpfQuery from_vector = prepared_query(table, &table->vectors[2], false);
 		RpfQuery from_row = {.frame = table->frame, .point = NEW(float, table->frame->length)};
 
@@ -303,13 +304,13 @@ TEST(a_stored_row_as_a_query_points_where_its_vector_does)
 
 TEST(queries_that_points_cannot_order_are_declined)
 {
-	RpfVector zero = random_vector(4, true, 0, 0);
-	RpfVector huge = random_vector(4, true, 1e305, 0);
+	RpfVector zero = random_vector(4, RPF_FLOAT64, 0, 0);
+	RpfVector huge = random_vector(4, RPF_FLOAT64, 1e305, 0);
 	float point[RPF_LANES];
 
 	for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
 	{
-		Table *table = random_table(metric, 4, (Shape){true, 0, 1e9});
+		Table *table = random_table(metric, 4, (Shape){RPF_FLOAT64, 0, 1e9});
 		RpfQuery query = {.frame = table->frame, .point = point};
 
 		describe("metric %d", metric);

@@ -20,7 +20,7 @@ distance(RpfMetric metric, RpfVector a, RpfVector b)
 static RpfVector
 pair(double x, double y)
 {
-	RpfVector vector = {NEW(double, 2), 2, true};
+	RpfVector vector = {NEW(double, 2), 2, RPF_FLOAT64};
 
 	set_element(&vector, 0, x);
 	set_element(&vector, 1, y);
@@ -29,27 +29,28 @@ pair(double x, double y)
 
 /* Dividing by `size` first keeps the reference's squares in range. */
 static void
-check_against_plain_sums(int length, bool is_double, double size)
+check_against_plain_sums(int length, RpfElementType type, double size)
 {
-	RpfVector a = random_vector(length, is_double, 0, size);
-	RpfVector b = random_vector(length, is_double, 0, size);
+	RpfVector a = random_vector(length, type, 0, size);
+	RpfVector b = random_vector(length, type, 0, size);
 	double error = (length + 10) * DBL_EPSILON;
-	double gap = 0, dot = 0, a_square = 0, b_square = 0;
+	double square = 0, dot = 0, a_square = 0, b_square = 0;
 	double norms;
 
-	describe("%d %s near %g", length, is_double ? "doubles" : "floats", size);
+	describe("%d %s near %g", length, type == RPF_FLOAT64 ? "doubles" : "floats", size);
 	for (int i = 0; i < length; i++)
 	{
 		double x = rpf_element(&a, i) / size;
 		double y = rpf_element(&b, i) / size;
 
-		gap += (x - y) * (x - y);
+		square += (x - y) * (x - y);
 		dot += x * y;
 		a_square += x * x;
 		b_square += y * y;
 	}
 	norms = sqrt(a_square * b_square);
-	CHECK_NEAR(distance(RPF_METRIC_L2, a, b) / size, sqrt(gap), error * sqrt(a_square + b_square));
+	CHECK_NEAR(distance(RPF_METRIC_L2, a, b) / size, sqrt(square),
+			   error * sqrt(a_square + b_square));
 	CHECK_NEAR(distance(RPF_METRIC_COSINE, a, b), 1 - dot / norms, error);
 	if (isnormal(size * size))
 		CHECK_NEAR(distance(RPF_METRIC_IP, a, b) / size / size, -dot, error * norms);
@@ -59,12 +60,12 @@ check_against_plain_sums(int length, bool is_double, double size)
 
 TEST(distances_match_plain_sums_at_every_length)
 {
-	for (int is_double = 0; is_double <= 1; is_double++)
+	for (RpfElementType type = RPF_FLOAT32; type <= RPF_FLOAT64; type++)
 	{
 		for (int length = 1; length <= 100; length++)
-			check_against_plain_sums(length, is_double, 1);
-		check_against_plain_sums(RPF_MAX_DIMENSIONS - 1, is_double, 1);
-		check_against_plain_sums(RPF_MAX_DIMENSIONS, is_double, 1);
+			check_against_plain_sums(length, type, 1);
+		check_against_plain_sums(RPF_MAX_DIMENSIONS - 1, type, 1);
+		check_against_plain_sums(RPF_MAX_DIMENSIONS, type, 1);
 	}
 }
 
@@ -119,7 +120,7 @@ TEST(a_non_finite_element_is_found_wherever_it_is)
 		for (int f = 0; f < COUNT_OF(faults); f++)
 		{
 			RpfVector faulty = random_vector(length, random_below(2), 0, 1);
-			RpfVector sound = random_vector(length, faulty.is_double, 0, random_below(2));
+			RpfVector sound = random_vector(length, faulty.type, 0, random_below(2));
 
 			describe("%g at %d", faults[f], position);
 			set_element(&faulty, position, faults[f]);

@@ -22,11 +22,11 @@ check_digest(void (*produce)(int dimensions), uint64_t expected)
 static void
 produce_operator_values(int length)
 {
-	for (int is_double = 0; is_double <= 1; is_double++)
+	for (RpfElementType type = RPF_FLOAT32; type <= RPF_FLOAT64; type++)
 		for (RpfMetric metric = RPF_METRIC_L2; metric <= RPF_METRIC_IP; metric++)
 		{
-			RpfVector a = random_vector(length, is_double, 0, 0.7);
-			RpfVector b = random_vector(length, is_double, 1, 3);
+			RpfVector a = random_vector(length, type, 0, 0.7);
+			RpfVector b = random_vector(length, type, 1, 3);
 			double value = rpf_distance(metric, &a, &b);
 
 			same_everywhere(&value, sizeof(value));
@@ -42,7 +42,7 @@ static void
 produce_points_and_directions(int length)
 {
 	RpfFrame *frame = new_frame(RPF_METRIC_COSINE, length);
-	RpfVector vector = random_vector(length, false, 0, 1);
+	RpfVector vector = random_vector(length, RPF_FLOAT32, 0, 1);
 	float *point = place(frame, &vector);
 
 	same_everywhere(point, sizeof(float) * frame->length);

@@ -21,7 +21,7 @@ random_rows(int length, double offset, double spread)
 
 	describe("%d dimensions around %g, %g apart", length, offset, spread);
 	for (int i = 0; i < ROWS; i++)
-		rows[i] = random_vector(length, true, offset, spread);
+		rows[i] = random_vector(length, RPF_FLOAT64, offset, spread);
 	return rows;
 }
 
@@ -47,8 +47,8 @@ TEST(cosine_distance_is_half_the_squared_distance_of_points)
 	{
 		RpfVector *rows = random_rows(dimensions[d], 1, 1);
 		RpfFrame *frame = fitted_frame(RPF_METRIC_COSINE, rows, ROWS);
-		RpfVector huge = random_vector(dimensions[d], true, 0, 1e250);
-		RpfVector tiny = random_vector(dimensions[d], true, 0, 1e-250);
+		RpfVector huge = random_vector(dimensions[d], RPF_FLOAT64, 0, 1e250);
+		RpfVector tiny = random_vector(dimensions[d], RPF_FLOAT64, 0, 1e-250);
 
 		CHECK_NEAR(pow(point_distance(frame, &huge, &tiny), 2) / 2,
 				   rpf_distance(RPF_METRIC_COSINE, &huge, &tiny), 2e-6);
@@ -59,7 +59,7 @@ TEST(cosine_distance_is_half_the_squared_distance_of_points)
 static void
 check_even_spread(const RpfFrame *frame, const RpfVector *vector)
 {
-	RpfVector point = {place(frame, vector), frame->length, false};
+	RpfVector point = {place(frame, vector), frame->length, RPF_FLOAT32};
 	double norm = plain_norm(point.elements, point.length);
 
 	CHECK_BETWEEN(rpf_largest_element(&point) / norm * sqrt(point.length), 0.99, 6.5);
@@ -75,13 +75,13 @@ TEST(rotation_spreads_spikes_and_constants_evenly)
 		int length = dimensions[d];
 		int positions[] = {0, length / 2, length * 3 / 4, length - 1, random_below(length)};
 		RpfFrame *frame = new_frame(RPF_METRIC_L2, length);
-		RpfVector constant = random_vector(length, false, 1, 0);
+		RpfVector constant = random_vector(length, RPF_FLOAT32, 1, 0);
 
 		describe("a constant in %d dimensions", length);
 		check_even_spread(frame, &constant);
 		for (int p = 0; p < COUNT_OF(positions); p++)
 		{
-			RpfVector spike = {NEW(float, length), length, false};
+			RpfVector spike = {NEW(float, length), length, RPF_FLOAT32};
 
 			describe("a spike at %d of %d", positions[p], length);
 			set_element(&spike, positions[p], 1);
@@ -96,7 +96,7 @@ TEST(an_outlier_does_not_blur_the_other_rows)
 	RpfFrame *frame;
 	float point[RPF_LANES];
 
-	rows[ROWS - 1] = random_vector(8, true, 1e30, 0);
+	rows[ROWS - 1] = random_vector(8, RPF_FLOAT64, 1e30, 0);
 	frame = fitted_frame(RPF_METRIC_L2, rows, ROWS);
 	CHECK_NEAR(point_distance(frame, &rows[0], &rows[1]),
 			   rpf_distance(RPF_METRIC_L2, &rows[0], &rows[1]), 1e-5);
@@ -110,7 +110,7 @@ TEST(a_frame_fitted_to_equal_rows_serves_later_ones)
 	for (int v = 0; v < COUNT_OF(values); v++)
 	{
 		RpfVector *rows = random_rows(8, values[v], 0);
-		RpfVector later = random_vector(8, true, values[v], 1);
+		RpfVector later = random_vector(8, RPF_FLOAT64, values[v], 1);
 		RpfFrame *frame = fitted_frame(RPF_METRIC_L2, rows, ROWS);
 
 		CHECK_NEAR(point_distance(frame, &rows[0], &later),
@@ -120,7 +120,7 @@ TEST(a_frame_fitted_to_equal_rows_serves_later_ones)
 
 TEST(a_zero_vector_has_a_place_but_no_direction)
 {
-	RpfVector zero = random_vector(5, false, 0, 0);
+	RpfVector zero = random_vector(5, RPF_FLOAT32, 0, 0);
 	float point[RPF_LANES];
 
 	CHECK(rpf_frame_place(new_frame(RPF_METRIC_L2, 5), &zero, point) == RPF_PLACED);
@@ -132,7 +132,7 @@ TEST(aiming_ignores_the_origin_and_the_size)
 {
 	RpfVector *rows = random_rows(100, 50, 1);
 	RpfFrame *frame = fitted_frame(RPF_METRIC_IP, rows, ROWS);
-	RpfVector huge = random_vector(100, true, 0, 1e200);
+	RpfVector huge = random_vector(100, RPF_FLOAT64, 0, 1e200);
 	float *a = NEW(float, frame->length);
 	float *b = NEW(float, frame->length);
 

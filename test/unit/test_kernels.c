@@ -25,9 +25,10 @@ check_code_kernels(const RpfCode *code, int n)
 	float *point = random_point(n);
 	float *decoded = NEW(float, n);
 	float *difference = NEW(float, n);
-	float sums[] = {rpf_kernels->code_gap(point, code, n), rpf_kernels->code_dot(point, code, n)};
+	float sums[] = {rpf_kernels->code_squared_distance(point, code, n),
+					rpf_kernels->code_dot(point, code, n)};
 	double error = (n / 32.0 + 10) * FLOAT_ROUNDING;
-	double gap;
+	double square;
 
 	describe("%d of %d elements of %d bits", n, code->length, code->bits);
 	rpf_kernels->code_decode(code, n, decoded);
@@ -37,8 +38,8 @@ check_code_kernels(const RpfCode *code, int n)
 		CHECK(decoded[i] == plain_element(code, i));
 		CHECK(difference[i] == point[i] - decoded[i]);
 	}
-	gap = pow(plain_distance(point, decoded, n), 2);
-	CHECK_NEAR(sums[0], gap, error * gap);
+	square = pow(plain_distance(point, decoded, n), 2);
+	CHECK_NEAR(sums[0], square, error * square);
 	CHECK_NEAR(sums[1], plain_dot(point, decoded, n),
 			   error * plain_norm(point, n) * plain_norm(decoded, n));
 	same_everywhere(sums, sizeof(sums));
@@ -59,7 +60,7 @@ TEST(code_kernels_read_whole_codes_and_prefixes)
 static void
 check_quantize(int n, int bits, double size)
 {
-	RpfVector vector = random_vector(n, false, 0, size);
+	RpfVector vector = random_vector(n, RPF_FLOAT32, 0, size);
 	const float *point = vector.elements;
 	void *data = test_allocate(rpf_code_size(n, bits));
 	RpfCode code = {data, rpf_kernels->quantize(point, n, bits, data), n, bits};
@@ -227,9 +228,9 @@ check_estimate(int bits, int unit_count, int count, int extreme)
 	int weight_count = unit_count * 32 / bits;
 	uint32_t *units = NEW(uint32_t, unit_count * capacity + slack);
 	RpfShortCodes codes = {.units = units, .count = count, .capacity = capacity, .bits = bits};
-	RpfProbe probe = {NEW(int8_t, weight_count), 3, 1.5F, -0.25F, 7, 0.5F, 2};
+	RpfLeafQuery leaf_query = {NEW(int8_t, weight_count), 3, 1.5F, -0.25F, 7, 0.5F, 2};
 	float *estimates = NEW(float, RPF_ROUND_TO_LANES(count));
-	float *doubts = NEW(float, RPF_ROUND_TO_LANES(count));
+	float *standard_errors = NEW(float, RPF_ROUND_TO_LANES(count));
 
 	describe("%d rows of %d units of %d-bit levels", count, unit_count, bits);
 	codes.unit_count = unit_count;
@@ -238,18 +239,19 @@ check_estimate(int bits, int unit_count, int count, int extreme)
 	for (int i = 0; i < unit_count * capacity; i++)
 		units[i] = extreme != 0 ? UINT32_MAX : (uint32_t) rpf_random_next(&test_random);
 	for (int i = 0; i < weight_count; i++)
-		probe.weights[i] = (int8_t) (extreme != 0 ? extreme : random_below(255) - 127);
+		leaf_query.weights[i] = (int8_t) (extreme != 0 ? extreme : random_below(255) - 127);
 
-	rpf_kernels->estimate(&probe, &codes, estimates, doubts);
+	rpf_kernels->estimate(&leaf_query, &codes, estimates, standard_errors);
 	for (int row = 0; row < count; row++)
 	{
 		double radius = codes.radii[row];
-		double own = probe.base + probe.curvature * radius * radius;
-		double dot = plain_weighted_sum(&codes, row, probe.weights);
-		double along = (probe.slope * dot + probe.shift) * codes.scales[row];
+		double own = leaf_query.base + leaf_query.curvature * radius * radius;
+		double dot = plain_weighted_sum(&codes, row, leaf_query.weights);
+		double along = (leaf_query.slope * dot + leaf_query.shift) * codes.scales[row];
 
 		CHECK_NEAR(estimates[row], own + along, 8 * FLOAT_ROUNDING * (own + fabs(along)));
-		CHECK_NEAR(doubts[row], probe.doubt_base + probe.doubt_slope * radius, 1e-6);
+		CHECK_NEAR(standard_errors[row],
+				   leaf_query.standard_error_base + leaf_query.standard_error_slope * radius, 1e-6);
 	}
 	same_everywhere(estimates, sizeof(float) * count);
 }
@@ -273,7 +275,7 @@ TEST(select_lists_rows_at_or_below_the_limit)
 	{
 		int padded = RPF_ROUND_TO_LANES(count);
 		float *estimates = NEW(float, padded);
-		float *doubts = NEW(float, padded);
+		float *standard_errors = NEW(float, padded);
 		uint16_t *positions = NEW(uint16_t, count);
 		int expected = 0;
 		int found;
@@ -282,11 +284,11 @@ TEST(select_lists_rows_at_or_below_the_limit)
 		for (int i = 0; i < count; i++)
 		{
 			estimates[i] = (float) random_below(10);
-			doubts[i] = (float) random_below(3);
+			standard_errors[i] = (float) random_below(3);
 		}
-		found = rpf_kernels->select(estimates, doubts, count, 2, 3, positions);
+		found = rpf_kernels->select(estimates, standard_errors, count, 2, 3, positions);
 		for (int i = 0; i < count; i++)
-			if (estimates[i] - 2 * doubts[i] <= 3)
+			if (estimates[i] - 2 * standard_errors[i] <= 3)
 				CHECK(expected < found && positions[expected++] == i);
 		CHECK(found == expected);
 	}

@@ -1,8 +1,8 @@
-/* The heap and order statistics, against qsort(). */
+/* The queue and order statistics, against qsort(). */
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/heap.h"
+#include "core/pqueue.h"
 #include "core/select.h"
 #include "samples.h"
 
@@ -60,61 +60,61 @@ TEST(select_finds_every_rank_and_keeps_the_values)
 	}
 }
 
-TEST(a_heap_always_gives_its_lowest_item)
+TEST(a_queue_always_gives_its_lowest_item)
 {
 	const int count = 1000;
 	double *keys = random_keys(count);
 	bool *is_held = NEW(bool, count);
-	RpfHeap heap = {NEW(RpfHeapItem, count), 0};
+	RpfPqueue queue = {NEW(RpfPqueueItem, count), 0};
 	int pushed = 0;
 
 	for (int popped = 0; popped < count; popped++)
 	{
-		RpfHeapItem top;
+		RpfPqueueItem top;
 
 		for (; pushed < count && (pushed == popped || random_below(3) > 0); pushed++)
 		{
-			rpf_heap_push(&heap, keys[pushed], pushed);
+			rpf_pqueue_push(&queue, keys[pushed], pushed);
 			is_held[pushed] = true;
 		}
-		top = rpf_heap_pop(&heap);
+		top = rpf_pqueue_pop(&queue);
 		CHECK(is_held[top.value] && top.key == keys[top.value]);
 		is_held[top.value] = false;
 		for (int i = 0; i < pushed; i++)
 			CHECK(!is_held[i] || keys[i] >= top.key);
 	}
-	CHECK(heap.count == 0);
+	CHECK(queue.count == 0);
 }
 
-TEST(reordering_makes_a_heap_of_any_array)
+TEST(reordering_makes_a_queue_of_any_array)
 {
 	for (int count = 1; count <= 100; count++)
 	{
 		double *keys = random_keys(count);
 		double *expected = sorted(keys, count);
-		RpfHeap heap = {NEW(RpfHeapItem, count), count};
+		RpfPqueue queue = {NEW(RpfPqueueItem, count), count};
 
 		for (int i = 0; i < count; i++)
-			heap.items[i] = (RpfHeapItem){keys[i], i};
-		rpf_heap_reorder(&heap);
+			queue.items[i] = (RpfPqueueItem){keys[i], i};
+		rpf_pqueue_reorder(&queue);
 		for (int i = 0; i < count; i++)
-			CHECK(keys[rpf_heap_pop(&heap).value] == expected[i]);
+			CHECK(keys[rpf_pqueue_pop(&queue).value] == expected[i]);
 	}
 }
 
-TEST(a_bounded_heap_keeps_the_lowest_costs)
+TEST(a_bounded_queue_keeps_the_lowest_costs)
 {
 	for (int count = 1; count <= 100; count++)
 	{
 		double *costs = random_keys(count);
 		double *expected = sorted(costs, count);
 		int limit = 1 + random_below(count);
-		RpfHeap heap = {NEW(RpfHeapItem, limit), 0};
+		RpfPqueue queue = {NEW(RpfPqueueItem, limit), 0};
 
 		for (int i = 0; i < count; i++)
-			rpf_heap_keep_lowest(&heap, limit, costs[i], i);
-		CHECK(heap.count == (size_t) limit);
+			rpf_pqueue_keep_lowest(&queue, limit, costs[i], i);
+		CHECK(queue.count == (size_t) limit);
 		for (int i = limit - 1; i >= 0; i--)
-			CHECK(costs[rpf_heap_pop(&heap).value] == expected[i]);
+			CHECK(costs[rpf_pqueue_pop(&queue).value] == expected[i]);
 	}
 }

@@ -1,4 +1,4 @@
-/* A leaf's estimates: short codes, the probe and the kernel together. */
+/* A leaf's estimates: short codes, the leaf_query and the kernel together. */
 #include "core/query.h"
 #include "samples.h"
 
@@ -7,7 +7,7 @@
 /* Encode points as a leaf does, and estimate their scores. */
 static void
 estimate_leaf(const RpfQuery *query, const RpfCode *centre, float *const *points, int bits,
-			  float *estimates, float *doubts)
+			  float *estimates, float *standard_errors)
 {
 	int sketch = query->frame->sketch;
 	int unit_count = rpf_unit_count(sketch, bits);
@@ -16,7 +16,7 @@ estimate_leaf(const RpfQuery *query, const RpfCode *centre, float *const *points
 	float *scales = NEW(float, ROWS);
 	float *offset = NEW(float, sketch);
 	RpfShortCodes codes = {units, radii, scales, ROWS, ROWS, unit_count, bits};
-	RpfProbe probe = {.weights = NEW(int8_t, RPF_PROBE_WEIGHTS)};
+	RpfLeafQuery leaf_query = {.weights = NEW(int8_t, RPF_LEAF_QUERY_WEIGHTS)};
 
 	for (int row = 0; row < ROWS; row++)
 	{
@@ -29,8 +29,8 @@ estimate_leaf(const RpfQuery *query, const RpfCode *centre, float *const *points
 		for (int unit = 0; unit < unit_count; unit++)
 			units[unit * ROWS + row] = code.units[unit];
 	}
-	rpf_query_probe(query, centre, rpf_query_view_leaf(query, centre), bits, &probe);
-	rpf_kernels->estimate(&probe, &codes, estimates, doubts);
+	rpf_query_for_leaf(query, centre, rpf_query_score_centre(query, centre), bits, &leaf_query);
+	rpf_kernels->estimate(&leaf_query, &codes, estimates, standard_errors);
 	same_everywhere(estimates, sizeof(float) * ROWS);
 }
 
@@ -38,7 +38,7 @@ static RpfQuery
 random_query(RpfMetric metric, int dimensions)
 {
 	RpfFrame *frame = new_frame(metric, dimensions);
-	RpfVector vector = random_vector(dimensions, false, 0, 1);
+	RpfVector vector = random_vector(dimensions, RPF_FLOAT32, 0, 1);
 	RpfQuery query = {.frame = frame, .point = NEW(float, frame->length)};
 	float norm = sqrtf((float) dimensions);
 
@@ -46,7 +46,7 @@ random_query(RpfMetric metric, int dimensions)
 	return query;
 }
 
-/* The mean and the root mean square of the estimates' errors, counted in doubts. */
+/* The mean and the root mean square of the estimates' errors, counted in standard_errors. */
 typedef struct Errors
 {
 	double mean;
@@ -62,7 +62,7 @@ measure_errors(RpfMetric metric, int dimensions, int bits, float spread)
 	float *middle = random_point(length);
 	RpfCode centre = encode_with(middle, length, 16).code;
 	float *points[ROWS];
-	float estimates[ROWS], doubts[ROWS];
+	float estimates[ROWS], standard_errors[ROWS];
 	double sum = 0, squares = 0;
 
 	describe("metric %d, %d dimensions, %d bits, spread %g", metric, dimensions, bits, spread);
@@ -73,11 +73,11 @@ measure_errors(RpfMetric metric, int dimensions, int bits, float spread)
 			points[row][i] =
 				middle[i] + spread * (points[row][i] + 0.2F * (query.point[i] - middle[i]));
 	}
-	estimate_leaf(&query, &centre, points, bits, estimates, doubts);
+	estimate_leaf(&query, &centre, points, bits, estimates, standard_errors);
 	for (int row = 0; row < ROWS; row++)
 	{
 		RpfCode exact = rpf_plain_code(points[row], length);
-		double error = (estimates[row] - rpf_query_score(&query, &exact)) / doubts[row];
+		double error = (estimates[row] - rpf_query_score(&query, &exact)) / standard_errors[row];
 
 		sum += error;
 		squares += error * error;
@@ -87,7 +87,7 @@ measure_errors(RpfMetric metric, int dimensions, int bits, float spread)
 
 static const RpfMetric metrics[] = {RPF_METRIC_L2, RPF_METRIC_IP};
 
-TEST(estimates_are_unbiased_and_a_doubt_is_their_deviation)
+TEST(estimates_are_unbiased_and_a_standard_error_is_their_deviation)
 {
 	static const int dimensions[] = {48, 112, 784};
 
@@ -103,7 +103,7 @@ TEST(estimates_are_unbiased_and_a_doubt_is_their_deviation)
 }
 
 /* In a tight leaf, nearly all the error is the sketch's view of the centre. */
-TEST(doubts_cover_what_a_sketch_leaves_out)
+TEST(standard_errors_cover_what_a_sketch_leaves_out)
 {
 	for (int m = 0; m < COUNT_OF(metrics); m++)
 	{
@@ -118,10 +118,10 @@ TEST(a_row_at_the_centre_is_estimated_exactly)
 	float *middle = random_point(48);
 	RpfCode centre = rpf_plain_code(middle, 48);
 	float *points[ROWS];
-	float estimates[ROWS], doubts[ROWS];
+	float estimates[ROWS], standard_errors[ROWS];
 
 	for (int row = 0; row < ROWS; row++)
 		points[row] = middle;
-	estimate_leaf(&query, &centre, points, 2, estimates, doubts);
-	CHECK(estimates[0] == rpf_query_score(&query, &centre) && doubts[0] == 0);
+	estimate_leaf(&query, &centre, points, 2, estimates, standard_errors);
+	CHECK(estimates[0] == rpf_query_score(&query, &centre) && standard_errors[0] == 0);
 }

@@ -63,8 +63,9 @@ static float *
 direction_of(const Node *node)
 {
 	float *direction = NEW(float, node->frame->length);
+	RpfSplit split = node->split;
 
-	rpf_split_direction(node->frame, &node->split, direction);
+	rpf_expand_split(node->frame, &split, direction);
 	return direction;
 }
 
@@ -81,7 +82,8 @@ check_partition(int length, int count, RpfSplitRules rules)
 	CHECK_NEAR(plain_norm(direction, length), 1, 1e-6);
 	for (int i = 0; i < count; i++)
 	{
-		float margin = rpf_split_margin(node.frame, &node.split, point_of(&node, i), scratch);
+		RpfCode point = rpf_plain_code(point_of(&node, i), node.frame->length);
+		float margin = rpf_split_margin(node.frame, &node.split, &point, scratch);
 
 		CHECK(!seen[node.members[i].id]);
 		seen[node.members[i].id] = true;

@@ -1,5 +1,5 @@
 # The file of an index on a stopped server, for tests to damage.  The offsets
-# are those of src/storage/format.h, on a little-endian machine.
+# are those of src/forest/v1.h, on a little-endian machine.
 package RPForest::IndexFile;
 
 use strict;

@@ -1,0 +1,80 @@
+/* What the files of CREATE INDEX share. */
+#ifndef RPF_BUILD_H
+#define RPF_BUILD_H
+
+#include "access/tableam.h"
+#include "nodes/execnodes.h"
+#include "port/atomics.h"
+#include "storage/spin.h"
+
+#include "calibrate/survey.h"
+
+/* As pg_stat_progress_create_index numbers them. */
+typedef enum RpfBuildPhase
+{
+	RPF_PHASE_SAMPLE = 2,
+	RPF_PHASE_ENCODE,
+	RPF_PHASE_TREES,
+	RPF_PHASE_CALIBRATE
+} RpfBuildPhase;
+
+typedef struct RpfBuildTotals
+{
+	double heap_rows;
+	int64 rows[RPF_ROW_KINDS];
+	RpfExtent extent;
+	bool has_broken_hot_chain;
+	bool lacks_dead_rows; /* that an older snapshot may still see */
+	int64 deferred_rows;  /* dead ones that a parallel scan has left for the leader */
+} RpfBuildTotals;
+
+/* Holds no pointers, so it can be copied to and from shared memory. */
+typedef struct RpfBuildState
+{
+	Oid heap;
+	Oid index;
+	bool is_concurrent;
+	bool has_taken_live_rows; /* so a further scan is for the deferred rows */
+	RpfBuildPhase phase;
+	int participants;
+	size_t memory; /* for each of those that have work */
+	BlockNumber store_end;
+
+	pg_atomic_uint32 next_task;
+	pg_atomic_uint64 rows_done;
+	slock_t mutex;
+	RpfBuildTotals totals;
+} RpfBuildState;
+
+/* One process's view of a phase. */
+typedef struct RpfBuild
+{
+	RpfBuildState *state;
+	Relation heap;
+	RpfIndex *index;
+	ParallelTableScanDesc shared_scan; /* NULL without workers */
+	RpfSurvey *survey;
+} RpfBuild;
+
+/* Fill an index that has only its metapage. The functions after this one are its steps. */
+extern RpfBuildTotals rpf_run_build(Relation heap, Relation relation, bool is_concurrent);
+
+/* Fit and publish the frame from a sample of the live rows. Returns false if none has an array. */
+extern bool rpf_frame_from_sample(Relation heap, RpfIndex *index);
+
+/*
+ * Call take_row for this process's share of the rows that belong in the index, and add to totals
+ * what the scan itself learns. An error of the predicate or expression leaves a dead row out.
+ */
+extern void rpf_scan_table(const RpfBuild *build, IndexBuildCallback take_row, void *argument,
+						   RpfBuildTotals *totals);
+
+/* Take tasks of the current phase until none is left. */
+extern void rpf_build_work(RpfBuild *build);
+
+extern int rpf_plan_build_workers(Relation heap, Relation relation);
+
+/* Run the current phase in the leader and in as many of the workers as can be launched. */
+extern void rpf_run_in_parallel(RpfBuild *build, int workers);
+
+#endif

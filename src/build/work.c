@@ -1,0 +1,199 @@
+/* The share of each phase of a build that one process does, leader or worker. */
+#include "postgres.h"
+
+#include "access/parallel.h"
+#include "access/tableam.h"
+#include "commands/progress.h"
+#include "pgstat.h"
+#include "utils/snapmgr.h"
+
+#include "build/build.h"
+#include "forest/rows.h"
+#include "page/space.h"
+#include "shape/place_row.h"
+#include "shape/spill.h"
+
+#define PROGRESS_INTERVAL 256
+
+typedef struct Encoder
+{
+	RpfBuild *build;
+	RpfValueReader values;
+	MemoryContext row_context;
+	RpfBuildTotals totals;
+	int unreported;
+} Encoder;
+
+/* Only the leader's counters are shown, so it reports the work of all. */
+static void
+report_rows(int64 rows, void *argument)
+{
+	uint64 done = pg_atomic_add_fetch_u64(&((RpfBuild *) argument)->state->rows_done, rows);
+
+	if (!IsParallelWorker())
+		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) done);
+}
+
+static void
+widen_extent(RpfExtent *extent, float norm, float error)
+{
+	extent->max_norm = Max(extent->max_norm, norm);
+	extent->max_error = Max(extent->max_error, error);
+}
+
+static void
+refuse_row(const RpfBuild *build, ItemPointerData tid, const RpfFault *fault)
+{
+	const char *name = RelationGetRelationName(build->index->relation);
+
+	/* A build is given the root of a HOT chain. This moves on to the version that queries show. */
+	table_index_fetch_tuple_check(build->heap, &tid, SnapshotSelf, NULL);
+	ereport(
+		ERROR,
+		(errcode(fault->sqlstate), errmsg("%s", fault->message),
+		 errdetail("The row of table \"%s\" with ctid (%u,%u) cannot go into index \"%s\".",
+				   RelationGetRelationName(build->heap), ItemPointerGetBlockNumber(&tid),
+				   ItemPointerGetOffsetNumber(&tid), name),
+		 errhint(
+			 "%s Correct such rows, set their arrays to NULL, or leave them out with a partial index.",
+			 rpf_broken_rule(fault)),
+		 errtableconstraint(build->heap, name)));
+}
+
+/* Returns false for a dead row that the index cannot hold. Only a live one may fix the length. */
+static bool
+store_row(Encoder *encoder, ItemPointer tid, Datum value, bool is_null, bool is_alive)
+{
+	RpfIndex *index = encoder->build->index;
+	RpfRow row = {.tid = *tid};
+	const RpfFault *fault;
+	float *point;
+
+	if (!is_alive && !is_null && index->frame == NULL)
+		return false;
+	fault = rpf_place_row(index, &encoder->values, value, is_null, &row.kind, &point);
+	if (fault != NULL && is_alive)
+		refuse_row(encoder->build, *tid, fault);
+	if (fault != NULL)
+		return false;
+
+	if (point != NULL)
+	{
+		row.point =
+			rpf_encode_row(point, index->frame->length, index->meta.spacing, rpf_alloc_code(index));
+		widen_extent(&encoder->totals.extent, row.point.norm, row.point.error);
+	}
+	rpf_write_row(index, &row);
+	encoder->totals.rows[row.kind]++;
+	return true;
+}
+
+static void
+encode_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, bool is_alive,
+		   void *argument)
+{
+	Encoder *encoder = argument;
+	MemoryContext caller = MemoryContextSwitchTo(encoder->row_context);
+
+	if (!store_row(encoder, tid, values[0], is_null[0], is_alive))
+		encoder->totals.lacks_dead_rows = true;
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(encoder->row_context);
+
+	if (++encoder->unreported == PROGRESS_INTERVAL)
+	{
+		report_rows(encoder->unreported, encoder->build);
+		encoder->unreported = 0;
+	}
+}
+
+static void
+encode_rows(RpfBuild *build)
+{
+	RpfBuildTotals *totals = &build->state->totals;
+	Encoder encoder = {.build = build};
+
+	/* The first block is kept across resets, and holds what most rows need. */
+	encoder.row_context = AllocSetContextCreate(CurrentMemoryContext, "rpforest row", 65536, 65536,
+												ALLOCSET_DEFAULT_MAXSIZE);
+	rpf_init_value_reader(&encoder.values, build->index->relation);
+	rpf_scan_table(build, encode_row, &encoder, &encoder.totals);
+	MemoryContextDelete(encoder.row_context);
+	report_rows(encoder.unreported, build);
+
+	SpinLockAcquire(&build->state->mutex);
+	totals->heap_rows += encoder.totals.heap_rows;
+	for (int kind = 0; kind < RPF_ROW_KINDS; kind++)
+		totals->rows[kind] += encoder.totals.rows[kind];
+	widen_extent(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
+	totals->lacks_dead_rows |= encoder.totals.lacks_dead_rows;
+	totals->has_broken_hot_chain |= encoder.totals.has_broken_hot_chain;
+	totals->deferred_rows += encoder.totals.deferred_rows;
+	SpinLockRelease(&build->state->mutex);
+}
+
+static int
+next_task(RpfBuild *build)
+{
+	return (int) pg_atomic_fetch_add_u32(&build->state->next_task, 1);
+}
+
+/* The trees come first, then the lists. Rows that fit in memory are loaded once for all trees. */
+static void
+build_trees(RpfBuild *build)
+{
+	RpfIndex *index = build->index;
+	int trees = index->meta.trees;
+	RpfBatch *batch = NULL;
+	bool tried_loading = false;
+
+	for (int task; (task = next_task(build)) < trees + RPF_LISTS;)
+	{
+		int tree = task < trees ? task : rpf_tree_for(task - trees + 1);
+		RpfRowKind kind = rpf_kind_in(tree);
+		RpfBranch root = {.tree = (int16) tree};
+		RpfRowSource source = rpf_source_of_store(index, kind, build->state->totals.rows[kind],
+												  build->state->store_end);
+		RpfBuilder builder;
+		RpfSubtree built;
+
+		if (source.count == 0)
+			continue;
+		rpf_builder_begin(&builder, index, tree, 0, build->state->memory);
+		builder.on_leaf = !rpf_is_list(tree) ? report_rows : NULL;
+		builder.argument = build;
+		if (!rpf_is_list(tree) && !tried_loading)
+			batch = rpf_batch_load(&source, builder.memory);
+		tried_loading = true;
+		built = !rpf_is_list(tree) && batch != NULL ? rpf_build_from_batch(&builder, batch, 0)
+													: rpf_build_from_source(&builder, &source, 0);
+		rpf_switch_branch(index, &root, built.link);
+		rpf_builder_end(&builder);
+		rpf_source_close(&source);
+	}
+	if (batch != NULL)
+		rpf_batch_free(batch);
+}
+
+static void
+measure_survey(RpfBuild *build)
+{
+	int slices = rpf_survey_slices(build->index, build->state->participants);
+
+	for (int slice; (slice = next_task(build)) < slices;)
+		report_rows(rpf_survey_measure(build->index, build->survey, slice, slices), build);
+}
+
+void
+rpf_build_work(RpfBuild *build)
+{
+	rpf_begin_bulk(&build->index->pager);
+	if (build->state->phase == RPF_PHASE_ENCODE)
+		encode_rows(build);
+	else if (build->state->phase == RPF_PHASE_TREES)
+		build_trees(build);
+	else
+		measure_survey(build);
+	rpf_end_bulk(&build->index->pager);
+	rpf_unpin_page(&build->index->pager);
+}

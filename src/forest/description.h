@@ -1,0 +1,132 @@
+/* What an index is, as the rest of the library sees it. Nothing here is a layout on disk. */
+#ifndef RPF_DESCRIPTION_H
+#define RPF_DESCRIPTION_H
+
+#include "core/query.h"
+#include "core/split.h"
+#include "core/thresholds.h"
+#include "page/page.h"
+
+/* New indexes get the first. All versions from the second up to it can be read and changed. */
+#define RPF_FORMAT_VERSION 1
+#define RPF_LEAST_FORMAT_VERSION 1
+
+#define RPF_MAX_TREES 256
+#define RPF_MAX_TRIES 1000
+#define RPF_MAX_LEAF_SIZE 1000000
+
+/* Leaves this small are bare: a centre would take more room and time than it saves. */
+#define RPF_MAX_BARE_LEAF_SIZE 32
+
+/* A row with a point is in every tree. Each other kind is kept in a list. */
+typedef enum RpfRowKind
+{
+	RPF_ROW_POINT,
+	RPF_ROW_TOO_FAR,
+	RPF_ROW_NO_DIRECTION,
+	RPF_ROW_NULL,
+	RPF_ROW_KINDS
+} RpfRowKind;
+
+/*
+ * A list is a tree of one bare leaf, so that it is locked, walked and vacuumed like the others.
+ * Lists are numbered from -RPF_LISTS up to the first tree. Only these three functions know which.
+ */
+#define RPF_LISTS (RPF_ROW_KINDS - 1)
+
+static inline bool
+rpf_is_list(int tree)
+{
+	return tree < 0;
+}
+
+/* The list for a kind of row; for rows with points, the first tree. */
+static inline int
+rpf_tree_for(RpfRowKind kind)
+{
+	return -(int) kind;
+}
+
+static inline RpfRowKind
+rpf_kind_in(int tree)
+{
+	return rpf_is_list(tree) ? (RpfRowKind) -tree : RPF_ROW_POINT;
+}
+
+static inline RpfRowKind
+rpf_kind_placed(RpfPlacement placement)
+{
+	if (placement == RPF_PLACED)
+		return RPF_ROW_POINT;
+	return placement == RPF_TOO_FAR ? RPF_ROW_TOO_FAR : RPF_ROW_NO_DIRECTION;
+}
+
+/* Whether VACUUM's cleanup has anything to do. */
+typedef enum RpfUpkeep
+{
+	RPF_UPKEEP_DUE,
+	RPF_UPKEEP_BEGUN, /* and nothing has changed since, but it may have been cut short */
+	RPF_UPKEEP_DONE
+} RpfUpkeep;
+
+/* What the metapage says. */
+typedef struct RpfMeta
+{
+	uint32 version;
+
+	/* Fixed when the index is built. */
+	RpfMetric metric;
+	RpfDirectionRule direction;
+	RpfCutRule cut;
+	int trees;
+	int tries;
+	int32 seed;
+
+	/* Fixed by options, or else by the first array; zero until then. */
+	int dimensions;
+	int leaf_size;
+	int short_bits; /* zero also if leaves are bare */
+	RpfLink frame;
+
+	float spacing;	   /* between neighbours when last measured; zero if unknown */
+	RpfExtent extent;  /* only grows, and before the row that needs it is in any tree */
+	uint64 rows_added; /* since calibration, roughly */
+	uint64 rows_removed;
+	RpfCalibration calibration;
+	RpfUpkeep upkeep;
+	RpfLink roots[RPF_LISTS + RPF_MAX_TREES]; /* the lists' and then the trees' */
+} RpfMeta;
+
+static inline bool
+rpf_is_calibrated(const RpfMeta *meta)
+{
+	return meta->calibration.bands > 0;
+}
+
+static inline bool
+rpf_has_bare_leaves(const RpfMeta *meta)
+{
+	return meta->short_bits == 0;
+}
+
+static inline int
+rpf_tree_short_bits(const RpfMeta *meta, int tree)
+{
+	return rpf_is_list(tree) ? 0 : meta->short_bits;
+}
+
+/* Inner product queries are brought to the norm that calibration used. */
+static inline float
+rpf_aim_norm(const RpfMeta *meta)
+{
+	return rpf_is_calibrated(meta) ? meta->calibration.aim_norm : meta->extent.max_norm;
+}
+
+/* A search for a recall and its calibration must use the same trees. */
+static inline int
+rpf_searched_trees(const RpfMeta *meta)
+{
+	return Min(meta->trees, RPF_MAX_SEARCHED_TREES);
+}
+
+#endif

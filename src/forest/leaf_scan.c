@@ -1,0 +1,156 @@
+#include "postgres.h"
+
+#include <float.h>
+
+#include "forest/leaf_scan.h"
+
+#define INITIAL_CAPACITY 2048
+
+void
+rpf_scanner_begin(RpfLeafScanner *scanner, const RpfIndex *index, const RpfRecord *leaf,
+				  const RpfQuery *query, RpfCentreScore centre_score, RpfScanMode mode)
+{
+	scanner->query = query;
+	scanner->centre_score = centre_score;
+	scanner->bits = mode == RPF_SCAN_ESTIMATES ? rpf_tree_short_bits(&index->meta, leaf->tree) : 0;
+	scanner->chain = rpf_leaf_chain(leaf);
+	scanner->leaf_query.weights = scanner->weights;
+	if (scanner->bits > 0)
+		rpf_query_for_leaf(query, &leaf->leaf.centre, centre_score, scanner->bits,
+						   &scanner->leaf_query);
+}
+
+static void
+reserve(RpfScannedRows *rows, size_t more)
+{
+	if (rows->count + more <= rows->capacity)
+		return;
+	rows->capacity = Max(INITIAL_CAPACITY, (rows->count + more) * 3 / 2);
+	rows->estimates = rpf_resize(rows->estimates, sizeof(float) * rows->capacity);
+	rows->standard_errors = rpf_resize(rows->standard_errors, sizeof(float) * rows->capacity);
+	rows->ids = rpf_resize(rows->ids, sizeof(RpfPackedId) * rows->capacity);
+}
+
+/* A short code is no bound, but its radius gives one, by the triangle inequality. */
+static void
+write_floors(const RpfLeafScanner *scanner, const RpfShortCodes *codes, float *floors,
+			 float *standard_errors)
+{
+	for (int i = 0; i < codes->count; i++)
+	{
+		if (codes->bits == 0)
+			floors[i] = -FLT_MAX;
+		else if (isfinite(codes->radii[i]))
+			floors[i] = rpf_query_shell_floor(scanner->query, scanner->centre_score,
+											  codes->radii[i], codes->radii[i]);
+		else
+			floors[i] = codes->radii[i]; /* damage, which the caller reports */
+		standard_errors[i] = 0;
+	}
+}
+
+/*
+ * A NaN from a damaged page would fail every comparison, and so hide its row. One product is finite
+ * only if all the numbers are, though it can overflow when they are.
+ */
+static bool
+are_finite(float *estimates, float *standard_errors, int count)
+{
+	int padded = RPF_ROUND_TO_LANES(count);
+
+	for (int i = count; i < padded; i++)
+		estimates[i] = standard_errors[i] = 0;
+	if (isfinite(rpf_dot(estimates, standard_errors, padded)))
+		return true;
+	for (int i = 0; i < count; i++)
+		if (!isfinite(estimates[i]) || !isfinite(standard_errors[i]))
+			return false;
+	return true;
+}
+
+/* Returns false if the segment is damaged. */
+static bool
+read_segment(const RpfLeafScanner *scanner, const RpfSegmentView *segment, RpfScannedRows *rows)
+{
+	float *estimates;
+	float *standard_errors;
+
+	if (segment->count == 0)
+		return true;
+	/* Kernels read and write whole groups, wherever they start. */
+	reserve(rows, segment->count + RPF_LANES);
+	estimates = rows->estimates + rows->count;
+	standard_errors = rows->standard_errors + rows->count;
+	if (scanner->bits > 0)
+		rpf_kernels->estimate(&scanner->leaf_query, &segment->codes, estimates, standard_errors);
+	else
+		write_floors(scanner, &segment->codes, estimates, standard_errors);
+	memcpy(rows->ids + rows->count, segment->rows, sizeof(RpfPackedId) * segment->count);
+	rows->count += segment->count;
+	return are_finite(estimates, standard_errors, segment->count);
+}
+
+bool
+rpf_scanner_read(RpfLeafScanner *scanner, RpfIndex *index, RpfScannedRows *rows, RpfLink *missing)
+{
+	while (!rpf_link_is_null(scanner->chain.next))
+	{
+		RpfLink link = scanner->chain.next;
+		RpfRecord record;
+
+		if (!rpf_lock_segment(index, &scanner->chain, BUFFER_LOCK_SHARE, &record))
+		{
+			*missing = link;
+			return false;
+		}
+		if (!read_segment(scanner, &record.segment, rows))
+			rpf_corrupted(index, link.block, "leaf has an invalid code");
+		rpf_unlock_page(&index->pager);
+		CHECK_FOR_INTERRUPTS();
+	}
+	return true;
+}
+
+/* The row goes through the same kernel, as the only one of a group. */
+RpfEstimate
+rpf_scanner_estimate_row(const RpfLeafScanner *scanner, const RpfLeafView *leaf, const RpfCode *row)
+{
+	uint32 units[RPF_MAX_UNITS + RPF_LANES] = {0};
+	float radii[RPF_LANES] = {0};
+	float scales[RPF_LANES] = {0};
+	RpfShortCodes codes = {.units = units,
+						   .radii = radii,
+						   .scales = scales,
+						   .count = 1,
+						   .capacity = 1,
+						   .unit_count = rpf_unit_count(leaf->centre.length, scanner->bits),
+						   .bits = scanner->bits};
+	float estimates[RPF_LANES];
+	float standard_errors[RPF_LANES];
+	RpfShortCode code;
+
+	Assert(scanner->bits > 0);
+	rpf_short_encode_row(row, &leaf->centre, scanner->bits, &code);
+	rpf_short_codes_put(&codes, 0, &code);
+	rpf_kernels->estimate(&scanner->leaf_query, &codes, estimates, standard_errors);
+	return (RpfEstimate){estimates[0], standard_errors[0]};
+}
+
+/* Every kernel set gives the same bits, so the entry can be compared exactly. */
+const char *
+rpf_scanner_verify_row(const RpfLeafView *leaf, const RpfSegmentView *segment, int position,
+					   const RpfCode *row)
+{
+	const RpfShortCodes *codes = &segment->codes;
+	RpfShortCode expected;
+	RpfShortCode found;
+
+	if (leaf->is_bare)
+		return NULL;
+	rpf_short_encode_row(row, &leaf->centre, codes->bits, &expected);
+	rpf_short_codes_get(codes, position, &found);
+	if (found.radius != expected.radius || found.scale != expected.scale ||
+		memcmp(found.units, expected.units, sizeof(uint32) * codes->unit_count) != 0)
+		return "has the wrong short code in its leaf";
+	return expected.radius > leaf->radius ? "lies outside its leaf's radius" : NULL;
+}

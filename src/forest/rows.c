@@ -1,0 +1,102 @@
+#include "postgres.h"
+
+#include "forest/chunks.h"
+#include "forest/records.h"
+#include "forest/rows.h"
+#include "forest/v1.h"
+#include "page/space.h"
+
+RpfRowId
+rpf_write_row(RpfIndex *index, const RpfRow *row)
+{
+	PGAlignedBlock space;
+	RpfV1Row *record = (RpfV1Row *) space.data;
+	const RpfCode *code = &row->point.code;
+	size_t size = 0;
+
+	*record = (RpfV1Row){.header = {.kind = RPF_V1_ROW, .tree = (int16) rpf_tree_for(row->kind)},
+						 .tid = row->tid};
+	if (row->kind == RPF_ROW_POINT)
+	{
+		size = rpf_code_size(code->length, code->bits);
+		record->header.bits = code->bits;
+		record->scale = code->scale;
+		record->error = row->point.error;
+		record->norm = row->point.norm;
+	}
+	if (size > RPF_V1_MAX_INLINE_CODE)
+	{
+		RpfLink chunks = rpf_write_chunks(index, &row->tid, code->data, size);
+
+		size = sizeof(chunks);
+		memcpy(record->data, &chunks, size);
+	}
+	else if (size > 0)
+		memcpy(record->data, code->data, size);
+	return rpf_link_id(
+		rpf_add_record(&index->pager, RPF_AREA_ROWS, record, sizeof(*record) + size));
+}
+
+bool
+rpf_assemble_code(RpfIndex *index, RpfRow *row)
+{
+	RpfCode *code = &row->point.code;
+	RpfChunkReader reader = {row->first_chunk, RPF_ROW_CHUNK,
+							 rpf_code_size(code->length, code->bits)};
+	RpfLookup lookup;
+
+	if (index->long_code == NULL)
+		index->long_code =
+			MemoryContextAlloc(index->context, rpf_code_size(code->length, RPF_MAX_CODE_BITS));
+	code->data = reader.bytes = index->long_code;
+	lookup = rpf_read_chunks(index, &reader);
+	if (lookup.outcome == RPF_DAMAGED)
+		rpf_corrupted(index, reader.next.block, lookup.problem);
+	return lookup.outcome == RPF_FOUND;
+}
+
+/*
+ * Leaves name rows without a generation. A slot that VACUUM freed after the leaf was read can
+ * only hold another kind of record, or a row too new for the reader's snapshot.
+ */
+static bool
+lock_row_record(RpfIndex *index, RpfRowId id, RpfRow *row)
+{
+	RpfRecord record;
+
+	if (!rpf_lock_slot(index, id, BUFFER_LOCK_SHARE, &record))
+		return false;
+	if (record.kind == RPF_ROW)
+		*row = record.row;
+	else
+		rpf_unlock_page(&index->pager);
+	return record.kind == RPF_ROW;
+}
+
+bool
+rpf_lock_row(RpfIndex *index, RpfRowId id, RpfRow *row)
+{
+	if (!lock_row_record(index, id, row))
+		return false;
+	if (!row->is_chunked)
+		return true;
+	rpf_unlock_page(&index->pager);
+	return rpf_assemble_code(index, row);
+}
+
+void
+rpf_unlock_row(RpfIndex *index, const RpfRow *row)
+{
+	if (!row->is_chunked)
+		rpf_unlock_page(&index->pager);
+}
+
+bool
+rpf_read_row_address(RpfIndex *index, RpfRowId id, RpfRow *row)
+{
+	if (!lock_row_record(index, id, row))
+		return false;
+	row->point.code.data = NULL;
+	rpf_unlock_page(&index->pager);
+	return true;
+}

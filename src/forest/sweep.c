@@ -1,0 +1,90 @@
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+
+#include "compat.h"
+#include "forest/decode.h"
+#include "forest/meta.h"
+#include "forest/rows.h"
+#include "forest/sweep.h"
+
+RpfSweep *
+rpf_sweep_before(RpfIndex *index, BlockNumber end)
+{
+	RpfSweep *sweep = palloc(sizeof(RpfSweep));
+
+	sweep->index = index;
+	sweep->end = end;
+	rpf_sweep_rewind(sweep);
+	return sweep;
+}
+
+RpfSweep *
+rpf_sweep_all(RpfIndex *index)
+{
+	return rpf_sweep_before(index, rpf_block_count(&index->pager));
+}
+
+void
+rpf_sweep_rewind(RpfSweep *sweep)
+{
+	sweep->link = (RpfLink){.block = RPF_META_BLOCK};
+	sweep->slots = 0;
+}
+
+static bool
+next_page(RpfSweep *sweep)
+{
+	RpfIndex *index = sweep->index;
+	const char *problem;
+
+	do
+	{
+		rpf_vacuum_delay_point();
+		if (++sweep->link.block >= sweep->end)
+			return false;
+	} while (!rpf_copy_page(&index->pager, sweep->link.block, sweep->page.data));
+
+	problem = rpf_page_problem(sweep->page.data);
+	if (problem != NULL)
+		rpf_corrupted(index, sweep->link.block, problem);
+	/* Records that came after the metapage was read may depend on the first array's length. */
+	if (index->frame == NULL)
+		rpf_read_meta(index);
+	sweep->slots = rpf_slot_count(sweep->page.data);
+	sweep->link.slot = 0;
+	return true;
+}
+
+bool
+rpf_sweep_next(RpfSweep *sweep)
+{
+	do
+	{
+		const char *problem;
+
+		while (sweep->link.slot >= sweep->slots)
+			if (!next_page(sweep))
+				return false;
+		problem = rpf_decode_slot(&sweep->index->meta, sweep->page.data, ++sweep->link.slot,
+								  &sweep->record);
+		if (problem != NULL)
+			rpf_corrupted(sweep->index, sweep->link.block, problem);
+	} while (rpf_slot_is_empty(&sweep->record));
+	sweep->link.generation = sweep->record.stored.generation;
+	return true;
+}
+
+bool
+rpf_sweep_next_row(RpfSweep *sweep, bool with_code, RpfRow *row)
+{
+	while (rpf_sweep_next(sweep))
+	{
+		if (sweep->record.kind != RPF_ROW)
+			continue;
+		*row = sweep->record.row;
+		if (!with_code || !row->is_chunked || rpf_assemble_code(sweep->index, row))
+			return true;
+	}
+	return false;
+}

@@ -1,0 +1,167 @@
+#include "postgres.h"
+
+#include "forest/meta.h"
+#include "forest/records.h"
+#include "forest/tree.h"
+#include "forest/v1.h"
+#include "page/space.h"
+
+static const char *const stray_link = "link leads to a record of another kind or tree";
+
+RpfBranch
+rpf_root_branch(const RpfIndex *index, int tree)
+{
+	return (RpfBranch){.link = rpf_root(index, tree), .tree = (int16) tree};
+}
+
+const char *
+rpf_branch_problem(const RpfBranch *branch, const RpfRecord *record)
+{
+	if ((record->kind != RPF_NODE && record->kind != RPF_LEAF) || record->tree != branch->tree)
+		return stray_link;
+	if ((record->kind == RPF_NODE ? record->node.depth : record->leaf.depth) != branch->depth)
+		return "record lies at the wrong depth";
+	return NULL;
+}
+
+const char *
+rpf_advance_chain(RpfChain *chain, const RpfRecord *record)
+{
+	if (record->kind != RPF_SEGMENT || record->tree != chain->tree)
+		return stray_link;
+	if (chain->is_started && record->segment.position != chain->last_position - 1)
+		return "segment is out of order";
+	chain->next = record->segment.older;
+	chain->is_started = true;
+	chain->last_position = record->segment.position;
+	return NULL;
+}
+
+bool
+rpf_lock_branch(RpfIndex *index, const RpfBranch *branch, int mode, RpfRecord *record)
+{
+	const char *problem;
+
+	if (!rpf_lock_record(index, branch->link, mode, record))
+		return false;
+	problem = rpf_branch_problem(branch, record);
+	if (problem != NULL)
+		rpf_corrupted(index, branch->link.block, problem);
+	return true;
+}
+
+void
+rpf_lock_kept_branch(RpfIndex *index, const RpfBranch *branch, int mode, RpfRecord *record)
+{
+	if (!rpf_lock_branch(index, branch, mode, record))
+		rpf_corrupted(index, branch->link.block, RPF_DANGLING_LINK);
+}
+
+bool
+rpf_lock_segment(RpfIndex *index, RpfChain *chain, int mode, RpfRecord *record)
+{
+	const char *problem;
+
+	if (!rpf_lock_record(index, chain->next, mode, record))
+		return false;
+	problem = rpf_advance_chain(chain, record);
+	if (problem != NULL)
+		rpf_corrupted(index, chain->next.block, problem);
+	return true;
+}
+
+void
+rpf_append_segment_rows(const RpfSegmentView *segment, int from, RpfRowIds *ids)
+{
+	for (int i = from; i < segment->count; i++)
+		*RPF_APPEND(ids) = rpf_unpack_id(segment->rows[i]);
+}
+
+/* Returns false if a record has gone, and then its link in *missing. */
+static bool
+try_read_list(RpfIndex *index, const RpfBranch *root, RpfRowIds *ids, RpfLink *missing)
+{
+	RpfRecord record;
+	RpfChain chain;
+
+	ids->count = 0;
+	*missing = root->link;
+	if (rpf_link_is_null(root->link))
+		return true;
+	if (!rpf_lock_branch(index, root, BUFFER_LOCK_SHARE, &record))
+		return false;
+	chain = rpf_leaf_chain(&record); /* the decoder allows no node in a list */
+	rpf_unlock_page(&index->pager);
+	while (!rpf_link_is_null(chain.next))
+	{
+		*missing = chain.next;
+		if (!rpf_lock_segment(index, &chain, BUFFER_LOCK_SHARE, &record))
+			return false;
+		rpf_append_segment_rows(&record.segment, 0, ids);
+		rpf_unlock_page(&index->pager);
+		CHECK_FOR_INTERRUPTS();
+	}
+	return true;
+}
+
+/* The loop goes round again only if VACUUM has replaced the list meanwhile. */
+void
+rpf_read_list(RpfIndex *index, RpfRowKind kind, RpfRowIds *ids)
+{
+	for (;;)
+	{
+		RpfBranch root = rpf_root_branch(index, rpf_tree_for(kind));
+		RpfLink missing;
+
+		if (try_read_list(index, &root, ids, &missing))
+			return;
+		rpf_read_meta(index);
+		if (rpf_links_equal(root.link, rpf_root(index, root.tree)))
+			rpf_corrupted(index, missing.block, RPF_DANGLING_LINK);
+	}
+}
+
+RpfSubtree
+rpf_write_node(RpfIndex *index, int tree, uint32 depth, const RpfSplit *split,
+			   const RpfSubtree children[2])
+{
+	PGAlignedBlock space;
+	RpfV1Node *node = (RpfV1Node *) space.data;
+	bool is_refined = split->elements != NULL;
+	size_t size = is_refined ? (size_t) index->frame->sketch : sizeof(split->seed);
+	RpfSubtree subtree = {.rows = children[0].rows + children[1].rows,
+						  .leaves = children[0].leaves + children[1].leaves};
+
+	*node = (RpfV1Node){
+		.header = {.kind = RPF_V1_NODE, .bits = is_refined ? 8 : 0, .tree = (int16) tree},
+		.children = {children[0].link, children[1].link},
+		.depth = depth,
+		.built_rows = Min(subtree.rows, PG_UINT32_MAX),
+		.built_leaves = Min(subtree.leaves, PG_UINT32_MAX),
+		.cut = split->cut,
+		.scale = split->scale};
+	memcpy(node->data, is_refined ? (const void *) split->elements : &split->seed, size);
+	subtree.link = rpf_add_record(&index->pager, RPF_AREA_NODES, node, sizeof(*node) + size);
+	return subtree;
+}
+
+bool
+rpf_switch_branch(RpfIndex *index, const RpfBranch *branch, RpfLink link)
+{
+	RpfBranch parent = {.link = branch->parent, .depth = branch->depth - 1, .tree = branch->tree};
+	RpfRecord record;
+	RpfV1Node *node;
+
+	if (rpf_link_is_null(branch->parent))
+		return rpf_switch_root(index, branch->tree, branch->link, link);
+	rpf_lock_kept_branch(index, &parent, BUFFER_LOCK_EXCLUSIVE, &record);
+	if (!rpf_links_equal(record.node.children[branch->child], branch->link))
+	{
+		rpf_unlock_page(&index->pager);
+		return false;
+	}
+	node = rpf_edit_page(&index->pager, record.stored.bytes);
+	node->children[branch->child] = link;
+	rpf_log_and_unlock_page(&index->pager);
+	return true;
+}

@@ -1,0 +1,82 @@
+/* Nodes, leaves and segments, and the links between them. */
+#ifndef RPF_TREE_H
+#define RPF_TREE_H
+
+#include "forest/index.h"
+
+/* Where a subtree hangs, and what hung there when it was read. */
+typedef struct RpfBranch
+{
+	RpfLink link;
+	RpfLink parent; /* null at a root */
+	uint32 depth;
+	int16 tree;
+	uint8 child; /* which of the parent's it is */
+} RpfBranch;
+
+typedef struct RpfSubtree
+{
+	RpfLink link;
+	int64 rows;
+	int64 leaves;
+} RpfSubtree;
+
+/* As of the last reading of the metapage. */
+extern RpfBranch rpf_root_branch(const RpfIndex *index, int tree);
+
+static inline RpfBranch
+rpf_child_branch(const RpfBranch *branch, const RpfNodeView *node, int child)
+{
+	return (RpfBranch){node->children[child], branch->link, branch->depth + 1, branch->tree,
+					   (uint8) child};
+}
+
+/* Lock a branch's node or leaf. Returns false, with nothing locked, if it has been freed. */
+extern bool rpf_lock_branch(RpfIndex *index, const RpfBranch *branch, int mode, RpfRecord *record);
+
+/* The same, for a caller whose lock on the tree rules that out. */
+extern void rpf_lock_kept_branch(RpfIndex *index, const RpfBranch *branch, int mode,
+								 RpfRecord *record);
+
+/* A position in a leaf's chain of segments, which runs from the newest to the oldest. */
+typedef struct RpfChain
+{
+	RpfLink next; /* null at the end */
+	int tree;
+	bool is_started;
+	uint32 last_position;
+} RpfChain;
+
+static inline RpfChain
+rpf_leaf_chain(const RpfRecord *leaf)
+{
+	return (RpfChain){.next = leaf->leaf.newest_segment, .tree = leaf->tree};
+}
+
+/* Lock the next segment and advance. Returns false, with nothing locked, if it has been freed. */
+extern bool rpf_lock_segment(RpfIndex *index, RpfChain *chain, int mode, RpfRecord *record);
+
+/*
+ * The checks that those make of a record, which return NULL or a description of the damage. Depths
+ * must rise and positions fall, so whatever follows links through them comes to an end.
+ */
+extern const char *rpf_branch_problem(const RpfBranch *branch, const RpfRecord *record);
+extern const char *rpf_advance_chain(RpfChain *chain, const RpfRecord *record);
+
+/* Append a segment's rows, from a position on. */
+extern void rpf_append_segment_rows(const RpfSegmentView *segment, int from, RpfRowIds *ids);
+
+/* The rows of a list, as of the last reading of the metapage or later. Needs no lock on it. */
+extern void rpf_read_list(RpfIndex *index, RpfRowKind kind, RpfRowIds *ids);
+
+/* The result is linked from nowhere yet. */
+extern RpfSubtree rpf_write_node(RpfIndex *index, int tree, uint32 depth, const RpfSplit *split,
+								 const RpfSubtree children[2]);
+
+/*
+ * Point a branch at another subtree, in one WAL record, unless it has changed since it was read.
+ * The caller holds the tree's switch lock, exclusively unless the branch is null, or owns the tree.
+ */
+extern bool rpf_switch_branch(RpfIndex *index, const RpfBranch *branch, RpfLink link);
+
+#endif

@@ -1,0 +1,23 @@
+#include "postgres.h"
+
+#include "utils/builtins.h"
+
+#include "func/check_report.h"
+
+void
+rpf_report_problem(RpfCheck *check, BlockNumber block, const char *format, ...)
+{
+	char problem[200];
+	va_list arguments;
+	text *message;
+
+	va_start(arguments, format);
+	vsnprintf(problem, sizeof(problem), format, arguments);
+	va_end(arguments);
+	message = cstring_to_text(problem);
+	rpf_emit(check->inspection,
+			 (Datum[]){ObjectIdGetDatum(RelationGetRelid(check->index->relation)),
+					   Int64GetDatum(block), PointerGetDatum(message)},
+			 (bool[]){false, block == InvalidBlockNumber, false});
+	pfree(message);
+}

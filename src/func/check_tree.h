@@ -1,0 +1,10 @@
+/* Checks that a tree holds each row once, on the right side of every cut, with the right code. */
+#ifndef RPF_CHECK_TREE_H
+#define RPF_CHECK_TREE_H
+
+#include "func/check_report.h"
+
+/* check->rows must be in the order of their ids. This shares the tree's reshape lock meanwhile. */
+extern void rpf_check_tree(RpfCheck *check, int tree);
+
+#endif

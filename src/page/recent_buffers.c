@@ -1,0 +1,104 @@
+#include "postgres.h"
+
+#include "pgstat.h"
+#include "portability/instr_time.h"
+#include "storage/buf_internals.h"
+
+#include "compat.h"
+#include "page/recent_buffers.h"
+
+#define HINTS (1 << 18)
+
+/* A copy from the kernel's cache takes a few microseconds, and a read from a disk about 100. */
+#define SLOW_READ_MICROSECONDS 50
+
+/* Shared by all indexes. Only the parts that are used take memory. */
+static Buffer hints[HINTS];
+
+static Buffer *
+hint_for(Relation relation, BlockNumber block)
+{
+	return &hints[(RelationGetRelid(relation) * 0x9e3779b1U + block) % HINTS];
+}
+
+/*
+ * ReadRecentBuffer() does not raise the usage count that keeps a page in shared buffers. A page
+ * that was only ever read that way would be evicted, so it is read the usual way until its count is
+ * full.
+ */
+static bool
+is_fully_used(Buffer buffer)
+{
+	uint32 state = pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state);
+
+	return BUF_STATE_GET_USAGECOUNT(state) == BM_MAX_USAGE_COUNT;
+}
+
+static Buffer
+timed_read(Relation relation, BlockNumber block, BufferAccessStrategy strategy, uint64 *slow_reads)
+{
+	instr_time start;
+	instr_time time;
+	Buffer buffer;
+
+	INSTR_TIME_SET_CURRENT(start);
+	buffer = ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	INSTR_TIME_SET_CURRENT(time);
+	INSTR_TIME_SUBTRACT(time, start);
+	*slow_reads += INSTR_TIME_GET_MICROSEC(time) >= SLOW_READ_MICROSECONDS;
+	return buffer;
+}
+
+Buffer
+rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strategy,
+				uint64 *slow_reads)
+{
+	Buffer *hint = hint_for(relation, block);
+	Buffer buffer = *hint;
+
+	if (buffer > 0 && !RelationUsesLocalBuffers(relation) && is_fully_used(buffer) &&
+		ReadRecentBuffer(rpf_relation_file(relation), MAIN_FORKNUM, block, buffer))
+	{
+		pgstat_count_buffer_read(relation);
+		pgstat_count_buffer_hit(relation);
+		return buffer;
+	}
+	buffer = timed_read(relation, block, strategy, slow_reads);
+	*hint = Max(buffer, 0); /* local buffers are negative */
+	return buffer;
+}
+
+void
+rpf_anticipate_slot(Relation relation, RpfRecordId id)
+{
+	Buffer buffer = *hint_for(relation, rpf_id_block(id));
+
+	if (buffer == InvalidBuffer)
+		return;
+	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
+	__builtin_prefetch(BufferGetPage(buffer));
+	__builtin_prefetch(BufferGetPage(buffer) + SizeOfPageHeaderData +
+					   sizeof(ItemIdData) * (rpf_id_slot(id) % (RPF_MAX_SLOTS + 1)));
+}
+
+/* The slot is read without a pin, so it may be anything. The worst outcome is a wasted load. */
+RpfLines
+rpf_guess_record(Relation relation, RpfRecordId id)
+{
+	RpfLines lines = {NULL, 0};
+#ifndef USE_VALGRIND
+	Buffer buffer = *hint_for(relation, rpf_id_block(id));
+	OffsetNumber slot = rpf_id_slot(id);
+
+	if (buffer != InvalidBuffer && slot >= FirstOffsetNumber && slot <= RPF_MAX_SLOTS)
+	{
+		const char *page = BufferGetPage(buffer);
+		ItemIdData item = ((const PageHeaderData *) page)->pd_linp[slot - 1];
+		int first = item.lp_off % BLCKSZ / RPF_CACHE_LINE;
+
+		lines.next = page + first * RPF_CACHE_LINE;
+		lines.count = (Min(BLCKSZ, item.lp_off + item.lp_len) - 1) / RPF_CACHE_LINE - first + 1;
+	}
+#endif
+	return lines;
+}

@@ -1,0 +1,51 @@
+/*
+ * Where this backend last saw each block in shared buffers. These are only hints. They save the
+ * look-up in the buffer table, and let a search ask for a page's memory before it needs it: a
+ * search of a cached index spends most of its time waiting for memory.
+ */
+#ifndef RPF_RECENT_BUFFERS_H
+#define RPF_RECENT_BUFFERS_H
+
+#include "storage/bufmgr.h"
+#include "utils/rel.h"
+
+#include "core/code.h"
+#include "page/page.h"
+
+/* As ReadBufferExtended() on the main fork. Counts a read that must have waited for a disk. */
+extern Buffer rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strategy,
+							  uint64 *slow_reads);
+
+/* Start loading into the CPU's cache what it takes to pin a page and find a slot on it. */
+extern void rpf_anticipate_slot(Relation relation, RpfRecordId id);
+
+/* Memory that is worth loading into the cache, and must not be read. */
+typedef struct RpfLines
+{
+	const char *next;
+	int count;
+} RpfLines;
+
+/* Where a record probably lies. Best called a while after the above. */
+extern RpfLines rpf_guess_record(Relation relation, RpfRecordId id);
+
+#define RPF_ANTICIPATED_LINES 24
+
+/* Start loading the next few lines. A CPU stalls if it is asked for many more at once. */
+static inline void
+rpf_anticipate_lines(RpfLines *lines)
+{
+	for (int i = 0; i < RPF_ANTICIPATED_LINES && lines->count > 0;
+		 i++, lines->count--, lines->next += RPF_CACHE_LINE)
+		__builtin_prefetch(lines->next);
+}
+
+static inline void
+rpf_anticipate_record(Relation relation, RpfRecordId id)
+{
+	RpfLines lines = rpf_guess_record(relation, id);
+
+	rpf_anticipate_lines(&lines);
+}
+
+#endif

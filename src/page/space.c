@@ -1,0 +1,258 @@
+#include "postgres.h"
+
+#include "commands/vacuum.h"
+#include "storage/freespace.h"
+#include "storage/lmgr.h"
+
+#include "compat.h"
+#include "page/space.h"
+
+typedef struct RpfBulkPage
+{
+	Buffer buffer; /* pinned, and still all zeros */
+	PGAlignedBlock image;
+} RpfBulkPage;
+
+void
+rpf_init_page(Page page)
+{
+	PageInit(page, BLCKSZ, sizeof(RpfPageTail));
+	rpf_page_tail(page)->page_id = RPF_PAGE_ID;
+}
+
+static size_t
+space_needed(size_t size)
+{
+	return MAXALIGN(size) + sizeof(ItemIdData);
+}
+
+/* A page that has used up its generations takes no more records, so none ever repeats. */
+static size_t
+free_space(Page page)
+{
+	if (PageIsNew(page))
+		return BLCKSZ - SizeOfPageHeaderData - sizeof(RpfPageTail);
+	if (rpf_slot_count(page) >= RPF_MAX_SLOTS || rpf_page_tail(page)->generation == PG_UINT32_MAX)
+		return 0;
+	return PageGetExactFreeSpace(page);
+}
+
+static RpfLink
+put_on_page(Page page, BlockNumber block, void *record, size_t size)
+{
+	RpfLink link = {.block = block};
+
+	if (PageIsNew(page))
+		rpf_init_page(page);
+	link.generation = ++rpf_page_tail(page)->generation;
+	memcpy(record, &link.generation, sizeof(link.generation));
+	link.slot = PageAddItem(page, (Item) record, size, InvalidOffsetNumber, false, false);
+	if (link.slot == InvalidOffsetNumber)
+		elog(ERROR, "could not add a record of %zu bytes to block %u", size, block);
+	return link;
+}
+
+static Buffer
+extend(RpfPager *pager)
+{
+	bool is_shared = !RelationUsesLocalBuffers(pager->relation);
+	Buffer buffer;
+
+	RPF_ASSERT_NO_PAGE_LOCKED();
+	if (is_shared)
+		LockRelationForExtension(pager->relation, ExclusiveLock);
+	buffer = ReadBufferExtended(pager->relation, MAIN_FORKNUM, P_NEW, RBM_NORMAL, NULL);
+	if (is_shared)
+		UnlockRelationForExtension(pager->relation, ExclusiveLock);
+	return buffer;
+}
+
+static void
+flush_bulk_page(RpfPager *pager, RpfBulkPage *page)
+{
+	if (BufferIsValid(page->buffer))
+		rpf_fill_buffer(page->buffer, page->image.data, RelationNeedsWAL(pager->relation));
+	page->buffer = InvalidBuffer;
+}
+
+static RpfLink
+add_in_bulk(RpfPager *pager, RpfArea area, void *record, size_t size)
+{
+	RpfBulkPage *page = &pager->bulk[area];
+
+	if (BufferIsValid(page->buffer) && free_space(page->image.data) < space_needed(size))
+		flush_bulk_page(pager, page);
+	if (!BufferIsValid(page->buffer))
+	{
+		page->buffer = extend(pager);
+		rpf_init_page(page->image.data);
+	}
+	return put_on_page(page->image.data, BufferGetBlockNumber(page->buffer), record, size);
+}
+
+void
+rpf_begin_bulk(RpfPager *pager)
+{
+	pager->bulk = palloc0(sizeof(RpfBulkPage) * RPF_AREAS);
+}
+
+void
+rpf_flush_bulk(RpfPager *pager)
+{
+	for (int area = 0; area < RPF_AREAS && pager->bulk != NULL; area++)
+		flush_bulk_page(pager, &pager->bulk[area]);
+}
+
+void
+rpf_end_bulk(RpfPager *pager)
+{
+	rpf_flush_bulk(pager);
+	pfree(pager->bulk);
+	pager->bulk = NULL;
+}
+
+/* Lock a page that may never have been initialised. NULL if the block cannot hold records. */
+static Page
+lock_any_page(RpfPager *pager, BlockNumber block, int mode)
+{
+	Page page = block == RPF_META_BLOCK ? NULL : rpf_lock_page(pager, block, mode);
+	const char *problem;
+
+	if (page == NULL || PageIsNew(page))
+		return page;
+	problem = rpf_page_problem(page);
+	if (problem == NULL)
+		problem = rpf_slots_problem(page);
+	if (problem != NULL)
+		rpf_report_damage(pager->relation, block, problem);
+	return page;
+}
+
+/*
+ * Lock a page with room. The loop ends because each page that lacks room is recorded as such, and
+ * a new page lacks it only if another backend got there first.
+ */
+static Page
+lock_page_with_room(RpfPager *pager, RpfArea area, size_t needed)
+{
+	/* Nodes ask for more than they need, so that they stay together. */
+	size_t wanted = area == RPF_AREA_NODES ? Max(needed, BLCKSZ / 4) : needed;
+	BlockNumber block = *rpf_target_block(pager, area);
+
+	/* Without this, connections that insert one row each would take a page each. */
+	if (block == RPF_META_BLOCK)
+		block = rpf_block_count(pager) - 1;
+	for (;;)
+	{
+		Page page = lock_any_page(pager, block, BUFFER_LOCK_EXCLUSIVE);
+		size_t available = page == NULL ? 0 : free_space(page);
+
+		if (available >= needed)
+		{
+			*rpf_target_block(pager, area) = block;
+			return page;
+		}
+		if (page != NULL)
+			rpf_unlock_page(pager);
+		CHECK_FOR_INTERRUPTS();
+		block = RecordAndGetPageWithFreeSpace(pager->relation, block, available, wanted);
+		if (block == InvalidBlockNumber)
+		{
+			rpf_unpin_page(pager);
+			pager->buffer = extend(pager);
+			block = pager->block = BufferGetBlockNumber(pager->buffer);
+		}
+	}
+}
+
+RpfLink
+rpf_add_record(RpfPager *pager, RpfArea area, void *record, size_t size)
+{
+	Page page;
+	RpfLink link;
+
+	if (pager->bulk != NULL)
+		return add_in_bulk(pager, area, record, size);
+	page = rpf_edit_page(pager, lock_page_with_room(pager, area, space_needed(size)));
+	link = put_on_page(page, pager->block, record, size);
+	rpf_log_and_unlock_page(pager);
+	return link;
+}
+
+/* Free records of one page. Returns its free space. */
+static size_t
+free_on_page(RpfPager *pager, const RpfLink *links, size_t count)
+{
+	Page page = lock_any_page(pager, links->block, BUFFER_LOCK_EXCLUSIVE);
+	size_t available;
+
+	if (page == NULL || PageIsNew(page))
+		rpf_report_damage(pager->relation, links->block, "page is missing");
+	page = rpf_edit_page(pager, page);
+	for (size_t i = 0; i < count; i++)
+	{
+		RpfSlot slot;
+
+		if (rpf_read_slot(page, links[i].slot, &slot) == NULL && slot.bytes != NULL &&
+			slot.generation == links[i].generation)
+			ItemIdSetUnused(PageGetItemId(page, links[i].slot));
+	}
+	PageRepairFragmentation(page);
+	available = free_space(page);
+	rpf_log_and_unlock_page(pager);
+	return available;
+}
+
+static void
+free_records(RpfPager *pager, RpfLinks *links, bool tells_map)
+{
+	size_t end = 0;
+
+	RPF_SORT(links, rpf_compare_links);
+	for (size_t start = 0; start < links->count; start = end)
+	{
+		BlockNumber block = links->items[start].block;
+		size_t available;
+
+		rpf_vacuum_delay_point();
+		while (end < links->count && links->items[end].block == block)
+			end++;
+		available = free_on_page(pager, links->items + start, end - start);
+		if (!tells_map)
+			continue;
+		RecordPageWithFreeSpace(pager->relation, block, available);
+		FreeSpaceMapVacuumRange(pager->relation, block, block + 1);
+	}
+}
+
+void
+rpf_free_records(RpfPager *pager, RpfLinks *links)
+{
+	free_records(pager, links, true);
+}
+
+void
+rpf_free_records_unmapped(RpfPager *pager, RpfLinks *links)
+{
+	free_records(pager, links, false);
+}
+
+BlockNumber
+rpf_refresh_free_space(RpfPager *pager)
+{
+	BlockNumber end = rpf_block_count(pager);
+	BlockNumber empty = 0;
+
+	for (BlockNumber block = RPF_META_BLOCK + 1; block < end; block++)
+	{
+		size_t available;
+
+		rpf_vacuum_delay_point();
+		available = free_space(lock_any_page(pager, block, BUFFER_LOCK_SHARE));
+		rpf_unlock_page(pager);
+		RecordPageWithFreeSpace(pager->relation, block, available);
+		empty += available >= space_needed(RPF_MAX_RECORD_SIZE);
+	}
+	FreeSpaceMapVacuum(pager->relation);
+	return empty;
+}

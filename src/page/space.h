@@ -1,0 +1,29 @@
+/* Adding and freeing records. */
+#ifndef RPF_SPACE_H
+#define RPF_SPACE_H
+
+#include "page/pager.h"
+
+extern void rpf_init_page(Page page);
+
+/* Store a record, writing its generation into its first four bytes. */
+extern RpfLink rpf_add_record(RpfPager *pager, RpfArea area, void *record, size_t size);
+
+/* Free the records that are still there. Sorts the links. */
+extern void rpf_free_records(RpfPager *pager, RpfLinks *links);
+
+/* The same without telling the free space map, which may have to grow, and so can fail. */
+extern void rpf_free_records_unmapped(RpfPager *pager, RpfLinks *links);
+
+/* Tell the free space map, which a crash can leave stale, about every page. Returns the empty. */
+extern BlockNumber rpf_refresh_free_space(RpfPager *pager);
+
+/*
+ * While an index is being built, records can fill private pages that are written and logged once.
+ * They cannot be read until rpf_flush_bulk(), which does nothing outside bulk mode.
+ */
+extern void rpf_begin_bulk(RpfPager *pager);
+extern void rpf_flush_bulk(RpfPager *pager);
+extern void rpf_end_bulk(RpfPager *pager);
+
+#endif

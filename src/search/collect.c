@@ -1,0 +1,329 @@
+#include "postgres.h"
+
+#include "forest/rows.h"
+#include "page/recent_buffers.h"
+#include "search/collect.h"
+
+#define INITIAL_SEEN 256
+#define SELECTION_CHUNK 2048
+
+/* As many as the first round wants, so that it waits for memory about once. */
+#define BATCH_ROWS 10
+
+/* Prefetching from the kernel's cache costs more than it saves, and one slow read may be chance. */
+#define SLOW_READS_TO_PREFETCH 2
+
+typedef struct SeenRow
+{
+	RpfPackedId id;
+	char status;
+} SeenRow;
+
+#define SH_PREFIX seen
+#define SH_ELEMENT_TYPE SeenRow
+#define SH_KEY_TYPE RpfPackedId
+#define SH_KEY id
+#define SH_HASH_KEY(table, key) ((uint32) rpf_mix(rpf_unpack_id(key)))
+#define SH_EQUAL(table, a, b) (rpf_unpack_id(a) == rpf_unpack_id(b))
+#define SH_SCOPE static inline pg_attribute_unused()
+#define SH_DECLARE
+#define SH_DEFINE
+#include "lib/simplehash.h"
+
+struct RpfCollector
+{
+	RpfIndex *index;
+	RpfRanking *ranking;
+	RpfFrontier *frontier;
+	const RpfRequest *request;
+	const RpfQuery *query;
+	int64 leaves_scanned;
+	uint64 earlier_slow_reads;
+
+	/* Rows that fail one round's threshold stay here, as they may pass a later one's. */
+	RpfScannedRows scanned;
+	RPF_ARRAY(uint64) taken; /* a bit for each of those */
+	RpfQueue
+		shortlist; /* positions of rows not taken that passed, by estimate; empty between rounds */
+	seen_hash *seen;  /* the rows that were taken, since each tree lists every row */
+	float code_error; /* the largest among them */
+	double cutoff;	  /* no row of a higher score is wanted in any round */
+
+	/* Of the current round. */
+	size_t wanted;
+	float sigmas;
+	RpfQueue best; /* the lowest scores of the waiting candidates, the highest on top */
+	double limit;  /* no code of a higher score belongs to a row that is wanted */
+};
+
+RpfCollector *
+rpf_collector_create(RpfIndex *index, RpfRanking *ranking)
+{
+	RpfCollector *collector = palloc0(sizeof(RpfCollector));
+
+	collector->index = index;
+	collector->ranking = ranking;
+	collector->frontier = rpf_frontier_create(index, true);
+	return collector;
+}
+
+static bool
+is_taken(const RpfCollector *collector, size_t position)
+{
+	return position / 64 < collector->taken.count &&
+		   (collector->taken.items[position / 64] >> position % 64 & 1) != 0;
+}
+
+static void
+mark_taken(RpfCollector *collector, size_t position)
+{
+	while (collector->taken.count <= position / 64)
+		*RPF_APPEND(&collector->taken) = 0;
+	collector->taken.items[position / 64] |= UINT64CONST(1) << position % 64;
+}
+
+static void
+forget_scanned_rows(RpfCollector *collector)
+{
+	collector->scanned.count = 0;
+	collector->taken.count = 0;
+}
+
+void
+rpf_collector_start(RpfCollector *collector, const RpfRequest *request, const RpfQuery *query)
+{
+	/* Clearing a table that one deep search has grown would slow all those after it. */
+	if (collector->seen != NULL && collector->seen->size > 16 * (uint64) INITIAL_SEEN)
+	{
+		seen_destroy(collector->seen);
+		collector->seen = NULL;
+	}
+	if (collector->seen == NULL)
+		collector->seen = seen_create(CurrentMemoryContext, INITIAL_SEEN, NULL);
+	else
+		seen_reset(collector->seen);
+	rpf_queue_clear(&collector->shortlist);
+	collector->request = request;
+	collector->query = query;
+	forget_scanned_rows(collector);
+	collector->leaves_scanned = 0;
+	collector->code_error = 0;
+	collector->earlier_slow_reads = collector->index->pager.slow_reads;
+}
+
+/*
+ * Floors hold for any limit, so an exact search can use the rule's distance as one. Thresholds were
+ * measured against the score of a row of some rank, and say nothing of a lower limit than that.
+ */
+void
+rpf_collector_descend(RpfCollector *collector, int trees, RpfLeafOrder order)
+{
+	const RpfStopRule *stop = &collector->request->stop;
+
+	collector->cutoff = stop->kind == RPF_STOP_AT_DISTANCE && order == RPF_BY_FLOOR
+							? rpf_query_score_limit(collector->query, stop->distance)
+							: INFINITY;
+	rpf_frontier_start(collector->frontier, collector->query, trees, order);
+}
+
+/* Whether the round has as many candidates as it wants, all inside the cutoff. */
+static bool
+has_enough(const RpfCollector *collector)
+{
+	const RpfPqueue *best = &collector->best.pqueue;
+
+	return best->count == collector->wanted && -best->items[0].key < collector->cutoff;
+}
+
+/* With that many candidates at or below a score, no row above it can be among the nearest. */
+static void
+note_score(RpfCollector *collector, float score)
+{
+	rpf_queue_reserve(&collector->best);
+	rpf_pqueue_keep_lowest(&collector->best.pqueue, collector->wanted, score, 0);
+	if (has_enough(collector))
+		collector->limit = rpf_query_code_limit(
+			collector->query, -collector->best.pqueue.items[0].key, collector->code_error);
+}
+
+static void
+begin_round(RpfCollector *collector, size_t wanted, float sigmas)
+{
+	size_t waiting = rpf_ranking_waiting(collector->ranking);
+
+	collector->wanted = wanted;
+	collector->sigmas = sigmas;
+	collector->limit = collector->cutoff;
+	rpf_queue_clear(&collector->best);
+	for (size_t i = 0; i < waiting; i++)
+		note_score(collector, rpf_ranking_waiting_score(collector->ranking, i));
+}
+
+/* Bound a scanned row's distance and hand it to the ranking, unless another leaf had it first. */
+static void
+take_row(RpfCollector *collector, size_t position)
+{
+	RpfIndex *index = collector->index;
+	RpfRowId id = rpf_unpack_id(collector->scanned.ids[position]);
+	RpfBounds bounds = {0};
+	bool was_seen;
+	RpfRow row;
+
+	mark_taken(collector, position);
+	seen_insert(collector->seen, collector->scanned.ids[position], &was_seen);
+	if (was_seen || !rpf_lock_row(index, id, &row))
+		return;
+	if (row.kind == RPF_ROW_POINT)
+		bounds = rpf_query_bounds(collector->query, &row.point);
+	rpf_unlock_row(index, &row);
+	CHECK_FOR_INTERRUPTS();
+
+	if (!isfinite(bounds.score) || !(bounds.lower <= bounds.upper))
+		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
+	if (row.kind != RPF_ROW_POINT || rpf_request_excludes(collector->request, row.tid))
+		return;
+	rpf_ranking_add(collector->ranking, (RpfCandidate){.lower = bounds.lower,
+													   .upper = bounds.upper,
+													   .score = bounds.score,
+													   .tid = row.tid});
+	collector->code_error = Max(collector->code_error, row.point.error);
+	note_score(collector, bounds.score);
+}
+
+static bool
+passes_threshold(const RpfCollector *collector, size_t position)
+{
+	const RpfScannedRows *scanned = &collector->scanned;
+
+	return scanned->estimates[position] - scanned->standard_errors[position] * collector->sigmas <=
+		   collector->limit;
+}
+
+/*
+ * Take the best few off the shortlist whose estimates are at most `highest`, and bound those that
+ * still pass. Their pages and records are all asked for first, so that the waits overlap.
+ */
+static void
+take_batch(RpfCollector *collector, double highest)
+{
+	RpfIndex *index = collector->index;
+	uint64 positions[BATCH_ROWS];
+	RpfRowId ids[BATCH_ROWS];
+	int count = 0;
+
+	while (count < BATCH_ROWS && rpf_queue_has_within(&collector->shortlist, highest))
+	{
+		uint64 position = rpf_pqueue_pop(&collector->shortlist.pqueue).value;
+
+		if (seen_lookup(collector->seen, collector->scanned.ids[position]) != NULL)
+		{
+			mark_taken(collector, position);
+			continue;
+		}
+		positions[count] = position;
+		ids[count] = rpf_unpack_id(collector->scanned.ids[position]);
+		rpf_anticipate_slot(index->relation, ids[count++]);
+	}
+	if (index->pager.slow_reads - collector->earlier_slow_reads >= SLOW_READS_TO_PREFETCH &&
+		count > 1)
+		rpf_prefetch_records(&index->pager, ids, count);
+	for (int i = 0; i < count; i++)
+		rpf_anticipate_record(index->relation, ids[i]);
+	for (int i = 0; i < count; i++)
+		if (passes_threshold(collector, positions[i]))
+			take_row(collector, positions[i]);
+}
+
+/* Bounding the rows that are likely to be wanted lowers the limit for everything after. */
+static void
+take_likely(RpfCollector *collector)
+{
+	while (rpf_queue_has_within(&collector->shortlist, collector->limit))
+		take_batch(collector, collector->limit);
+}
+
+/* Empty the shortlist, bounding the rows that the limit still allows. */
+static void
+take_possible(RpfCollector *collector)
+{
+	RpfPqueue *shortlist = &collector->shortlist.pqueue;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < shortlist->count; i++)
+		if (passes_threshold(collector, shortlist->items[i].value))
+			shortlist->items[kept++] = shortlist->items[i];
+	shortlist->count = kept;
+	rpf_pqueue_reorder(shortlist);
+
+	while (shortlist->count > 0)
+		take_batch(collector, INFINITY);
+}
+
+/* Shortlist the scanned rows, from a position on, that pass the threshold. */
+static void
+shortlist_rows(RpfCollector *collector, size_t from)
+{
+	const RpfScannedRows *scanned = &collector->scanned;
+
+	for (; from < scanned->count; from += SELECTION_CHUNK)
+	{
+		uint16 offsets[SELECTION_CHUNK];
+		int found = rpf_kernels->select(scanned->estimates + from, scanned->standard_errors + from,
+										(int) Min(scanned->count - from, SELECTION_CHUNK),
+										collector->sigmas, (float) collector->limit, offsets);
+
+		for (int i = 0; i < found; i++)
+			if (!is_taken(collector, from + offsets[i]))
+				rpf_queue_push(&collector->shortlist, scanned->estimates[from + offsets[i]],
+							   from + offsets[i]);
+	}
+}
+
+/*
+ * Until a round has enough candidates its limit is the cutoff, which passes every leaf and row that
+ * could be wanted. So a round that ends without enough has found them all.
+ */
+bool
+rpf_collect_nearest(RpfCollector *collector, int64 wanted, RpfThresholds thresholds)
+{
+	RpfTakenLeaf leaf;
+
+	begin_round(collector, wanted, thresholds.sigmas);
+	shortlist_rows(collector, 0);
+	take_likely(collector);
+	while (rpf_frontier_next(collector->frontier, thresholds, collector->limit, &leaf))
+	{
+		size_t first = collector->scanned.count;
+
+		rpf_frontier_scan(collector->frontier, &leaf, &collector->scanned);
+		collector->leaves_scanned++;
+		shortlist_rows(collector, first);
+		take_likely(collector);
+	}
+	take_possible(collector);
+	return has_enough(collector);
+}
+
+void
+rpf_collect_leaves(RpfCollector *collector, int64 leaves)
+{
+	RpfTakenLeaf leaf;
+
+	begin_round(collector, 1, 0);
+	while (collector->leaves_scanned < leaves &&
+		   rpf_frontier_next(collector->frontier, (RpfThresholds){0}, INFINITY, &leaf))
+	{
+		/* A leaf that has been replaced does not count. */
+		collector->leaves_scanned +=
+			rpf_frontier_scan(collector->frontier, &leaf, &collector->scanned);
+		for (size_t position = 0; position < collector->scanned.count; position++)
+			take_row(collector, position);
+		forget_scanned_rows(collector);
+	}
+}
+
+int64
+rpf_collector_leaves(const RpfCollector *collector)
+{
+	return collector->leaves_scanned;
+}

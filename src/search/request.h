@@ -1,0 +1,56 @@
+/* What a search is asked for. */
+#ifndef RPF_REQUEST_H
+#define RPF_REQUEST_H
+
+#include "storage/itemptr.h"
+
+#include "core/distance.h"
+
+/* How thorough it is. */
+typedef struct RpfSearchGoal
+{
+	double recall;
+	int probes; /* leaves for each tree; zero follows the recall */
+} RpfSearchGoal;
+
+typedef enum RpfStopKind
+{
+	RPF_STOP_AT_END,	 /* it gives every row, unless the caller stops asking */
+	RPF_STOP_AFTER_ROWS, /* that the snapshot sees */
+	RPF_STOP_AT_DISTANCE /* rows whose distance is greater, NaN or NULL are left out */
+} RpfStopKind;
+
+/*
+ * Where it ends. A rule never changes which rows come first, or their order. A search that stops at
+ * a distance then gives the misses that it has met, and does not look further for others.
+ */
+typedef struct RpfStopRule
+{
+	RpfStopKind kind;
+	int64 rows;
+	double distance; /* the operator's value; not NaN */
+} RpfStopRule;
+
+typedef struct RpfRequest
+{
+	const RpfVector *vector; /* NULL for a NULL query; copied */
+	RpfSearchGoal goal;
+	RpfStopRule stop;
+
+	/*
+	 * For a row's own neighbours. The row itself is left out, and so are rows without a distance.
+	 * With probes, the search ends with the probed leaves.
+	 */
+	bool is_for_row;
+	ItemPointerData row;
+} RpfRequest;
+
+static inline bool
+rpf_request_excludes(const RpfRequest *request, ItemPointerData tid)
+{
+	ItemPointerData own = request->row;
+
+	return request->is_for_row && ItemPointerEquals(&own, &tid);
+}
+
+#endif

@@ -1,0 +1,66 @@
+#include "postgres.h"
+
+#include "shape/batch.h"
+
+RpfBatch *
+rpf_batch_create(int64 capacity)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest batch", ALLOCSET_DEFAULT_SIZES);
+	RpfBatch *batch = MemoryContextAllocZero(context, sizeof(RpfBatch));
+
+	batch->context = context;
+	batch->capacity = capacity;
+	batch->members = MemoryContextAllocHuge(context, sizeof(RpfMember) * capacity);
+	batch->scratch = MemoryContextAllocHuge(context, RPF_SPLIT_SCRATCH * sizeof(double) * capacity);
+	batch->bytes = RPF_BATCH_ROW_OVERHEAD * capacity;
+	return batch;
+}
+
+void
+rpf_batch_add(RpfBatch *batch, const RpfMember *member)
+{
+	size_t size = rpf_code_size(member->code.length, member->code.bits);
+
+	if (size > batch->space_left)
+	{
+		batch->space_left =
+			size * Min((size_t) (batch->capacity - batch->count), RPF_BATCH_CODE_SPACE / size);
+		batch->space = MemoryContextAlloc(batch->context, batch->space_left);
+		batch->bytes += batch->space_left;
+	}
+	batch->members[batch->count] = *member;
+	batch->members[batch->count++].code.data = memcpy(batch->space, member->code.data, size);
+	batch->space += size;
+	batch->space_left -= size;
+}
+
+void
+rpf_batch_free(RpfBatch *batch)
+{
+	MemoryContextDelete(batch->context);
+}
+
+RpfBatch *
+rpf_batch_load(RpfRowSource *source, size_t memory)
+{
+	size_t least =
+		RPF_BATCH_ROW_OVERHEAD + rpf_code_size(source->index->frame->length, RPF_MIN_ROW_BITS);
+	RpfBatch *batch;
+	RpfMember member;
+
+	if (least * source->count > memory)
+		return NULL;
+	batch = rpf_batch_create(source->count);
+	rpf_source_rewind(source);
+	while (rpf_source_next(source, &member))
+	{
+		rpf_batch_add(batch, &member);
+		if (batch->bytes > memory)
+		{
+			rpf_batch_free(batch);
+			return NULL;
+		}
+	}
+	return batch;
+}

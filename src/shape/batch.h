@@ -1,0 +1,32 @@
+/* Rows held in memory, in a context of their own. */
+#ifndef RPF_BATCH_H
+#define RPF_BATCH_H
+
+#include "shape/row_source.h"
+
+/* Codes are allocated this much at a time. */
+#define RPF_BATCH_CODE_SPACE ((size_t) 1024 * 1024)
+
+typedef struct RpfBatch
+{
+	MemoryContext context;
+	RpfMember *members;
+	int64 count;
+	int64 capacity;
+	double *scratch; /* for rpf_split_members() */
+	size_t bytes;	 /* taken so far */
+	char *space;	 /* for more codes */
+	size_t space_left;
+} RpfBatch;
+
+/* What a row takes in a batch besides its code. */
+#define RPF_BATCH_ROW_OVERHEAD (sizeof(RpfMember) + RPF_SPLIT_SCRATCH * sizeof(double))
+
+extern RpfBatch *rpf_batch_create(int64 capacity);
+extern void rpf_batch_add(RpfBatch *batch, const RpfMember *member);
+extern void rpf_batch_free(RpfBatch *batch);
+
+/* All of a source's rows, or NULL if they need more memory. */
+extern RpfBatch *rpf_batch_load(RpfRowSource *source, size_t memory);
+
+#endif

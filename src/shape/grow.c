@@ -1,0 +1,115 @@
+#include "postgres.h"
+
+#include "forest/route.h"
+#include "forest/walk.h"
+#include "page/locks.h"
+#include "shape/grow.h"
+#include "shape/replace.h"
+
+/* A subtree with this many times the leaves that it was built with is built again. */
+#define REGROWTH 4
+
+#define MAX_REGROWN_LEAVES 256
+#define MAX_REGROWN_ROWS 4096
+#define MAX_REGROWN_ELEMENTS (4 * 1024 * 1024)
+#define REPLACEMENT_MEMORY ((size_t) 32 * 1024 * 1024)
+
+/* A leaf overflows this far only while the tree is being reshaped, or if its rows are equal. */
+#define MAX_SPLIT_ROWS (4 * MAX_REGROWN_ROWS)
+
+typedef struct Bulk
+{
+	int64 leaves;
+	int64 rows; /* roughly */
+} Bulk;
+
+static bool
+is_affordable(const RpfIndex *index, Bulk bulk)
+{
+	return bulk.leaves <= MAX_REGROWN_LEAVES && bulk.rows <= MAX_REGROWN_ROWS &&
+		   bulk.rows * index->frame->length <= MAX_REGROWN_ELEMENTS;
+}
+
+static int64
+typical_leaf_rows(const RpfIndex *index)
+{
+	return index->meta.leaf_size * 2 / 3;
+}
+
+/* The size at which a node is due to be built again. */
+static Bulk
+regrown_bulk(const RpfIndex *index, const RpfRouteNode *node)
+{
+	int64 leaves = (int64) REGROWTH * node->view.built_leaves;
+
+	return (Bulk){leaves, leaves * typical_leaf_rows(index)};
+}
+
+static void
+add_subtree(RpfIndex *index, const RpfBranch *top, Bulk *bulk)
+{
+	RpfWalk *walk = rpf_walk_subtree(index, top);
+
+	while (is_affordable(index, *bulk) && rpf_walk_next(walk))
+		if (walk->record.kind == RPF_LEAF)
+		{
+			bulk->leaves++;
+			bulk->rows += Max((int64) walk->record.leaf.built_rows, typical_leaf_rows(index));
+			rpf_walk_skip_segments(walk);
+		}
+	rpf_walk_end(walk);
+}
+
+/* Add the children of a node that the route does not take. */
+static void
+add_other_children(RpfIndex *index, const RpfRouteNode *node, Bulk *bulk)
+{
+	for (int child = 0; child < node->view.child_count; child++)
+	{
+		RpfBranch branch = rpf_child_branch(&node->branch, &node->view, child);
+
+		if (child != node->child)
+			add_subtree(index, &branch, bulk);
+	}
+}
+
+/*
+ * The highest subtree on the route that has outgrown its splits and is small enough; else the leaf.
+ * Splitting only leaves would leave the top of a tree as its first few rows shaped it.
+ */
+static const RpfBranch *
+choose_subtree(RpfIndex *index, const RpfRoute *route, int64 rows)
+{
+	const RpfRouteNode *nodes = route->nodes.items;
+	const RpfBranch *chosen = &route->end;
+	Bulk bulk = {2, rows}; /* the leaf, once it is split */
+	size_t top = 0;
+
+	/* Nodes that could only qualify at too great a size need not have their leaves counted. */
+	while (top < route->nodes.count && !is_affordable(index, regrown_bulk(index, &nodes[top])))
+		top++;
+	for (size_t i = route->nodes.count; i-- > top;)
+	{
+		add_other_children(index, &nodes[i], &bulk);
+		if (!is_affordable(index, bulk))
+			break;
+		if (bulk.leaves >= regrown_bulk(index, &nodes[i]).leaves)
+			chosen = &nodes[i].branch;
+	}
+	return chosen;
+}
+
+void
+rpf_relieve_leaf(RpfIndex *index, int tree, const float *point, int64 rows)
+{
+	RpfRoute route = {0};
+
+	/* Waiting would cancel autovacuum. The leaf just overflows, and the next insert tries again. */
+	if (rows > Max(MAX_SPLIT_ROWS, 2 * (int64) index->meta.leaf_size) ||
+		!rpf_try_lock(index->relation, rpf_reshape_lock(tree)))
+		return;
+	rpf_route_from_root(index, tree, point, &route);
+	if (!rpf_link_is_null(route.end.link))
+		rpf_replace_subtree(index, choose_subtree(index, &route, rows), REPLACEMENT_MEMORY);
+	rpf_release_lock(index->relation, rpf_reshape_lock(tree));
+}

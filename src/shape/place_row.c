@@ -1,0 +1,50 @@
+#include "postgres.h"
+
+#include "forest/meta.h"
+#include "page/locks.h"
+#include "shape/place_row.h"
+
+static void
+frame_from_first(RpfIndex *index, const RpfVector *vector)
+{
+	rpf_acquire_lock(index->relation, RPF_FRAME_LOCK);
+	rpf_read_meta(index);
+	if (index->frame == NULL)
+	{
+		RpfFrame *frame = palloc(rpf_frame_size(vector->length));
+		double scratch;
+
+		rpf_frame_init(frame, index->meta.metric, vector->length, (uint32) index->meta.seed);
+		rpf_frame_fit(frame, vector, 1, &scratch);
+		rpf_publish_frame(index, frame, 0);
+	}
+	rpf_release_lock(index->relation, RPF_FRAME_LOCK);
+}
+
+const RpfFault *
+rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value, bool is_null, RpfRowKind *kind,
+			  float **point)
+{
+	RpfVector vector;
+	const RpfFault *fault;
+	float *space;
+
+	*kind = RPF_ROW_NULL;
+	*point = NULL;
+	if (is_null)
+		return NULL;
+	fault = rpf_read_sound_value(reader, value, index->meta.dimensions, &vector);
+	if (fault == NULL && index->frame == NULL)
+	{
+		/* Another backend's array may be the first, and of another length. */
+		frame_from_first(index, &vector);
+		fault = rpf_content_fault(&vector, index->meta.dimensions);
+	}
+	if (fault != NULL)
+		return fault;
+
+	space = rpf_alloc_aligned(sizeof(float) * index->frame->length);
+	*kind = rpf_kind_placed(rpf_frame_place(index->frame, &vector, space));
+	*point = *kind == RPF_ROW_POINT ? space : NULL;
+	return NULL;
+}

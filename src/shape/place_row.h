@@ -1,0 +1,16 @@
+/* The first step for every row, in a build or an insert: from its value to its point. */
+#ifndef RPF_PLACE_ROW_H
+#define RPF_PLACE_ROW_H
+
+#include "forest/index.h"
+#include "table/opclass.h"
+
+/*
+ * Return a value's fault, or else set *kind. If the row has a point, *point is that, allocated in
+ * the current context, and otherwise NULL. The first good value that an index sees gives it its
+ * frame, for which this takes the frame's lock. The caller holds no lock on a tree.
+ */
+extern const RpfFault *rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value,
+									 bool is_null, RpfRowKind *kind, float **point);
+
+#endif

@@ -1,0 +1,139 @@
+#include "postgres.h"
+
+#include "forest/decode.h"
+#include "forest/walk.h"
+#include "shape/repair.h"
+#include "shape/replace.h"
+
+/* A subtree is rebuilt when its rows have changed by this factor, so the work is amortised. */
+#define SIZE_CHANGE 3
+
+/* Leaves are merged where they hold this share of what they did, a few thousand rows at a time. */
+#define THIN_SHARE 0.75
+#define MAX_MERGED_LEAVES 64
+
+/*
+ * A leaf is rewritten when it has twice the segments that its rows would fill, and this many more:
+ * segments double in size as a leaf grows from one row, so that is what a healthy one may have.
+ */
+#define SPARE_SEGMENTS 8
+
+typedef struct Shape
+{
+	RpfBranch branch;
+	bool is_leaf;
+	bool has_empty_side;
+	int64 built_rows;
+	int64 built_leaves;
+	int64 rows;
+	int64 leaves;
+	int64 segments;
+	size_t earlier_repairs; /* how many had been listed when the walk entered it */
+} Shape;
+
+typedef RPF_ARRAY(Shape) Shapes;
+
+static bool
+leaf_needs_repair(const RpfMeta *meta, const Shape *leaf)
+{
+	int capacity = rpf_segment_capacity(meta, leaf->branch.tree);
+
+	if (leaf->rows == 0 || leaf->segments > 2 * (leaf->rows / capacity) + SPARE_SEGMENTS)
+		return true;
+	if (rpf_is_list(leaf->branch.tree))
+		return false;
+	return rpf_leaf_overflows(meta, leaf->rows, leaf->built_rows) ||
+		   leaf->rows >= SIZE_CHANGE * leaf->built_rows ||
+		   leaf->rows * SIZE_CHANGE <= leaf->built_rows;
+}
+
+static bool
+node_needs_repair(const RpfMeta *meta, const Shape *node)
+{
+	if (node->has_empty_side || node->rows <= meta->leaf_size ||
+		node->rows * SIZE_CHANGE <= node->built_rows ||
+		(node->rows >= SIZE_CHANGE * node->built_rows && node->built_rows < PG_UINT32_MAX))
+		return true;
+	return node->leaves <= MAX_MERGED_LEAVES &&
+		   (double) node->rows * (double) node->built_leaves <
+			   THIN_SHARE * (double) node->built_rows * (double) node->leaves;
+}
+
+/*
+ * Finish with the subtrees on the path from a depth down. Those to be repaired are listed in the
+ * order in which they end, so the ones inside a subtree are the last listed, and it displaces them.
+ */
+static void
+close_subtrees(const RpfMeta *meta, Shapes *path, size_t depth, Shapes *repairs)
+{
+	while (path->count > depth)
+	{
+		Shape shape = path->items[--path->count];
+
+		if (shape.is_leaf ? leaf_needs_repair(meta, &shape) : node_needs_repair(meta, &shape))
+		{
+			repairs->count = shape.earlier_repairs;
+			*RPF_APPEND(repairs) = shape;
+		}
+		if (path->count > 0)
+		{
+			Shape *parent = &path->items[path->count - 1];
+
+			parent->rows += shape.rows;
+			parent->leaves += shape.leaves;
+			parent->has_empty_side |= shape.rows == 0;
+		}
+	}
+}
+
+static Shape
+shape_of(const RpfWalk *walk, size_t earlier_repairs)
+{
+	const RpfNodeView *node = &walk->record.node;
+	Shape shape = {.branch = walk->branch, .earlier_repairs = earlier_repairs};
+
+	if (walk->record.kind == RPF_LEAF)
+	{
+		shape.is_leaf = true;
+		shape.built_rows = walk->record.leaf.built_rows;
+		shape.leaves = 1;
+		return shape;
+	}
+	shape.built_rows = node->built_rows;
+	shape.built_leaves = node->built_leaves;
+	for (int child = 0; child < node->child_count; child++)
+		shape.has_empty_side |= rpf_link_is_null(node->children[child]);
+	return shape;
+}
+
+int64
+rpf_repair_tree(RpfIndex *index, int tree, size_t memory)
+{
+	RpfWalk *walk = rpf_walk_tree(index, tree);
+	Shapes path = {0};
+	Shapes repairs = {0};
+	int64 rows = 0;
+
+	while (rpf_walk_next(walk))
+		if (walk->record.kind != RPF_SEGMENT)
+		{
+			close_subtrees(&index->meta, &path, walk->branch.depth, &repairs);
+			*RPF_APPEND(&path) = shape_of(walk, repairs.count);
+		}
+		else if (path.count > 0)
+		{
+			path.items[path.count - 1].rows += walk->record.segment.count;
+			path.items[path.count - 1].segments++;
+		}
+	close_subtrees(&index->meta, &path, 0, &repairs);
+	rpf_walk_end(walk);
+
+	for (size_t i = 0; i < repairs.count; i++)
+	{
+		rpf_replace_subtree(index, &repairs.items[i].branch, memory);
+		rows += repairs.items[i].rows;
+	}
+	RPF_FREE(&path);
+	RPF_FREE(&repairs);
+	return rows;
+}

@@ -1,0 +1,214 @@
+/*
+ * Building from more rows than fit in memory: choose the top splits on a sample, deal the rows
+ * into one temporary file for each part, and build the parts in turn.
+ */
+#include "postgres.h"
+
+#include "commands/tablespace.h"
+#include "miscadmin.h"
+
+#include "forest/leaf_write.h"
+#include "shape/spill.h"
+
+#define MAX_PARTS 128
+#define SAMPLE_PER_PART 256
+
+/* Parts aim this far below the budget, since the sample gives their sizes only roughly. */
+#define PART_FILL 0.75
+
+/* So that a flood of equal rows cannot hide all others from the sample. */
+#define ODD_ROWS 8
+
+typedef struct Part
+{
+	RpfMember *sample;
+	int64 sample_count;
+	bool is_indivisible;
+
+	struct Part *sides; /* two, if it has been split */
+	RpfSplit split;
+
+	RpfRowSource rows;
+} Part;
+
+static bool
+codes_equal(const RpfCode *a, const RpfCode *b)
+{
+	return a->bits == b->bits && a->scale == b->scale &&
+		   memcmp(a->data, b->data, rpf_code_size(a->length, a->bits)) == 0;
+}
+
+/* Also reports the memory that all the rows would take. */
+static RpfBatch *
+draw_sample(RpfBuilder *builder, RpfRowSource *source, double *total_bytes)
+{
+	size_t most =
+		RPF_BATCH_ROW_OVERHEAD + rpf_code_size(builder->index->frame->length, RPF_MAX_CODE_BITS);
+	int64 wanted = Min((int64) (builder->memory / most), (int64) MAX_PARTS * SAMPLE_PER_PART);
+	RpfBatch *sample = rpf_batch_create(wanted + ODD_ROWS);
+	int odd_rows = 0;
+	RpfMember member;
+
+	*total_bytes = 0;
+	rpf_source_rewind(source);
+	for (int64 left = source->count; rpf_source_next(source, &member); left--)
+	{
+		size_t bytes = RPF_BATCH_ROW_OVERHEAD + rpf_code_size(member.code.length, member.code.bits);
+
+		*total_bytes += (double) bytes;
+		if ((int64) rpf_random_below(&builder->splitter->random, left) < wanted)
+			wanted--;
+		else if (odd_rows < ODD_ROWS &&
+				 (sample->count == 0 || !codes_equal(&sample->members[0].code, &member.code)))
+			odd_rows++;
+		else
+			continue;
+		rpf_batch_add(sample, &member);
+	}
+	return sample;
+}
+
+static Part
+new_part(const RpfBuilder *builder, RpfMember *sample, int64 count)
+{
+	return (Part){
+		.sample = sample, .sample_count = count, .rows = rpf_source_of_file(builder->index)};
+}
+
+static Part *
+largest_divisible(Part *parts, int count)
+{
+	Part *largest = NULL;
+
+	for (Part *part = parts; part < parts + count; part++)
+		if (part->sides == NULL && !part->is_indivisible &&
+			(largest == NULL || part->sample_count > largest->sample_count))
+			largest = part;
+	return largest;
+}
+
+/* Split the largest part until all are small enough. The whole is split at least once if it can. */
+static void
+plan_parts(RpfBuilder *builder, Part *parts, RpfBatch *sample, double small_enough)
+{
+	const RpfFrame *frame = builder->index->frame;
+
+	parts[0] = new_part(builder, sample->members, sample->count);
+	for (int count = 1; count < 2 * MAX_PARTS - 1;)
+	{
+		Part *part = largest_divisible(parts, count);
+		RpfSplit split;
+		int64 lower;
+
+		if (part == NULL || (count > 1 && (double) part->sample_count <= small_enough))
+			break;
+		lower = rpf_split_members(builder->splitter, part->sample, part->sample_count,
+								  sample->scratch, &split);
+		part->is_indivisible = lower == 0;
+		if (part->is_indivisible)
+			continue;
+		part->split = rpf_keep_split(builder, &split);
+		rpf_expand_split(frame, &part->split, palloc(sizeof(float) * frame->length));
+		part->sides = parts + count;
+		parts[count++] = new_part(builder, part->sample, lower);
+		parts[count++] = new_part(builder, part->sample + lower, part->sample_count - lower);
+	}
+}
+
+static void
+deal_rows(const RpfFrame *frame, RpfRowSource *source, Part *whole)
+{
+	RpfMember member;
+
+	PrepareTempTablespaces();
+	rpf_source_rewind(source);
+	while (rpf_source_next(source, &member))
+	{
+		Part *part = whole;
+
+		while (part->sides != NULL)
+			part =
+				&part->sides[rpf_side(rpf_split_margin(frame, &part->split, &member.code, NULL))];
+		rpf_source_spool(&part->rows, &member);
+	}
+}
+
+static RpfSubtree
+build_part(RpfBuilder *builder, Part *part, uint32 depth)
+{
+	RpfSubtree sides[2];
+
+	if (part->sides == NULL)
+	{
+		sides[0] = rpf_build_from_source(builder, &part->rows, depth);
+		rpf_source_close(&part->rows);
+		return sides[0];
+	}
+	pfree((void *) part->split.expanded);
+	for (int side = 0; side < 2; side++)
+		sides[side] = build_part(builder, &part->sides[side], depth + 1);
+	return rpf_write_node(builder->index, builder->tree, depth, &part->split, sides);
+}
+
+static RpfSubtree
+stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 depth, const RpfBatch *typical)
+{
+	RpfLeafWriter *writer = rpf_leaf_begin(builder->index, builder->tree, depth, source->count,
+										   typical != NULL ? typical->members : NULL,
+										   typical != NULL ? typical->count : 0);
+	RpfMember member;
+
+	rpf_source_rewind(source);
+	while (rpf_source_next(source, &member))
+		rpf_leaf_add(writer, &member);
+	if (builder->on_leaf != NULL)
+		builder->on_leaf(source->count, builder->argument);
+	return rpf_leaf_finish(writer);
+}
+
+/* The recursion ends because each part lacks the sampled rows of the others. */
+static RpfSubtree
+build_in_parts(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
+{
+	Part *parts = palloc(sizeof(Part) * 2 * MAX_PARTS);
+	int leaf_size = builder->index->meta.leaf_size;
+	double total_bytes;
+	RpfBatch *sample = draw_sample(builder, source, &total_bytes);
+	double share = Max(PART_FILL * (double) builder->memory / total_bytes,
+					   2.0 * leaf_size / (double) source->count);
+
+	if (source->count > leaf_size)
+		plan_parts(builder, parts, sample, share * (double) sample->count);
+	if (source->count <= leaf_size || parts->sides == NULL)
+		return stream_into_leaf(builder, source, depth, sample);
+	rpf_batch_free(sample);
+	deal_rows(builder->index->frame, source, parts);
+	return build_part(builder, parts, depth);
+}
+
+RpfSubtree
+rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
+{
+	MemoryContext context;
+	MemoryContext caller;
+	RpfSubtree built = {0};
+	RpfBatch *batch;
+
+	check_stack_depth();
+	if (source->count == 0)
+		return built;
+	if (rpf_is_list(builder->tree))
+		return stream_into_leaf(builder, source, depth, NULL);
+
+	/* The first rewind allocates the source's buffers, which must not go with the context below. */
+	rpf_source_rewind(source);
+	context =
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest subtree", ALLOCSET_DEFAULT_SIZES);
+	caller = MemoryContextSwitchTo(context);
+	batch = rpf_batch_load(source, builder->memory);
+	built = batch != NULL ? rpf_build_from_batch(builder, batch, depth)
+						  : build_in_parts(builder, source, depth);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+	return built;
+}

@@ -1,0 +1,108 @@
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "forest/leaf_write.h"
+#include "shape/subtree.h"
+
+/* A node whose children are being built. */
+typedef struct PendingNode
+{
+	RpfSplit split;
+	RpfMember *upper_members;
+	int64 upper_count;
+	RpfSubtree children[2];
+	int side; /* being built */
+} PendingNode;
+
+typedef RPF_ARRAY(PendingNode) PendingNodes;
+
+static void
+poll_interrupts(void)
+{
+	CHECK_FOR_INTERRUPTS();
+}
+
+void
+rpf_builder_begin(RpfBuilder *builder, RpfIndex *index, int tree, uint64 stream, size_t memory)
+{
+	const RpfMeta *meta = &index->meta;
+	RpfSplitRules rules = {meta->direction, meta->cut, meta->tries, meta->leaf_size};
+
+	*builder =
+		(RpfBuilder){.index = index, .tree = tree, .memory = Max(memory, 2 * RPF_BATCH_CODE_SPACE)};
+	if (!rpf_is_list(tree))
+		builder->splitter = rpf_splitter_init(
+			palloc(rpf_splitter_size(index->frame)), index->frame, rules,
+			rpf_random_stream((uint32) meta->seed, stream * RPF_MAX_TREES + tree), poll_interrupts);
+}
+
+void
+rpf_builder_end(RpfBuilder *builder)
+{
+	if (builder->splitter != NULL)
+		pfree(builder->splitter);
+}
+
+RpfSplit
+rpf_keep_split(const RpfBuilder *builder, const RpfSplit *split)
+{
+	size_t size = builder->index->frame->sketch;
+	RpfSplit kept = *split;
+
+	if (split->elements != NULL)
+		kept.elements = memcpy(palloc(size), split->elements, size);
+	return kept;
+}
+
+/*
+ * Split, and split side 0 again, until it is a leaf. Neither side of a split is empty, so it ends.
+ */
+static RpfSubtree
+descend(RpfBuilder *builder, PendingNodes *path, RpfMember *members, int64 count, double *scratch,
+		uint32 top_depth)
+{
+	while (count > builder->index->meta.leaf_size)
+	{
+		RpfSplit split;
+		int64 lower = rpf_split_members(builder->splitter, members, count, scratch, &split);
+
+		if (lower == 0)
+			break;
+		*RPF_APPEND(path) = (PendingNode){.split = rpf_keep_split(builder, &split),
+										  .upper_members = members + lower,
+										  .upper_count = count - lower};
+		count = lower;
+	}
+	if (builder->on_leaf != NULL)
+		builder->on_leaf(count, builder->argument);
+	return rpf_write_leaf(builder->index, builder->tree, top_depth + path->count, members, count);
+}
+
+/* The path is an array rather than the call stack, as uniform cuts can make a tree very deep. */
+RpfSubtree
+rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 depth)
+{
+	PendingNodes path = {0};
+	RpfSubtree built = descend(builder, &path, batch->members, batch->count, batch->scratch, depth);
+
+	while (path.count > 0)
+	{
+		PendingNode *node = &path.items[path.count - 1];
+
+		CHECK_FOR_INTERRUPTS();
+		node->children[node->side++] = built;
+		if (node->side == 1)
+		{
+			built = descend(builder, &path, node->upper_members, node->upper_count, batch->scratch,
+							depth);
+			continue;
+		}
+		built = rpf_write_node(builder->index, builder->tree, depth + --path.count, &node->split,
+							   node->children);
+		if (node->split.elements != NULL)
+			pfree((void *) node->split.elements);
+	}
+	RPF_FREE(&path);
+	return built;
+}

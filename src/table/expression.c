@@ -1,0 +1,109 @@
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "catalog/index.h"
+#include "catalog/pg_language.h"
+#include "catalog/pg_proc.h"
+#include "executor/executor.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/builtins.h"
+#include "utils/syscache.h"
+
+#include "table/expression.h"
+
+struct RpfEvaluator
+{
+	IndexInfo *info;
+	EState *estate;
+};
+
+/* A column of pg_index that holds an expression tree, or NULL. */
+static Node *
+stored_tree(Oid index, AttrNumber column)
+{
+	HeapTuple tuple = SearchSysCache1(INDEXRELID, ObjectIdGetDatum(index));
+	Datum source;
+	bool is_null;
+	Node *tree;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for index %u", index);
+	source = SysCacheGetAttr(INDEXRELID, tuple, column, &is_null);
+	tree = is_null ? NULL : stringToNode(TextDatumGetCString(source));
+	ReleaseSysCache(tuple);
+	return tree;
+}
+
+IndexInfo *
+rpf_index_info(Relation index)
+{
+	IndexInfo *info = BuildDummyIndexInfo(index);
+	Oid oid = RelationGetRelid(index);
+
+	info->ii_Expressions = (List *) stored_tree(oid, Anum_pg_index_indexprs);
+	info->ii_Predicate = make_ands_implicit((Expr *) stored_tree(oid, Anum_pg_index_indpred));
+	return info;
+}
+
+RpfEvaluator *
+rpf_evaluator(Relation index)
+{
+	RpfEvaluator *evaluator = palloc(sizeof(RpfEvaluator));
+
+	evaluator->info = rpf_index_info(index);
+	evaluator->estate = CreateExecutorState();
+	return evaluator;
+}
+
+void
+rpf_free_evaluator(RpfEvaluator *evaluator)
+{
+	FreeExecutorState(evaluator->estate);
+	pfree(evaluator);
+}
+
+bool
+rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *value, bool *is_null)
+{
+	ExprContext *context = GetPerTupleExprContext(evaluator->estate);
+	IndexInfo *info = evaluator->info;
+
+	if (info->ii_Predicate != NIL && info->ii_PredicateState == NULL)
+		info->ii_PredicateState = ExecPrepareQual(info->ii_Predicate, evaluator->estate);
+	ResetExprContext(context);
+	context->ecxt_scantuple = row;
+	if (!ExecQual(info->ii_PredicateState, context))
+		return false;
+	FormIndexDatum(info, row, evaluator->estate, value, is_null);
+	return true;
+}
+
+static bool
+is_user_function(Oid function, void *context)
+{
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+	Oid language;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for function %u", function);
+	language = ((Form_pg_proc) GETSTRUCT(tuple))->prolang;
+	ReleaseSysCache(tuple);
+	return language != INTERNALlanguageId && language != ClanguageId;
+}
+
+/* A cast to a domain runs the domain's checks. */
+static bool
+has_user_code(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	return IsA(node, CoerceToDomain) || check_functions_in_node(node, is_user_function, context) ||
+		   expression_tree_walker(node, has_user_code, context);
+}
+
+bool
+rpf_calls_user_code(Oid index)
+{
+	return has_user_code(stored_tree(index, Anum_pg_index_indexprs), NULL);
+}

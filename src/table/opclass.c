@@ -1,0 +1,236 @@
+/*
+ * A scan computes the metric itself, and never calls the operator. So it honours only an operator
+ * that computes the same, and sorts as numbers do.
+ */
+#include "postgres.h"
+
+#include "access/amvalidate.h"
+#include "access/htup_details.h"
+#include "catalog/pg_am.h"
+#include "catalog/pg_amop.h"
+#include "catalog/pg_amproc.h"
+#include "catalog/pg_language.h"
+#include "catalog/pg_opclass.h"
+#include "catalog/pg_proc.h"
+#include "catalog/pg_type.h"
+#include "commands/defrem.h"
+#include "utils/builtins.h"
+#include "utils/catcache.h"
+#include "utils/lsyscache.h"
+#include "utils/regproc.h"
+#include "utils/syscache.h"
+
+#include "table/opclass.h"
+
+static const char *const distance_functions[RPF_METRICS] = {
+	[RPF_METRIC_L2] = "rpforest_l2_distance",
+	[RPF_METRIC_COSINE] = "rpforest_cosine_distance",
+	[RPF_METRIC_IP] = "rpforest_negative_inner_product"};
+
+/* For a class that does not name its metric. */
+static const RpfMetric strategy_metrics[RPF_STRATEGIES] = {RPF_METRIC_L2, RPF_METRIC_COSINE,
+														   RPF_METRIC_IP};
+
+/*
+ * This asks the catalog, and not index_getprocinfo(). A backend never refreshes what that knows of
+ * a class, so it would keep the functions of an ALTER EXTENSION UPDATE that was rolled back.
+ */
+void
+rpf_init_value_reader(RpfValueReader *reader, Relation index)
+{
+	Oid type = index->rd_opcintype[0];
+	Oid function = get_opfamily_proc(index->rd_opfamily[0], type, type, RPF_READ_FUNCTION);
+
+	reader->has_function = OidIsValid(function);
+	if (reader->has_function)
+		fmgr_info(function, &reader->function);
+}
+
+const RpfFault *
+rpf_read_value(RpfValueReader *reader, Datum value, RpfVector *vector)
+{
+	if (!reader->has_function)
+		return rpf_read_array(value, vector);
+	return (const RpfFault *) DatumGetPointer(
+		FunctionCall2(&reader->function, value, PointerGetDatum(vector)));
+}
+
+const RpfFault *
+rpf_read_sound_value(RpfValueReader *reader, Datum value, int dimensions, RpfVector *vector)
+{
+	const RpfFault *fault = rpf_read_value(reader, value, vector);
+
+	return fault != NULL ? fault : rpf_content_fault(vector, dimensions);
+}
+
+/* The symbol of a function in C; NULL for any other. */
+static const char *
+symbol_of(Oid function)
+{
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+	const char *symbol = NULL;
+	Datum source;
+	bool is_null;
+
+	if (!HeapTupleIsValid(tuple))
+		return NULL;
+	source = SysCacheGetAttr(PROCOID, tuple, Anum_pg_proc_prosrc, &is_null);
+	if (((Form_pg_proc) GETSTRUCT(tuple))->prolang == ClanguageId && !is_null)
+		symbol = TextDatumGetCString(source);
+	ReleaseSysCache(tuple);
+	return symbol;
+}
+
+bool
+rpf_is_own_function(Oid function, const char *symbol)
+{
+	const char *found = symbol_of(function);
+
+	return found != NULL && strcmp(found, symbol) == 0;
+}
+
+/* Returns false if the function names no metric that there is. */
+static bool
+call_metric_function(Oid function, RpfMetric *metric)
+{
+	const char *name = TextDatumGetCString(OidFunctionCall0(function));
+
+	for (*metric = 0; *metric < RPF_METRICS; (*metric)++)
+		if (strcmp(name, rpf_metric_name(*metric)) == 0)
+			return true;
+	return false;
+}
+
+/*
+ * The rest of a sentence that starts with the function, or NULL if it is honoured. It must be in C
+ * because it is called where no user code may run.
+ */
+static const char *
+function_problem(const FormData_pg_amproc *member)
+{
+	Oid type = member->amproclefttype;
+	RpfMetric metric;
+
+	if (member->amprocrighttype != type)
+		return "is declared for two types";
+	if (symbol_of(member->amproc) == NULL)
+		return "is not written in C";
+	if (member->amprocnum == RPF_READ_FUNCTION)
+		return check_amproc_signature(member->amproc, INTERNALOID, true, 2, 2, type, INTERNALOID)
+				   ? NULL
+				   : psprintf("does not take (%s, internal) and return internal",
+							  format_type_be(type));
+	if (!check_amproc_signature(member->amproc, TEXTOID, true, 0, 0))
+		return "does not take nothing and return text";
+	return call_metric_function(member->amproc, &metric) ? NULL : "names an unknown metric";
+}
+
+static const char *
+functions_problem(Oid family)
+{
+	CatCList *members = SearchSysCacheList1(AMPROCNUM, ObjectIdGetDatum(family));
+	const char *problem = NULL;
+
+	for (int i = 0; i < members->n_members && problem == NULL; i++)
+	{
+		Form_pg_amproc member = (Form_pg_amproc) GETSTRUCT(&members->members[i]->tuple);
+
+		problem = function_problem(member);
+		if (problem != NULL)
+			problem = psprintf("Support function %d, %s, %s.", member->amprocnum,
+							   format_procedure(member->amproc), problem);
+	}
+	ReleaseSysCacheList(members);
+	return problem;
+}
+
+/* The same for an operator, and then its metric. The family's functions must have passed. */
+static const char *
+operator_problem(const FormData_pg_amop *member, RpfMetric *metric)
+{
+	Oid numeric_order = get_opclass_family(GetDefaultOpClass(FLOAT8OID, BTREE_AM_OID));
+	Oid type = member->amoplefttype;
+	Oid metric_function = get_opfamily_proc(member->amopfamily, type, type, RPF_METRIC_FUNCTION);
+
+	if (member->amoppurpose != AMOP_ORDER || member->amopsortfamily != numeric_order)
+		return "is not declared FOR ORDER BY float_ops";
+	if (type != member->amoprighttype || (type != FLOAT4ARRAYOID && type != FLOAT8ARRAYOID))
+		return "is not on two real[] or two double precision[] values";
+	if (member->amopstrategy < 1 || member->amopstrategy > RPF_STRATEGIES)
+		return "has an unknown strategy number";
+	if (!OidIsValid(metric_function) || !call_metric_function(metric_function, metric))
+		*metric = strategy_metrics[member->amopstrategy - 1];
+	if (get_op_rettype(member->amopopr) == FLOAT8OID &&
+		rpf_is_own_function(get_opcode(member->amopopr), distance_functions[*metric]))
+		return NULL;
+	return psprintf("does not call %s, as %s must", distance_functions[*metric],
+					OidIsValid(metric_function) ? psprintf("metric %s", rpf_metric_name(*metric))
+												: psprintf("strategy %d", member->amopstrategy));
+}
+
+/* Returns a sentence on what is wrong with a class, or NULL, and then its metric. */
+static const char *
+class_problem(Oid class, RpfMetric *metric)
+{
+	Oid family = get_opclass_family(class);
+	Oid type = get_opclass_input_type(class);
+	const char *problem = functions_problem(family);
+	CatCList *members = SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(family));
+	int operators = 0;
+
+	for (int i = 0; i < members->n_members && problem == NULL; i++)
+	{
+		Form_pg_amop member = (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple);
+		RpfMetric member_metric = 0;
+
+		problem = operator_problem(member, &member_metric);
+		if (problem != NULL)
+			problem = psprintf("Operator %s %s.", format_operator(member->amopopr), problem);
+		else if (member->amoplefttype == type)
+		{
+			*metric = member_metric;
+			operators++;
+		}
+	}
+	ReleaseSysCacheList(members);
+	if (problem == NULL && operators != 1)
+		return psprintf("It needs one operator on %s, and has %d.", format_type_be(type),
+						operators);
+	return problem;
+}
+
+/* Returns false if the class is not valid and the level is below ERROR. */
+static bool
+check_class(Oid class, int level, RpfMetric *metric)
+{
+	const char *problem = class_problem(class, metric);
+	HeapTuple tuple;
+
+	if (problem == NULL)
+		return true;
+	tuple = SearchSysCacheCopy1(CLAOID, ObjectIdGetDatum(class));
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for operator class %u", class);
+	ereport(level, (errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+					errmsg("operator class \"%s\" is not valid for access method \"rpforest\"",
+						   NameStr(((Form_pg_opclass) GETSTRUCT(tuple))->opcname)),
+					errdetail("%s", problem)));
+	return false;
+}
+
+bool
+rpf_validate_class(Oid class)
+{
+	RpfMetric metric;
+
+	return check_class(class, INFO, &metric);
+}
+
+RpfMetric
+rpf_class_metric(Relation index)
+{
+	RpfMetric metric = 0;
+
+	check_class(get_index_column_opclass(RelationGetRelid(index), 1), ERROR, &metric);
+	return metric;
+}

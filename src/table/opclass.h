@@ -1,0 +1,49 @@
+/*
+ * Operator classes. A class tells the index how to read its type and which metric it orders by,
+ * through two support functions:
+ *
+ *   1  read(value, internal) returns internal: fills in an RpfVector, and returns NULL or an
+ * RpfFault 2  metric() returns text: as rpf_metric_name() spells it
+ *
+ * Extension version 1.0 had neither, and users' classes may have none. Their values are then read
+ * as arrays, and strategies 1, 2 and 3 stand for the three metrics.
+ */
+#ifndef RPF_OPCLASS_H
+#define RPF_OPCLASS_H
+
+#include "fmgr.h"
+
+#include "table/vector.h"
+
+#define RPF_STRATEGIES 3
+
+#define RPF_READ_FUNCTION 1
+#define RPF_METRIC_FUNCTION 2
+#define RPF_SUPPORT_FUNCTIONS 2
+
+/* Turns values of an index's type into vectors. It lasts as long as the context that made it. */
+typedef struct RpfValueReader
+{
+	bool has_function;
+	FmgrInfo function;
+} RpfValueReader;
+
+extern void rpf_init_value_reader(RpfValueReader *reader, Relation index);
+
+/* Checks all but the length and that the elements are finite. May detoast. */
+extern const RpfFault *rpf_read_value(RpfValueReader *reader, Datum value, RpfVector *vector);
+
+/* Checks everything. Any length will do if `dimensions` is zero. */
+extern const RpfFault *rpf_read_sound_value(RpfValueReader *reader, Datum value, int dimensions,
+											RpfVector *vector);
+
+/* Raises an error if the index's class is not valid. */
+extern RpfMetric rpf_class_metric(Relation index);
+
+/* amvalidate: reports what the index would not honour, at level INFO. */
+extern bool rpf_validate_class(Oid class);
+
+/* Whether a SQL function is this library's C function of that name, whatever it is called. */
+extern bool rpf_is_own_function(Oid function, const char *symbol);
+
+#endif

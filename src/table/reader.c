@@ -1,0 +1,230 @@
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "executor/executor.h"
+
+#include "core/random.h"
+#include "page/pager.h"
+#include "table/expression.h"
+#include "table/opclass.h"
+#include "table/reader.h"
+#include "table/recent_arrays.h"
+#include "table/tid.h"
+
+#define CACHE_WAYS 4
+
+typedef struct CachedRow
+{
+	uint64 tid_number;
+	uint64 last_use;
+	RpfTableRow row;
+} CachedRow;
+
+struct RpfTableReader
+{
+	Relation heap;
+	Relation index;
+	Snapshot snapshot;
+	MemoryContext context;
+	RpfFilter *filter;
+
+	/* Set up at the first read, which many scans never need. */
+	IndexFetchTableData *fetch;
+	TupleTableSlot *slot;
+	MemoryContext row_context;
+	RpfValueReader values;
+	IndexInfo *expression; /* NULL if the index is on a plain column */
+	EState *estate;
+
+	size_t cache_bytes;
+	size_t cache_sets;
+	CachedRow *cache;
+	uint64 clock;
+};
+
+RpfTableReader *
+rpf_table_reader(Relation heap, Relation index, Snapshot snapshot, size_t cache_bytes)
+{
+	RpfTableReader *reader = palloc(sizeof(RpfTableReader));
+
+	*reader = (RpfTableReader){.heap = heap,
+							   .index = index,
+							   .snapshot = snapshot,
+							   .context = CurrentMemoryContext,
+							   .cache_bytes = cache_bytes};
+	return reader;
+}
+
+static void
+start_reading(RpfTableReader *reader)
+{
+	MemoryContext caller = MemoryContextSwitchTo(reader->context);
+
+	reader->slot = table_slot_create(reader->heap, NULL);
+	reader->row_context =
+		AllocSetContextCreate(reader->context, "rpforest heap row", ALLOCSET_DEFAULT_SIZES);
+	rpf_init_value_reader(&reader->values, reader->index);
+	if (reader->index->rd_index->indkey.values[0] == 0)
+	{
+		reader->expression = rpf_index_info(reader->index);
+		reader->estate = CreateExecutorState();
+		GetPerTupleExprContext(reader->estate)->ecxt_scantuple = reader->slot;
+	}
+	reader->fetch = table_index_fetch_begin(reader->heap);
+	MemoryContextSwitchTo(caller);
+}
+
+/* Put the version that the snapshot sees into the slot. */
+static bool
+fetch_row(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid)
+{
+	bool call_again = false;
+
+	RPF_ASSERT_NO_PAGE_LOCKED();
+	if (reader->fetch == NULL)
+		start_reading(reader);
+	if (!table_index_fetch_tuple(reader->fetch, &tid, reader->snapshot, reader->slot, &call_again,
+								 NULL))
+		return false;
+	*ctid = reader->slot->tts_tid;
+	return true;
+}
+
+void
+rpf_table_set_filter(RpfTableReader *reader, RpfFilter *filter)
+{
+	reader->filter = filter;
+}
+
+bool
+rpf_table_screen(RpfTableReader *reader, ItemPointerData tid)
+{
+	ItemPointerData ctid;
+
+	return reader->filter == NULL ||
+		   (fetch_row(reader, tid, &ctid) && rpf_passes_filter(reader->filter, reader->slot));
+}
+
+/* Returns false if the row in the slot has a NULL there. */
+static bool
+read_indexed_vector(RpfTableReader *reader, RpfVector *vector)
+{
+	MemoryContext caller;
+	Datum value;
+	bool is_null;
+
+	MemoryContextReset(reader->row_context);
+	caller = MemoryContextSwitchTo(reader->row_context);
+	if (reader->expression == NULL)
+		value = slot_getattr(reader->slot, reader->index->rd_index->indkey.values[0], &is_null);
+	else
+	{
+		ResetPerTupleExprContext(reader->estate);
+		FormIndexDatum(reader->expression, reader->slot, reader->estate, &value, &is_null);
+	}
+	if (!is_null)
+		rpf_refuse_bad_value(rpf_read_value(
+			&reader->values, reader->cache_bytes > 0 ? value : rpf_recent_array(value), vector));
+	MemoryContextSwitchTo(caller);
+	return !is_null;
+}
+
+/* The entry that holds a row, or else the one to make room for it. */
+static CachedRow *
+cache_entry(RpfTableReader *reader, uint64 tid_number)
+{
+	CachedRow *set = reader->cache + rpf_mix(tid_number) % reader->cache_sets * CACHE_WAYS;
+	CachedRow *oldest = set;
+
+	for (CachedRow *entry = set; entry < set + CACHE_WAYS; entry++)
+	{
+		if (entry->tid_number == tid_number)
+			return entry;
+		if (entry->last_use < oldest->last_use)
+			oldest = entry;
+	}
+	return oldest;
+}
+
+static void
+remember(RpfTableReader *reader, uint64 tid_number, const RpfTableRow *row)
+{
+	size_t size = rpf_vector_size(&row->vector);
+	CachedRow *entry;
+	void *elements;
+
+	if (reader->cache == NULL)
+	{
+		size_t entry_size = pg_nextpower2_size_t(size) + 2 * sizeof(CachedRow);
+
+		reader->cache_sets = Min(reader->cache_bytes / entry_size / CACHE_WAYS + 1, 1 << 18);
+		reader->cache = MemoryContextAllocZero(reader->context,
+											   sizeof(CachedRow) * CACHE_WAYS * reader->cache_sets);
+	}
+	entry = cache_entry(reader, tid_number);
+	elements = (void *) entry->row.vector.elements;
+	if (elements == NULL || entry->row.vector.length != row->vector.length)
+		elements = MemoryContextAlloc(reader->context, size);
+	*entry = (CachedRow){tid_number, ++reader->clock, *row};
+	entry->row.vector.elements = memcpy(elements, row->vector.elements, size);
+}
+
+static const RpfTableRow *
+recall(RpfTableReader *reader, ItemPointerData tid)
+{
+	CachedRow *entry = reader->cache != NULL ? cache_entry(reader, rpf_tid_number(&tid)) : NULL;
+
+	if (entry == NULL || entry->tid_number != rpf_tid_number(&tid))
+		return NULL;
+	entry->last_use = ++reader->clock;
+	return &entry->row;
+}
+
+bool
+rpf_table_sees(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid)
+{
+	const RpfTableRow *cached = recall(reader, tid);
+
+	if (cached != NULL)
+		*ctid = cached->ctid;
+	return cached != NULL || fetch_row(reader, tid, ctid);
+}
+
+bool
+rpf_table_read(RpfTableReader *reader, ItemPointerData tid, RpfTableRow *row)
+{
+	const RpfTableRow *cached = recall(reader, tid);
+
+	if (cached != NULL)
+	{
+		*row = *cached;
+		return true;
+	}
+	if (!fetch_row(reader, tid, &row->ctid) || !read_indexed_vector(reader, &row->vector))
+		return false;
+	if (reader->cache_bytes > 0)
+		remember(reader, rpf_tid_number(&tid), row);
+	return true;
+}
+
+void
+rpf_table_unpin(RpfTableReader *reader)
+{
+	if (reader->fetch == NULL)
+		return;
+	ExecClearTuple(reader->slot);
+	table_index_fetch_reset(reader->fetch);
+}
+
+void
+rpf_table_close(RpfTableReader *reader)
+{
+	if (reader->fetch == NULL)
+		return;
+	ExecDropSingleTupleTableSlot(reader->slot);
+	table_index_fetch_end(reader->fetch);
+	if (reader->estate != NULL)
+		FreeExecutorState(reader->estate);
+	reader->fetch = NULL;
+}

@@ -1,0 +1,38 @@
+/* Reading a row's true vector from the table. */
+#ifndef RPF_READER_H
+#define RPF_READER_H
+
+#include "storage/itemptr.h"
+#include "utils/rel.h"
+#include "utils/snapshot.h"
+
+#include "core/distance.h"
+#include "table/filter.h"
+
+typedef struct RpfTableReader RpfTableReader;
+
+typedef struct RpfTableRow
+{
+	ItemPointerData ctid; /* of the visible version; the index knows the root of its HOT chain */
+	RpfVector vector;	  /* lasts until the next read */
+} RpfTableRow;
+
+/* With cache_bytes, rows that were read are kept, for callers that come back to them. */
+extern RpfTableReader *rpf_table_reader(Relation heap, Relation index, Snapshot snapshot,
+										size_t cache_bytes);
+
+/* Returns false if the snapshot sees no version of the row. */
+extern bool rpf_table_sees(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid);
+
+/* The same, and also false if its value is NULL. */
+extern bool rpf_table_read(RpfTableReader *reader, ItemPointerData tid, RpfTableRow *row);
+
+/* Screening applies this filter. Without one it passes all rows, unread. */
+extern void rpf_table_set_filter(RpfTableReader *reader, RpfFilter *filter);
+extern bool rpf_table_screen(RpfTableReader *reader, ItemPointerData tid);
+
+/* Drop the pin on the page last read. */
+extern void rpf_table_unpin(RpfTableReader *reader);
+extern void rpf_table_close(RpfTableReader *reader);
+
+#endif

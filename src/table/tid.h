@@ -1,0 +1,29 @@
+/* Heap addresses as numbers, for hashing and sorting. No valid address is zero. */
+#ifndef RPF_TID_H
+#define RPF_TID_H
+
+#include "storage/itemptr.h"
+
+static inline uint64
+rpf_tid_number(const ItemPointerData *tid)
+{
+	return ((uint64) ItemPointerGetBlockNumberNoCheck(tid) << 16) |
+		   ItemPointerGetOffsetNumberNoCheck(tid);
+}
+
+static inline ItemPointerData
+rpf_make_tid(BlockNumber block, OffsetNumber offset)
+{
+	ItemPointerData tid;
+
+	ItemPointerSet(&tid, block, offset);
+	return tid;
+}
+
+static inline ItemPointerData
+rpf_numbered_tid(uint64 number)
+{
+	return rpf_make_tid((BlockNumber) (number >> 16), (OffsetNumber) number);
+}
+
+#endif
