@@ -3,7 +3,7 @@
 
 # source_files FIND-TEST...: the project's own files, also where there is no git.
 source_files() {
-	find . \( -name .git -o -name build -o -name dist -o -name '.*cache' -o -name '*venv' \) -prune \
+	find . \( -name .git -o -path ./build -o -name dist -o -name '.*cache' -o -name '*venv' \) -prune \
 		-o -type f \( "$@" \) -printf '%P\n' | sort
 }
 
@@ -74,6 +74,7 @@ suite_lint() {
 	need_command shellcheck shellcheck
 	need_packages libipc-run-perl
 	need_python_packages
+	step layers python -B tools/check_layers.py
 	step clang-format check_c_layout "$clang_format"
 	step clang-tidy check_c "$clang_tidy"
 	step "build with -Werror" check_warnings
