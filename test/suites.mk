@@ -19,3 +19,14 @@ all:
 installcheck: $(if $(PGTAP),installcheck-pgtap)
 installcheck-pgtap:
 	PATH='$(bindir)':"$$PATH" $(test_dir)pgtap/run $(PGTAP)
+
+# A library for the TAP tests, which `make install` leaves out.
+test_module_objects := $(filter src/core/% src/page/% src/forest/% src/table/% src/search/%,$(OBJS))
+
+rpforest_test.so: $(test_dir)module/rpforest_test.c $(test_dir)module/exports.map $(test_module_objects)
+	$(CC) $(CPPFLAGS) $(CFLAGS) -fPIC -shared -o $@ $< $(test_module_objects) \
+		-Wl,--version-script=$(test_dir)module/exports.map
+
+.PHONY: install-test-module
+install-test-module: rpforest_test.so
+	$(INSTALL_SHLIB) $< '$(DESTDIR)$(pkglibdir)'

@@ -61,10 +61,10 @@ choose_children(const RpfFrame *frame, const RpfNodeView *node, Descent at)
 		if (trial->pair->query != query)
 		{
 			RpfCode point = rpf_plain_code(trial->pair->query->point, frame->length);
+			int count = rpf_order_children(frame, node, &point, NULL, children);
 
 			query = trial->pair->query;
-			rpf_order_children(frame, node, &point, NULL, children);
-			for (int i = 0; i < node->child_count; i++)
+			for (int i = 0; i < count; i++)
 				distances[children[i].number] = children[i].distance;
 		}
 		rpf_order_children(frame, node, &trial->pair->row, NULL, children);

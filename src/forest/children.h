@@ -14,10 +14,10 @@ typedef struct RpfChild
 } RpfChild;
 
 /*
- * Write out all of a node's children, nearest first. The point belongs in the first. It must be a
- * plain code, and scratch must hold a point, unless the node has been expanded.
+ * Write out all of a node's children, nearest first, and return how many. The point belongs in the
+ * first. It must be a plain code, and scratch must hold a point, unless the node has been expanded.
  */
-static inline void
+static inline int
 rpf_order_children(const RpfFrame *frame, const RpfNodeView *node, const RpfCode *point,
 				   float *scratch, RpfChild children[RPF_MAX_CHILDREN])
 {
@@ -26,6 +26,7 @@ rpf_order_children(const RpfFrame *frame, const RpfNodeView *node, const RpfCode
 
 	children[0] = (RpfChild){side, isnan(margin) ? margin : 0};
 	children[1] = (RpfChild){!side, fabsf(margin)};
+	return 2;
 }
 
 /*

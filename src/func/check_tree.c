@@ -66,10 +66,10 @@ is_on_its_side(const TreeCheck *state, const RpfRowCode *point)
 	{
 		const Ancestor *ancestor = &state->ancestors.items[depth];
 		RpfChild children[RPF_MAX_CHILDREN];
+		int count = rpf_order_children(state->check->index->frame, &ancestor->node, &point->code,
+									   NULL, children);
 
-		rpf_order_children(state->check->index->frame, &ancestor->node, &point->code, NULL,
-						   children);
-		for (int i = 0; i < ancestor->node.child_count; i++)
+		for (int i = 0; i < count; i++)
 			if (children[i].number == ancestor->child && !(children[i].distance <= allowed))
 				return false;
 	}

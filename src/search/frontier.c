@@ -164,14 +164,15 @@ pass_node(RpfFrontier *frontier, RpfStepNumber *step, const RpfNodeView *node)
 	Relation relation = frontier->index->relation;
 	RpfChild children[RPF_MAX_CHILDREN];
 	RpfLink nearest;
+	int count;
 
 	for (int i = 0; i < node->child_count; i++)
 		rpf_anticipate_slot(relation, rpf_link_id(node->children[i]));
-	rpf_order_children(query->frame, node, &point, frontier->scratch, children);
+	count = rpf_order_children(query->frame, node, &point, frontier->scratch, children);
 	nearest = node->children[children[0].number];
 	rpf_anticipate_record(relation, rpf_link_id(nearest));
 
-	for (int i = 1; i < node->child_count; i++)
+	for (int i = 1; i < count; i++)
 		if (!rpf_link_is_null(node->children[children[i].number]))
 			queue_subtree(frontier, add_child(frontier, *step, node, children[i]));
 	if (rpf_link_is_null(nearest))

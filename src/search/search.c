@@ -276,8 +276,9 @@ next_by_rounds(RpfSearch *search, RpfCandidate *row)
 }
 
 /*
- * Whether a row from the ranking is within the rule's distance, if it has one. Those after it are
- * no nearer, so the first that is too far leaves only the misses.
+ * Whether a row from the ranking is within the rule's distance, if it has one. Once a visible row
+ * is too far, any nearer one would be a miss, so the search ends with the misses that it has. A row
+ * that is not visible says nothing of those after it.
  */
 static bool
 keeps_ranked_row(RpfSearch *search, RpfCandidate *row)
@@ -286,7 +287,7 @@ keeps_ranked_row(RpfSearch *search, RpfCandidate *row)
 
 	if (!stops_at_distance(search) || row->upper <= most)
 		return true;
-	if (row->lower <= most && !rpf_ranking_measure(search->ranking, row))
+	if (!rpf_ranking_measure(search->ranking, row))
 		return false;
 	if (row->lower <= most)
 		return true;

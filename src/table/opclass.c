@@ -118,10 +118,10 @@ function_problem(const FormData_pg_amproc *member)
 	if (member->amprocnum == RPF_READ_FUNCTION)
 		return check_amproc_signature(member->amproc, INTERNALOID, true, 2, 2, type, INTERNALOID)
 				   ? NULL
-				   : psprintf("does not take (%s, internal) and return internal",
+				   : psprintf("does not have the signature (%s, internal) returns internal",
 							  format_type_be(type));
 	if (!check_amproc_signature(member->amproc, TEXTOID, true, 0, 0))
-		return "does not take nothing and return text";
+		return "does not have the signature () returns text";
 	return call_metric_function(member->amproc, &metric) ? NULL : "names an unknown metric";
 }
 

@@ -41,5 +41,31 @@ FROM (VALUES ('another distance', 'real[]', 'OPERATOR 1 <+> ORDERS'),
              ('no operator for its type', 'real[]', 'OPERATOR 1 <-> (float8[], float8[]) ORDERS'))
      classes (name, type, members);
 
+-- A class that names its metric can give its operator any strategy.
+SELECT set_eq($$SELECT opcname::text, amprocnum::int, amproc::regprocedure
+                FROM pg_opclass JOIN pg_amproc ON amprocfamily = opcfamily
+                WHERE opcname IN (SELECT opclass FROM classes)$$,
+              $$SELECT opclass, 1, format('rpforest_read_array(%s, internal)', type)::regprocedure
+                FROM classes
+                UNION ALL
+                SELECT opclass, 2, format('rpforest_%s_metric()', split_part(opclass, '_', 2))::regprocedure
+                FROM classes$$,
+              'our classes have both support functions');
+SELECT try_class('a named metric', 'real[]',
+                 'OPERATOR 1 <=> ORDERS, FUNCTION 2 rpforest_cosine_metric()', true);
+SELECT is(verify($$v <=> '{1,2,3}'$$), 'ok, 50 rows', 'which the index honours');
+
+CREATE FUNCTION metric_in_sql() RETURNS text LANGUAGE sql RETURN 'l2';
+CREATE FUNCTION metric_as_bytes() RETURNS bytea LANGUAGE C AS '$libdir/rpforest', 'rpforest_l2_metric';
+SELECT try_class(name, 'real[]', 'OPERATOR 1 <-> ORDERS, ' || function, false)
+FROM (VALUES ('the metric of another', 'FUNCTION 2 rpforest_ip_metric()'),
+             ('a metric in SQL', 'FUNCTION 2 metric_in_sql()'),
+             ('a metric of another type', 'FUNCTION 2 metric_as_bytes()'),
+             ('a reader as the metric', 'FUNCTION 2 rpforest_read_array(real[], internal)'),
+             ('a metric as the reader', 'FUNCTION 1 rpforest_l2_metric()'),
+             ('a reader of another type', 'FUNCTION 1 rpforest_read_array(float8[], internal)'),
+             ('a function of two types', 'FUNCTION 2 (real[], float8[]) rpforest_l2_metric()'))
+     classes (name, function);
+
 SELECT finish();
 ROLLBACK;

@@ -40,6 +40,8 @@ my $DESCRIBE = q{
 		 WHERE (tableoid, oid) = (m.classid, m.objid)),
 		ARRAY(SELECT (amopopr::regoperator, amopstrategy, amoppurpose) FROM pg_amop
 		      WHERE ('pg_opfamily'::regclass, amopfamily) = (m.classid, m.objid) ORDER BY 1),
+		ARRAY(SELECT (amproc::regprocedure, amprocnum) FROM pg_amproc
+		      WHERE ('pg_opfamily'::regclass, amprocfamily) = (m.classid, m.objid) ORDER BY 1),
 		ARRAY(SELECT pg_describe_object(refclassid, refobjid, 0) FROM pg_depend d
 		      WHERE (d.classid, d.objid) = (m.classid, m.objid) ORDER BY 1)
 	FROM pg_depend m
@@ -96,6 +98,14 @@ for my $version (sort keys %RELEASED)
 	is($session->query($DESCRIBE), $fresh, "updated from $version, it does not");
 	application_works($session, "updated from $version");
 }
+
+# A backend that first meets a class during an update must not keep the update's support functions.
+database_at('undone', '1.0')->query($APPLICATION);
+my $latecomer = $node->session('undone');
+my $NEAREST = 'SET enable_seqscan = off; TABLE public.nearest';
+my $during = $latecomer->query("BEGIN; ALTER EXTENSION rpforest UPDATE; $NEAREST; ROLLBACK");
+like($during, qr/^\d+\n\d+\n\d+$/, 'an index answers during an update');
+is($latecomer->query($NEAREST), $during, 'and after that is rolled back');
 
 # Before the update the names of its new functions are free for anyone to take.
 my $session = database_at('taken', '1.0');

@@ -124,7 +124,7 @@ check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
 {
 	const RpfFrame *frame = table->frame;
 	RpfCode centre = table->codes[random_below(ROWS)].code;
-	RpfCentreScore view = rpf_query_score_centre(query, &centre);
+	RpfCentreScore scored = rpf_query_score_centre(query, &centre);
 	float *decoded = NEW(float, frame->length);
 	double values[ROWS];
 	float scores[ROWS];
@@ -144,7 +144,7 @@ check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
 		rpf_kernels->code_decode(&table->codes[i].code, frame->sketch, decoded);
 		radius = sqrtf(rpf_kernels->code_squared_distance(decoded, &centre, frame->sketch));
 		check_floor(values, scores, i, rpf_query_floor(query, distance));
-		check_floor(values, scores, i, rpf_query_shell_floor(query, view, radius, radius));
+		check_floor(values, scores, i, rpf_query_shell_floor(query, scored, radius, radius));
 	}
 }
 

@@ -19,6 +19,7 @@ suite_unit() {
 		skip "AVX-512 kernels" "this CPU cannot run them"
 	need_python_packages
 	step "the benchmark's tests" env PYTHONPATH=bench python -B -m pytest -q -ra -p no:cacheprovider bench/tests
+	step "the linter's tests" env PYTHONPATH=tools python -B -m pytest -q -ra -p no:cacheprovider tools/tests
 	if [[ $(uname -m) != x86_64 ]]; then
 		skip "unit tests under QEMU" "they are set up for an x86-64 host"
 		return
@@ -82,6 +83,7 @@ run_tap_tests() {
 	make_scratch
 	copy_server
 	install_extension "$server_root"
+	make_extension install-test-module DESTDIR="$server_root"
 	make_unprivileged_dir "$scratch/tap"
 	cp -R --no-preserve=mode test "$scratch/tap"
 	cd "$scratch/tap" || return
