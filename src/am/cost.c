@@ -19,7 +19,11 @@
 #define MAX_INLINE_WIDTH 2000
 #define UNKNOWN_WIDTH 1000
 
-/* In units of cpu_operator_cost. */
+/*
+ * In units of cpu_operator_cost. They are rough, and sql/planner.sql has the plans that they must
+ * give: for a call and each byte of it, the same where it detoasts, the start of a scan, a search
+ * for each root of the rows, and each row returned.
+ */
 #define CALL_COST 3.0
 #define BYTE_COST 0.01
 #define DETOAST_COST 400.0

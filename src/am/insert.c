@@ -19,7 +19,7 @@
 /* A leaf built from fewer rows says nothing of the spacing there. */
 #define MIN_TELLING_ROWS 8
 
-/* Neighbours in a leaf are taken to be this share of its spread apart. */
+/* Neighbours in a leaf are taken to be this share of its spread apart. It is a rough figure. */
 #define SPACING_PER_SPREAD 0.5F
 
 /* Kept for the length of a statement. */

@@ -15,6 +15,7 @@
 /* The bands past the second use only this many of the queries. */
 #define DEEP_QUERIES 128
 
+/* The queries' points that one pass over the store holds in memory. */
 #define SLICE_BYTES (8 * 1024 * 1024)
 #define QUERY_PAIRS (RPF_BANDS * RPF_BAND_NEIGHBOURS)
 #define BUFFERED_CODE_BYTES (sizeof(float) * RPF_MAX_DIMENSIONS * QUERY_PAIRS)

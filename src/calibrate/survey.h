@@ -10,6 +10,7 @@
 /* A smaller index is searched exactly, which costs next to nothing. */
 #define RPF_MIN_CALIBRATED_ROWS 500
 
+/* With ten neighbours each, these show about 50 misses at a recall of 0.99, and 5 at 0.999. */
 #define RPF_SURVEY_QUERIES 512
 
 /* A calibration in progress. It holds no pointers, so workers can fill it in shared memory. */

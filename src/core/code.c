@@ -5,9 +5,13 @@
 #include "core/pqueue.h"
 #include "core/select.h"
 
-/* A code's error stays this many times below the distance between neighbours. */
+/*
+ * A code's error stays this many times below the distance between neighbours. The real sets meet
+ * that with the fewest bits. Tight clusters and rows of few dimensions are what need more.
+ */
 #define SPACING_PER_ERROR 32
 
+/* Enough for the lowest tenth of their distances to be about ten of them. */
 #define SPACING_QUERIES 96
 #define SPACING_NEIGHBOURS 8
 #define MIN_SPACING_SAMPLE 32

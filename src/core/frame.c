@@ -7,6 +7,9 @@
 #include "core/random.h"
 #include "core/select.h"
 
+/*
+ * Stored points depend on this. test/unit/test_frame.c shows that it spreads even a single spike.
+ */
 #define ROTATION_ROUNDS 4
 
 /* Rows this many times the median's size do not count towards the origin. */

@@ -19,6 +19,9 @@
  * standard deviation of error / sqrt(length). It exceeds this many with a chance near 1e-12.
  */
 #define SAFE_SIGMAS 7.1F
+
+/* It matters where codes are coarse beside the distance between neighbours: not on the real sets.
+ */
 #define LIKELY_SIGMAS 3.0F
 
 /* What conversion and rotation do to a point: several times the usual, and the worst possible. */
@@ -31,6 +34,7 @@
 /* The operators' own error, as a share of the product of their arguments' norms. */
 #define OPERATOR_ROUNDING 2.3e-16
 
+/* On the real sets, 0 reads 3 to 23% more pages, and 1 up to 15% more. */
 #define SPREAD_CREDIT 0.6F
 
 static bool

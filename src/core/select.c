@@ -2,6 +2,7 @@
 
 #include "core/random.h"
 
+/* Quickselect. The pivot stops both inner loops, and each pass leaves it out of the range. */
 double
 rpf_select(double *values, int64_t count, int64_t rank)
 {

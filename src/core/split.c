@@ -5,6 +5,10 @@
 #include "core/code.h"
 #include "core/select.h"
 
+/*
+ * On the real sets, a quarter of the sample or a third of the steps reads 8 to 16% more pages. More
+ * of either does not help all three.
+ */
 #define SAMPLE_ROWS 256
 #define TWO_MEANS_STEPS 6
 #define CUT_STEPS 4

@@ -7,11 +7,17 @@
 const double rpf_level_recall[RPF_LEVELS] = {0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999};
 const double rpf_band_rank[RPF_BANDS] = {10, 20, 160, 1280, 10240, 81920};
 
-/* The shares of all misses allowed by the first threshold, and by the first two. */
+/*
+ * The shares of all misses allowed by the first threshold, and by the first two. On the real sets,
+ * a first share from 0.03 to 0.3 changes little, and a second of 0.5 reads 10 to 23% more pages.
+ */
 #define CROSSED_SHARE 0.1
 #define PRIORITY_SHARE 0.85
 
-/* Misses come in clumps, from hard queries, which multiplies the variance of their count. */
+/*
+ * Misses come in clumps, from hard queries, which multiplies the variance of their count. Asked for
+ * 0.99, the real sets give 0.993 or more with this allowance, and as little as 0.9906 with none.
+ */
 #define CLUMPING 3.0
 
 /*

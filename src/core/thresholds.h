@@ -29,7 +29,7 @@ typedef struct RpfThresholds
 /*
  * The priority of a leaf with this key as the search's nth; a lower one is more urgent. A leaf's
  * place in the order says more about it than its key does, and the key tells easy queries from hard
- * ones. Stored thresholds depend on the cube root.
+ * ones. By the key alone, the real sets read 1.3 to 2.1 times the pages.
  */
 static inline double
 rpf_leaf_priority(double key, int64_t nth)

@@ -6,7 +6,10 @@
 #include "forest/v1.h"
 #include "page/space.h"
 
-/* Rounding a centre may move it by this share of the leaf's spread. */
+/*
+ * Rounding a centre may move it by this share of the leaf's spread. Less gains the real sets
+ * nothing.
+ */
 #define CENTRE_TOLERANCE 0.125F
 #define CENTRE_SAMPLE 1024
 #define MIN_BARE_CAPACITY 4

@@ -8,7 +8,9 @@ typedef struct RpfLeafWriter RpfLeafWriter;
 
 /*
  * Start a leaf of about `rows` rows, centred on the mean of `typical`, which a bare leaf ignores.
- * The result of finishing is linked from nowhere yet; it is null if no row was added.
+ * The result of finishing is linked from nowhere yet; it is null if no row was added. Outside a
+ * build the caller holds one of the tree's locks until it has linked that in, or VACUUM may free
+ * it.
  */
 extern RpfLeafWriter *rpf_leaf_begin(RpfIndex *index, int tree, uint32 depth, int64 rows,
 									 const RpfMember *typical, int64 typical_count);

@@ -7,6 +7,7 @@
 #include "compat.h"
 #include "page/recent_buffers.h"
 
+/* One megabyte, which covers two gigabytes of index. */
 #define HINTS (1 << 18)
 
 /* A copy from the kernel's cache takes a few microseconds, and a read from a disk about 100. */

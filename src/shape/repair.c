@@ -8,7 +8,10 @@
 /* A subtree is rebuilt when its rows have changed by this factor, so the work is amortised. */
 #define SIZE_CHANGE 3
 
-/* Leaves are merged where they hold this share of what they did, a few thousand rows at a time. */
+/*
+ * Leaves are merged where they hold this share of what they did, a few thousand rows at a time. A
+ * leaf is built about two thirds full, so this is when it has fallen to half.
+ */
 #define THIN_SHARE 0.75
 #define MAX_MERGED_LEAVES 64
 

@@ -113,6 +113,10 @@ carry_over_late_rows(Replacement *replacement)
 	}
 }
 
+/*
+ * No row is lost. Getting the switch lock waits for every insert that has descended into the old
+ * subtree, so the last look sees all their rows. Any later insert descends through the new link.
+ */
 void
 rpf_replace_subtree(RpfIndex *index, const RpfBranch *branch, size_t memory)
 {

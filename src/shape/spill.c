@@ -10,6 +10,7 @@
 #include "forest/leaf_write.h"
 #include "shape/spill.h"
 
+/* Each part is a temporary file, with a buffer of one page. */
 #define MAX_PARTS 128
 #define SAMPLE_PER_PART 256
 

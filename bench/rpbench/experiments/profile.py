@@ -21,9 +21,9 @@ PERF_OPTIONS = "--quiet --no-buildid-cache -e cpu-clock -F 1999 --call-graph dwa
 
 # A sample belongs to the phase of the innermost function on its stack that matches.
 PHASES = {
-    "tree descent": r"rpf_frontier_(start|next_.*)",
-    "leaf scan": r"rpf_estimate_leaf|rpf_estimates_shortlist",
-    "refinement": r"rpf_widen",
+    "tree descent": r"rpf_frontier_(start|next)",
+    "leaf scan": r"rpf_frontier_scan|shortlist_rows",
+    "bounding rows": r"rpf_collect_nearest",
     "exact ranking": r"rpf_ranking_next|rpf_ranking_measure",
     "rest of the scan": r"index_getnext_tid|index_rescan",
 }
@@ -78,7 +78,8 @@ def _profile(lab: Lab, table: Table, truth: Truth, target: float) -> dict[str, A
     with lab.server.settings({**FORCE_INDEX, **settings}):
         stacks = [stack for stack in _sample_stacks(table, 0.5 if lab.quick else 2) if stack]
     phases = Counter(map(phase_of, stacks))
-    unseen = [phase for phase in ("tree descent", "leaf scan", "refinement") if not phases[phase]]
+    expected = ("tree descent", "leaf scan", "bounding rows")
+    unseen = [phase for phase in expected if not phases[phase]]
     if unseen:
         raise RuntimeError(
             f"no sample fell in {', '.join(unseen)}: does PHASES still name the source's functions?"
