@@ -21,9 +21,18 @@ $session->query(
 	  CREATE INDEX forest ON items USING rpforest (v reversed_ops) WITH (recall = 1, leaf_size = 40);
 	  CREATE INDEX mirrored ON mirror USING rpforest (v) WITH (leaf_size = 40)});
 
+# The whole file, less each page's position in the WAL and its checksum.
+sub contents
+{
+	my ($index) = @_;
+	return $session->query(
+		"CHECKPOINT;
+		 SELECT md5(string_agg(pg_read_binary_file(pg_relation_filepath('$index'), start + 10, 8182), ''))
+		 FROM generate_series(0, pg_relation_size('$index') - 1, 8192) start");
+}
+is(contents('forest'), contents('mirrored'), 'the build is that of reversed arrays');
+
 my $leaves = "SELECT md5(string_agg((tree, leaf, row_id)::text, '')) FROM rpforest_leaves";
-is($session->query("$leaves('forest')"), $session->query("$leaves('mirrored')"),
-	'the build is that of reversed arrays');
 is($session->query("$leaves('forest', '{1,2,30}'::real[])"),
 	$session->query("$leaves('mirrored', '{30,2,1}'::real[])"), 'a query is routed reversed');
 is($session->query("SELECT details ->> 'metric' FROM rpforest_info('forest')"),

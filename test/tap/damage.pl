@@ -172,6 +172,7 @@ my @cases = (
 	(map { { problem => $_->[0], damage => $_->[1], is_wide => 1 } } @wide),
 	(map { { damage => \&damage_at_random } } 1 .. $RANDOM_FILES));
 my $future = { damage => sub { set($file->meta, version => 999) } };
+my $ancient = { damage => sub { set($file->meta, version => 0) } };
 my $intact = { damage => sub { } };
 
 # Row 0 is outside the index, and the NULLs make a chain of segments.
@@ -181,7 +182,7 @@ $session->query(
 	'CREATE TABLE narrow AS SELECT id, embedding(id, 16) AS v FROM generate_series(0, 600) id;
 	 CREATE TABLE wide AS SELECT id, embedding(id, 9000) AS v FROM generate_series(0, 3) id');
 my $tables = 0;
-for my $case (@cases, $future, $intact)
+for my $case (@cases, $future, $ancient, $intact)
 {
 	my $table = $case->{table} = 'damaged' . $tables++;
 	$case->{dimensions} = $case->{is_wide} ? 9000 : 16;
@@ -194,7 +195,7 @@ for my $case (@cases, $future, $intact)
 }
 
 $node->stop;
-for my $case (@cases, $future)
+for my $case (@cases, $future, $ancient)
 {
 	$file = RPForest::IndexFile->load($case->{path});
 	$case->{block} = $case->{damage}->();
@@ -278,6 +279,8 @@ like(
 	$session->error_of($_),
 	qr/\AERROR:  0A000: index "$future->{table}_v" has format version 999.*\nHINT: .*REINDEX/,
 	'an unknown format: ' . join ' ', (split ' ')[ 0 .. 3 ]) for check_sql($future), uses_sql($future);
+like($session->error_of(check_sql($ancient)), qr/\AERROR:  0A000: .* has format version 0,/,
+	'a format before the least readable');
 
 is( $session->query(
 		join ';', map { ("REINDEX TABLE $_->{table}", check_sql($_)) } @cases[ 0 .. $#noticed ], $future),
