@@ -125,8 +125,7 @@ inserter_for(Relation relation, IndexInfo *info)
 		MemoryContext caller = MemoryContextSwitchTo(info->ii_Context);
 		Inserter *inserter = palloc(sizeof(Inserter));
 
-		inserter->row_context =
-			AllocSetContextCreate(info->ii_Context, "rpforest insert", ALLOCSET_DEFAULT_SIZES);
+		inserter->row_context = rpf_create_row_context(info->ii_Context);
 		inserter->index = rpf_open(relation);
 		rpf_init_value_reader(&inserter->values, relation);
 		info->ii_AmCache = inserter;

@@ -113,9 +113,7 @@ encode_rows(RpfBuild *build)
 	RpfBuildTotals *totals = &build->state->totals;
 	Encoder encoder = {.build = build};
 
-	/* The first block is kept across resets, and holds what most rows need. */
-	encoder.row_context = AllocSetContextCreate(CurrentMemoryContext, "rpforest row", 65536, 65536,
-												ALLOCSET_DEFAULT_MAXSIZE);
+	encoder.row_context = rpf_create_row_context(CurrentMemoryContext);
 	rpf_init_value_reader(&encoder.values, build->index->relation);
 	rpf_scan_table(build, encode_row, &encoder, &encoder.totals);
 	MemoryContextDelete(encoder.row_context);

@@ -37,14 +37,6 @@ rpf_decode_record(const RpfMeta *meta, RpfRecord *record)
 	return rpf_v1_decode_record(meta, record);
 }
 
-const char *
-rpf_decode_slot(const RpfMeta *meta, const char *page, OffsetNumber slot, RpfRecord *record)
-{
-	const char *problem = rpf_read_slot(page, slot, &record->stored);
-
-	return problem != NULL || rpf_slot_is_empty(record) ? problem : rpf_decode_record(meta, record);
-}
-
 int
 rpf_segment_capacity(const RpfMeta *meta, int tree)
 {

@@ -19,14 +19,19 @@ extern void rpf_encode_meta(const RpfMeta *meta, char *page);
 /* Fill in a record from record->stored, which is not empty. */
 extern const char *rpf_decode_record(const RpfMeta *meta, RpfRecord *record);
 
-/* The same from a slot, which may be empty. The page's header must have passed its check. */
-extern const char *rpf_decode_slot(const RpfMeta *meta, const char *page, OffsetNumber slot,
-								   RpfRecord *record);
-
 static inline bool
 rpf_slot_is_empty(const RpfRecord *record)
 {
 	return record->stored.bytes == NULL;
+}
+
+/* Decode a slot, which may be empty. The page's header must have passed its check. */
+static inline const char *
+rpf_decode_slot(const RpfMeta *meta, const char *page, OffsetNumber slot, RpfRecord *record)
+{
+	const char *problem = rpf_read_slot(page, slot, &record->stored);
+
+	return problem != NULL || rpf_slot_is_empty(record) ? problem : rpf_decode_record(meta, record);
 }
 
 /* The most rows that one segment of a tree can hold. */

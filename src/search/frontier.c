@@ -145,7 +145,7 @@ queue_leaf(RpfFrontier *frontier, RpfStepNumber step, const RpfLeafView *leaf)
 	rpf_queue_push(&frontier->leaves, key, step);
 }
 
-static RpfStepNumber
+static inline RpfStepNumber
 add_child(RpfFrontier *frontier, RpfStepNumber parent, const RpfNodeView *node, RpfChild child)
 {
 	float crossed = place_of(frontier, parent)->crossed;

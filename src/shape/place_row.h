@@ -13,4 +13,11 @@
 extern const RpfFault *rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value,
 									 bool is_null, RpfRowKind *kind, float **point);
 
+/* A context to reset after each row. Its first block is kept, and holds what most rows need. */
+static inline MemoryContext
+rpf_create_row_context(MemoryContext parent)
+{
+	return AllocSetContextCreate(parent, "rpforest row", 65536, 65536, ALLOCSET_DEFAULT_MAXSIZE);
+}
+
 #endif
