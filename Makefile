@@ -21,7 +21,8 @@ include $(PGXS)
 
 -include $(HERE)/packaging/dist.mk
 
-src/core/%.o: override CFLAGS += -O3
+# Without the alignment, a build's speed changes by a tenth with where the linker puts the kernels.
+src/core/%.o: override CFLAGS += -O3 -falign-loops=64
 
 $(OBJS): $(wildcard $(HERE)/src/*.h $(HERE)/src/*/*.h) | object-directories
 

@@ -23,6 +23,8 @@ installcheck-pgtap:
 # A library for the TAP tests, which `make install` leaves out.
 test_module_objects := $(filter src/core/% src/page/% src/forest/% src/table/% src/search/%,$(OBJS))
 
+EXTRA_CLEAN += rpforest_test.so
+
 rpforest_test.so: $(test_dir)module/rpforest_test.c $(test_dir)module/exports.map $(test_module_objects)
 	$(CC) $(CPPFLAGS) $(CFLAGS) -fPIC -shared -o $@ $< $(test_module_objects) \
 		-Wl,--version-script=$(test_dir)module/exports.map
