@@ -8,8 +8,7 @@
 #include "forest/sweep.h"
 #include "table/tid.h"
 
-/* A band is measured only in an index of this many times its rank, so that its sample has enough.
- */
+/* A band is measured only with this many times its rank in rows, so that its sample is full. */
 #define ROWS_PER_RANK 3
 
 /* The bands past the second use only this many of the queries. */

@@ -20,8 +20,7 @@
  */
 #define SAFE_SIGMAS 7.1F
 
-/* It matters where codes are coarse beside the distance between neighbours: not on the real sets.
- */
+/* This matters where codes are coarse beside the spacing, and so not on the real sets. */
 #define LIKELY_SIGMAS 3.0F
 
 /* What conversion and rotation do to a point: several times the usual, and the worst possible. */

@@ -69,8 +69,7 @@ extern RpfBounds rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row);
 /* No row of a higher score has an operator's value of `value` or less. */
 extern double rpf_query_score_limit(const RpfQuery *query, double value);
 
-/* A floor is a lower bound that cannot fail. This one is for rows that lie `distance` or more away.
- */
+/* A floor, or lower bound that cannot fail, for the scores of rows at least this far away. */
 extern float rpf_query_floor(const RpfQuery *query, float distance);
 
 /*
@@ -88,8 +87,7 @@ extern float rpf_query_shell_floor(const RpfQuery *query, RpfCentreScore scored,
 /* Orders leaves by how likely they are to hold a near row. It is of the size of a score. */
 extern float rpf_query_leaf_key(const RpfQuery *query, RpfCentreScore scored, float spread);
 
-/* Prepare to estimate a leaf's short codes. leaf_query->weights holds RPF_LEAF_QUERY_WEIGHTS bytes.
- */
+/* Prepare to estimate a leaf's short codes. leaf_query->weights holds this many bytes. */
 #define RPF_LEAF_QUERY_WEIGHTS (RPF_MAX_SKETCH + RPF_LANES)
 extern void rpf_query_for_leaf(const RpfQuery *query, const RpfCode *centre, RpfCentreScore scored,
 							   int bits, RpfLeafQuery *leaf_query);

@@ -377,8 +377,7 @@ is_among(const RpfRowIds *sorted, RpfPackedId packed)
 	return RPF_FIND(sorted, &id, rpf_compare_ids) != NULL;
 }
 
-/* The copy spares most segments an exclusive lock. Rows that came after it was made are not dead.
- */
+/* The copy spares most segments an exclusive lock. Rows that came after it are not dead. */
 void
 rpf_segment_remove(RpfIndex *index, RpfLink link, const RpfSegmentView *copy, const RpfRowIds *dead)
 {

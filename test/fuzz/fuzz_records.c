@@ -1,5 +1,4 @@
-/* A record that the decoder accepts must lie in its page, and hold all that a search reads of it.
- */
+/* A record that the decoder accepts must lie in its page, and hold all that a search reads. */
 #include "postgres.h"
 
 #include "pages.h"
