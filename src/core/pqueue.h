@@ -1,4 +1,4 @@
-/* A binary min-queue in an array that the caller owns and sizes. */
+/* A priority queue, lowest key first, in an array that the caller owns and sizes. */
 #ifndef RPF_PQUEUE_H
 #define RPF_PQUEUE_H
 

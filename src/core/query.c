@@ -190,10 +190,10 @@ rpf_query_score(const RpfQuery *query, const RpfCode *code)
 }
 
 /*
- * Let D be the true distance, G that to the code, e the code's error and a the alignment. Then G^2
- * = D^2 + e^2 - 2 D t, where t is the part of the error along the query's offset and |t| <= a e.
- * That is G^2 - e^2 + t^2 = (D - t)^2, so D lies within a e of the root of G^2 - e^2 (1 - a^2),
- * which this returns. With a = 1 it is the triangle inequality.
+ * Let D be the true distance, G that to the code, e the code's error and a the alignment. Then
+ * G^2 = D^2 + e^2 - 2 D t, where t is the part of the error along the query's offset and
+ * |t| <= a e. That is G^2 - e^2 + t^2 = (D - t)^2, so D lies within a e of the root of
+ * G^2 - e^2 (1 - a^2), which this returns. With a = 1 it is the triangle inequality.
  */
 static double
 unbiased_distance(double distance, double error, double alignment)

@@ -30,10 +30,15 @@ rpf_look_up_slot(RpfIndex *index, RpfRecordId id, int mode, RpfRecord *record)
 }
 
 RpfLookup
+rpf_look_up_carefully(RpfIndex *index, RpfRecordId id, RpfRecord *record)
+{
+	return look_up(index, id, BUFFER_LOCK_SHARE, rpf_page_problem, record);
+}
+
+RpfLookup
 rpf_look_up_link(RpfIndex *index, RpfLink link, RpfRecord *record)
 {
-	RpfLookup lookup =
-		look_up(index, rpf_link_id(link), BUFFER_LOCK_SHARE, rpf_page_problem, record);
+	RpfLookup lookup = rpf_look_up_carefully(index, rpf_link_id(link), record);
 
 	if (lookup.outcome != RPF_FOUND || record->stored.generation == link.generation)
 		return lookup;

@@ -26,7 +26,10 @@ typedef struct RpfLookup
 /* Whatever is in a slot. This checks no more of the page than it needs. */
 extern RpfLookup rpf_look_up_slot(RpfIndex *index, RpfRecordId id, int mode, RpfRecord *record);
 
-/* The record that a link names, under a shared lock. This checks the page's tail too. */
+/* The same under a shared lock, checking the page's tail too. */
+extern RpfLookup rpf_look_up_carefully(RpfIndex *index, RpfRecordId id, RpfRecord *record);
+
+/* The record that a link names, looked up carefully. */
 extern RpfLookup rpf_look_up_link(RpfIndex *index, RpfLink link, RpfRecord *record);
 
 /* Move a record that is locked to `space`, and unlock its page. */

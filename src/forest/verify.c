@@ -59,7 +59,7 @@ rpf_is_in_store(RpfIndex *index, RpfRowId id)
 {
 	RpfRecord record;
 
-	if (rpf_look_up_slot(index, id, BUFFER_LOCK_SHARE, &record).outcome != RPF_FOUND)
+	if (rpf_look_up_carefully(index, id, &record).outcome != RPF_FOUND)
 		return false;
 	rpf_unlock_page(&index->pager);
 	return record.kind == RPF_ROW;

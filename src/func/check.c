@@ -10,7 +10,6 @@
 #include "forest/verify.h"
 #include "func/check_heap.h"
 #include "func/check_tree.h"
-#include "table/tid.h"
 
 /* Returns a problem only if it would keep the row from being read. */
 static const char *
@@ -66,24 +65,15 @@ check_pages(RpfCheck *check)
 	return are_readable;
 }
 
-static int
-compare_heap_addresses(const void *a, const void *b)
-{
-	uint64 first = rpf_tid_number(&((const RpfStoredRow *) a)->tid);
-	uint64 second = rpf_tid_number(&((const RpfStoredRow *) b)->tid);
-
-	return (first > second) - (first < second);
-}
-
 /* Leaves the rows in the order of their heap addresses. */
 static void
 check_rows_are_distinct(RpfCheck *check)
 {
 	RpfStoredRow *rows = check->rows.items;
 
-	RPF_SORT(&check->rows, compare_heap_addresses);
+	RPF_SORT(&check->rows, rpf_compare_heap_addresses);
 	for (size_t i = 1; i < check->rows.count; i++)
-		if (compare_heap_addresses(&rows[i - 1], &rows[i]) == 0)
+		if (rpf_compare_heap_addresses(&rows[i - 1], &rows[i]) == 0)
 			rpf_report_problem(check, rpf_id_block(rows[i].id), "row (%u,%u) is in the store twice",
 							   RPF_TID_ARGUMENTS(&rows[i].tid));
 }

@@ -6,7 +6,6 @@
 #include "func/check_heap.h"
 #include "table/expression.h"
 #include "table/opclass.h"
-#include "table/tid.h"
 
 /* The kernels give the same bits everywhere, so this only has to tell rounding from damage. */
 #define TOLERANCE 1.001F
@@ -18,15 +17,6 @@ typedef struct HeapCheck
 	bool *is_matched; /* for each of check->rows */
 	RpfValueReader values;
 } HeapCheck;
-
-static int
-compare_to_heap_address(const void *key, const void *row)
-{
-	uint64 wanted = rpf_tid_number(key);
-	uint64 found = rpf_tid_number(&((const RpfStoredRow *) row)->tid);
-
-	return (wanted > found) - (wanted < found);
-}
 
 static bool
 matches_array(HeapCheck *state, const RpfStoredRow *stored, Datum value, bool is_null)
@@ -63,7 +53,8 @@ check_heap_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null,
 {
 	HeapCheck *state = argument;
 	RpfCheck *check = state->check;
-	const RpfStoredRow *stored = RPF_FIND(&check->rows, tid, compare_to_heap_address);
+	RpfStoredRow wanted = {.tid = *tid};
+	const RpfStoredRow *stored = RPF_FIND(&check->rows, &wanted, rpf_compare_heap_addresses);
 	MemoryContext caller = MemoryContextSwitchTo(state->row_context);
 
 	if (stored == NULL)

@@ -3,6 +3,16 @@
 #include "utils/builtins.h"
 
 #include "func/check_report.h"
+#include "table/tid.h"
+
+int
+rpf_compare_heap_addresses(const void *a, const void *b)
+{
+	uint64 first = rpf_tid_number(&((const RpfStoredRow *) a)->tid);
+	uint64 second = rpf_tid_number(&((const RpfStoredRow *) b)->tid);
+
+	return (first > second) - (first < second);
+}
 
 void
 rpf_report_problem(RpfCheck *check, BlockNumber block, const char *format, ...)

@@ -12,6 +12,8 @@ typedef struct RpfStoredRow
 	bool is_found; /* in the tree that is being checked */
 } RpfStoredRow;
 
+extern int rpf_compare_heap_addresses(const void *a, const void *b);
+
 typedef struct RpfCheck
 {
 	RpfInspection *inspection;

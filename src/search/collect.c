@@ -43,8 +43,8 @@ struct RpfCollector
 	/* Rows that fail one round's threshold stay here, as they may pass a later one's. */
 	RpfScannedRows scanned;
 	RPF_ARRAY(uint64) taken; /* a bit for each of those */
-	RpfQueue
-		shortlist; /* positions of rows not taken that passed, by estimate; empty between rounds */
+	/* Positions of rows not taken that passed, by estimate. It is empty between rounds. */
+	RpfQueue shortlist;
 	seen_hash *seen;  /* the rows that were taken, since each tree lists every row */
 	float code_error; /* the largest among them */
 	double cutoff;	  /* no row of a higher score is wanted in any round */

@@ -2,8 +2,8 @@
  * Operator classes. A class tells the index how to read its type and which metric it orders by,
  * through two support functions:
  *
- *   1  read(value, internal) returns internal: fills in an RpfVector, and returns NULL or an
- * RpfFault 2  metric() returns text: as rpf_metric_name() spells it
+ * 1. read(value, internal) fills in an RpfVector, and returns NULL or an RpfFault.
+ * 2. metric() returns the metric's name as text, as rpf_metric_name() spells it.
  *
  * Extension version 1.0 had neither, and users' classes may have none. Their values are then read
  * as arrays, and strategies 1, 2 and 3 stand for the three metrics.
