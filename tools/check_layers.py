@@ -27,7 +27,7 @@ LAYERS = (
 # The order would allow these, but the folder's job does not.
 FORBIDDEN = {
     "table": re.compile(r"forest/"),
-    "search": re.compile(r"page/(locks|space)\.h|forest/leaf_write\.h"),
+    "search": re.compile(r"page/(locks|space)\.h|forest/leaf_(write|edit)\.h"),
     "shape": re.compile(r"search/"),
 }
 

@@ -71,13 +71,11 @@ def quick_minilm(texts: list[str]) -> Array:
 
 
 def mpnet(texts: list[str]) -> Array:
-    """all-mpnet-base-v2 with PyTorch: products in bfloat16, output in float32."""
-    import torch
+    """all-mpnet-base-v2 with PyTorch, in float32. It takes over an hour of one core."""
     from sentence_transformers import SentenceTransformer
 
     model = SentenceTransformer("sentence-transformers/all-mpnet-base-v2", device="cpu")
-    with torch.autocast("cpu", dtype=torch.bfloat16):
-        return np.asarray(model.encode(texts, batch_size=BATCH), np.float32)
+    return np.asarray(model.encode(texts, batch_size=BATCH), np.float32)
 
 
 def embed(name: str, texts: list[str], encoder: Encoder) -> Array:

@@ -7,7 +7,7 @@
 
 #include "am/am.h"
 #include "calibrate/schedule.h"
-#include "forest/leaf_write.h"
+#include "forest/leaf_edit.h"
 #include "forest/meta.h"
 #include "forest/route.h"
 #include "forest/rows.h"
@@ -34,6 +34,7 @@ typedef struct NewRow
 {
 	RpfRow row;
 	float *point;	  /* NULL if it goes to a list */
+	float *guide;	  /* from the tree before, if that has centres */
 	RpfMember member; /* once it is in the store */
 	RpfRoute route;	  /* in the current tree */
 } NewRow;
@@ -60,7 +61,7 @@ spacing_at(const RpfMeta *meta, const RpfRoute *route)
 static void
 route_row(RpfIndex *index, int tree, NewRow *new)
 {
-	rpf_route_from_root(index, tree, new->point, &new->route);
+	rpf_route_from_root(index, tree, (RpfAim){new->point, new->guide}, &new->route);
 	rpf_note_change(index);
 }
 
@@ -96,7 +97,17 @@ append_and_leave_tree(RpfIndex *index, int tree, NewRow *new)
 	rpf_release_shared_lock(index->relation, rpf_switch_lock(tree));
 
 	if (!rpf_is_list(tree) && rpf_leaf_overflows(&index->meta, rows, new->route.built_rows))
-		rpf_relieve_leaf(index, tree, new->point, rows);
+		rpf_relieve_leaf(index, tree, (RpfAim){new->point, new->guide}, rows);
+}
+
+/* The route is given another array to write to, as it is about to be used again. */
+static void
+take_guide(NewRow *new)
+{
+	float *spare = new->guide;
+
+	new->guide = !rpf_link_is_null(new->route.end.link) ? new->route.guide : NULL;
+	new->route.guide = spare;
 }
 
 static void
@@ -111,6 +122,7 @@ insert_row(RpfIndex *index, NewRow *new)
 		return;
 	for (int tree = first + 1; tree < index->meta.trees; tree++)
 	{
+		take_guide(new);
 		enter_tree(index, tree, new);
 		append_and_leave_tree(index, tree, new);
 	}

@@ -17,6 +17,7 @@ typedef struct Options
 	int32 varlena_header;
 	int trees;
 	int leaf_size;
+	int routing;
 	int direction;
 	int tries;
 	int cut;
@@ -26,11 +27,13 @@ typedef struct Options
 	double recall;
 } Options;
 
-static const Options defaults = {.trees = DEFAULT_TREES,
-								 .direction = RPF_DIRECTION_REFINED,
-								 .tries = 1,
-								 .cut = RPF_CUT_BALANCED,
-								 .recall = DEFAULT_RECALL};
+/* The rules of a split are zero unless they are given, since giving one also chooses the routing.
+ */
+static const Options defaults = {
+	.trees = DEFAULT_TREES, .routing = RPF_ROUTING_UNDECIDED, .recall = DEFAULT_RECALL};
+
+static relopt_enum_elt_def routings[] = {
+	{"cuts", RPF_ROUTING_CUTS}, {"centres", RPF_ROUTING_CENTRES}, {NULL, 0}};
 
 static relopt_enum_elt_def directions[] = {
 	{"random", RPF_DIRECTION_RANDOM}, {"refined", RPF_DIRECTION_REFINED}, {NULL, 0}};
@@ -90,6 +93,8 @@ rpf_register_options(void)
 					  lock);
 	add_int_reloption(option_kind, "leaf_size", "Most rows in a leaf", 0, 2, RPF_MAX_LEAF_SIZE,
 					  lock);
+	add_enum_reloption(option_kind, "routing", "How a row finds its leaf", routings,
+					   defaults.routing, "Valid values are \"cuts\" and \"centres\".", lock);
 	add_enum_reloption(option_kind, "direction", "How a split's direction is chosen", directions,
 					   defaults.direction, "Valid values are \"random\" and \"refined\".", lock);
 	add_int_reloption(option_kind, "tries", "Directions drawn for each split", defaults.tries, 1,
@@ -114,6 +119,7 @@ rpf_parse_options(Datum options, bool validate)
 	static const relopt_parse_elt fields[] = {
 		{"trees", RELOPT_TYPE_INT, offsetof(Options, trees)},
 		{"leaf_size", RELOPT_TYPE_INT, offsetof(Options, leaf_size)},
+		{"routing", RELOPT_TYPE_ENUM, offsetof(Options, routing)},
 		{"direction", RELOPT_TYPE_ENUM, offsetof(Options, direction)},
 		{"tries", RELOPT_TYPE_INT, offsetof(Options, tries)},
 		{"cut", RELOPT_TYPE_ENUM, offsetof(Options, cut)},
@@ -137,6 +143,19 @@ options_of(Relation relation)
 	return relation->rd_options != NULL ? (const Options *) relation->rd_options : &defaults;
 }
 
+/* Options that only the paper's trees had mean those trees, as they did before there were others.
+ */
+static RpfRouting
+routing_for(const Options *options)
+{
+	bool has_split_rule = options->direction != 0 || options->cut != 0 || options->tries != 0;
+	bool has_bare_leaves = options->leaf_size > 0 && options->leaf_size <= RPF_MAX_BARE_LEAF_SIZE;
+
+	if (options->routing == RPF_ROUTING_UNDECIDED && (has_split_rule || has_bare_leaves))
+		return RPF_ROUTING_CUTS;
+	return options->routing;
+}
+
 void
 rpf_initial_meta(Relation relation, RpfMeta *meta)
 {
@@ -145,10 +164,11 @@ rpf_initial_meta(Relation relation, RpfMeta *meta)
 
 	memset(meta, 0, sizeof(*meta));
 	meta->metric = metric;
-	meta->direction = options->direction;
-	meta->cut = options->cut;
+	meta->routing = routing_for(options);
+	meta->direction = options->direction != 0 ? options->direction : RPF_DIRECTION_REFINED;
+	meta->cut = options->cut != 0 ? options->cut : RPF_CUT_BALANCED;
 	meta->trees = options->trees;
-	meta->tries = options->tries;
+	meta->tries = Max(options->tries, 1);
 	meta->seed = options->seed;
 	meta->dimensions = options->dimensions;
 	meta->leaf_size = options->leaf_size;
@@ -173,6 +193,12 @@ rpf_vacuum_memory(void)
 	bool is_autovacuum = MyBackendType == B_AUTOVAC_WORKER && autovacuum_work_mem != -1;
 
 	return (size_t) (is_autovacuum ? autovacuum_work_mem : maintenance_work_mem) * 1024;
+}
+
+const char *
+rpf_routing_name(RpfRouting routing)
+{
+	return routings[routing].string_val;
 }
 
 const char *

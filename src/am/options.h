@@ -19,6 +19,7 @@ extern RpfSearchGoal rpf_current_goal(Relation relation);
 /* The bytes that this process may use for a VACUUM. */
 extern size_t rpf_vacuum_memory(void);
 
+extern const char *rpf_routing_name(RpfRouting routing); /* NULL while it is undecided */
 extern const char *rpf_direction_name(RpfDirectionRule direction);
 extern const char *rpf_cut_name(RpfCutRule cut);
 

@@ -7,7 +7,7 @@
 
 #include "am/am.h"
 #include "am/options.h"
-#include "forest/leaf_write.h"
+#include "forest/leaf_edit.h"
 #include "forest/meta.h"
 #include "forest/sweep.h"
 #include "forest/walk.h"

@@ -8,6 +8,7 @@
 #include "storage/spin.h"
 
 #include "calibrate/survey.h"
+#include "shape/assign.h"
 
 /* As pg_stat_progress_create_index numbers them. */
 typedef enum RpfBuildPhase
@@ -46,6 +47,15 @@ typedef struct RpfBuildState
 	RpfBuildTotals totals;
 } RpfBuildState;
 
+/* Some blocks of the store, and the centre that each of their rows chooses in a pass. */
+typedef struct RpfWindow
+{
+	RpfPassRules rules;
+	BlockNumber first;
+	BlockNumber end;
+	uint16 choices[FLEXIBLE_ARRAY_MEMBER]; /* by block, and then by slot */
+} RpfWindow;
+
 /* One process's view of a phase. */
 typedef struct RpfBuild
 {
@@ -54,6 +64,11 @@ typedef struct RpfBuild
 	RpfIndex *index;
 	ParallelTableScanDesc shared_scan; /* NULL without workers */
 	RpfSurvey *survey;
+
+	/* The leader alone builds trees of centres, and calls on this many workers for each window. */
+	int helpers;
+	const RpfCentreSet *centres;
+	RpfWindow *window; /* NULL outside a window */
 } RpfBuild;
 
 /* Fill an index that has only its metapage. The functions after this one are its steps. */
@@ -71,6 +86,19 @@ extern void rpf_scan_table(const RpfBuild *build, IndexBuildCallback take_row, v
 
 /* Take tasks of the current phase until none is left. */
 extern void rpf_build_work(RpfBuild *build);
+
+static inline int
+rpf_next_task(RpfBuild *build)
+{
+	return (int) pg_atomic_fetch_add_u32(&build->state->next_task, 1);
+}
+
+/* Run a pass over the store's rows with the helpers of a build, which is the argument. */
+extern void rpf_share_pass(const RpfPass *pass, void *argument);
+
+/* Take blocks of the build's window until none is left. */
+extern void rpf_choose_centres(RpfBuild *build);
+extern size_t rpf_window_size(const RpfWindow *window);
 
 extern int rpf_plan_build_workers(Relation heap, Relation relation);
 

@@ -55,7 +55,8 @@ run_phases(RpfBuild *build)
 	rpf_record_build(index, state->totals.extent, state->totals.rows[RPF_ROW_POINT]);
 	state->store_end = rpf_block_count(&index->pager);
 
-	run_phase(build, RPF_PHASE_TREES, Min(workers, index->meta.trees - 1),
+	build->helpers = rpf_has_centres(&index->meta) ? workers : 0;
+	run_phase(build, RPF_PHASE_TREES, Min(workers - build->helpers, index->meta.trees - 1),
 			  state->totals.rows[RPF_ROW_POINT] * index->meta.trees);
 	if (state->totals.rows[RPF_ROW_POINT] < RPF_MIN_CALIBRATED_ROWS)
 		return;

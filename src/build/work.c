@@ -130,47 +130,67 @@ encode_rows(RpfBuild *build)
 	SpinLockRelease(&build->state->mutex);
 }
 
-static int
-next_task(RpfBuild *build)
+static RpfRowSource
+source_for(const RpfBuild *build, int tree)
 {
-	return (int) pg_atomic_fetch_add_u32(&build->state->next_task, 1);
+	RpfRowKind kind = rpf_kind_in(tree);
+
+	return rpf_source_of_store(build->index, kind, build->state->totals.rows[kind],
+							   build->state->store_end);
+}
+
+/* `batch` is NULL, or holds all the rows of a tree of cuts. */
+static void
+build_tree(RpfBuild *build, int tree, RpfBatch *batch)
+{
+	RpfIndex *index = build->index;
+	RpfRowSource source = source_for(build, tree);
+	RpfBranch root = {.tree = (int16) tree};
+	RpfBuilder builder;
+	RpfSubtree built;
+
+	if (source.count == 0)
+		return;
+	rpf_builder_begin(&builder, index, tree, 0, build->state->memory);
+	builder.on_leaf = !rpf_is_list(tree) ? report_rows : NULL;
+	builder.share_pass = build->helpers > 0 ? rpf_share_pass : NULL;
+	builder.argument = build;
+	built = batch != NULL ? rpf_build_from_batch(&builder, batch, 0)
+						  : rpf_build_from_source(&builder, &source, 0);
+	rpf_switch_branch(index, &root, built.link);
+	rpf_builder_end(&builder);
+	rpf_source_close(&source);
 }
 
 /* The trees come first, then the lists. Rows that fit in memory are loaded once for all trees. */
 static void
-build_trees(RpfBuild *build)
+build_trees_of_cuts(RpfBuild *build)
 {
-	RpfIndex *index = build->index;
-	int trees = index->meta.trees;
+	int trees = build->index->meta.trees;
+	int task = rpf_next_task(build);
+	RpfRowSource points = source_for(build, 0);
 	RpfBatch *batch = NULL;
-	bool tried_loading = false;
 
-	for (int task; (task = next_task(build)) < trees + RPF_LISTS;)
-	{
-		int tree = task < trees ? task : rpf_tree_for(task - trees + 1);
-		RpfRowKind kind = rpf_kind_in(tree);
-		RpfBranch root = {.tree = (int16) tree};
-		RpfRowSource source = rpf_source_of_store(index, kind, build->state->totals.rows[kind],
-												  build->state->store_end);
-		RpfBuilder builder;
-		RpfSubtree built;
-
-		if (source.count == 0)
-			continue;
-		rpf_builder_begin(&builder, index, tree, 0, build->state->memory);
-		builder.on_leaf = !rpf_is_list(tree) ? report_rows : NULL;
-		builder.argument = build;
-		if (!rpf_is_list(tree) && !tried_loading)
-			batch = rpf_batch_load(&source, builder.memory);
-		tried_loading = true;
-		built = !rpf_is_list(tree) && batch != NULL ? rpf_build_from_batch(&builder, batch, 0)
-													: rpf_build_from_source(&builder, &source, 0);
-		rpf_switch_branch(index, &root, built.link);
-		rpf_builder_end(&builder);
-		rpf_source_close(&source);
-	}
+	if (task < trees && points.count > 0)
+		batch = rpf_batch_load(&points, Max(build->state->memory, RPF_LEAST_BUILD_MEMORY));
+	rpf_source_close(&points);
+	for (; task < trees; task = rpf_next_task(build))
+		build_tree(build, task, batch);
+	for (; task < trees + RPF_LISTS; task = rpf_next_task(build))
+		build_tree(build, rpf_tree_for(task - trees + 1), NULL);
 	if (batch != NULL)
 		rpf_batch_free(batch);
+}
+
+/* Each tree is guided by the one before, so that must be on its pages first. */
+static void
+build_trees_of_centres(RpfBuild *build)
+{
+	for (int tree = -RPF_LISTS; tree < build->index->meta.trees; tree++)
+	{
+		build_tree(build, tree, NULL);
+		rpf_flush_bulk(&build->index->pager);
+	}
 }
 
 static void
@@ -178,20 +198,28 @@ measure_survey(RpfBuild *build)
 {
 	int slices = rpf_survey_slices(build->index, build->state->participants);
 
-	for (int slice; (slice = next_task(build)) < slices;)
+	for (int slice; (slice = rpf_next_task(build)) < slices;)
 		report_rows(rpf_survey_measure(build->index, build->survey, slice, slices), build);
 }
 
 void
 rpf_build_work(RpfBuild *build)
 {
+	if (build->window != NULL)
+	{
+		rpf_choose_centres(build);
+		rpf_unpin_page(&build->index->pager);
+		return;
+	}
 	rpf_begin_bulk(&build->index->pager);
 	if (build->state->phase == RPF_PHASE_ENCODE)
 		encode_rows(build);
-	else if (build->state->phase == RPF_PHASE_TREES)
-		build_trees(build);
-	else
+	else if (build->state->phase == RPF_PHASE_CALIBRATE)
 		measure_survey(build);
+	else if (rpf_has_centres(&build->index->meta))
+		build_trees_of_centres(build);
+	else
+		build_trees_of_cuts(build);
 	rpf_end_bulk(&build->index->pager);
 	rpf_unpin_page(&build->index->pager);
 }

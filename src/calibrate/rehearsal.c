@@ -1,10 +1,11 @@
 /*
- * Each row is routed down each tree to its leaf, which gives the margins that the query crosses on
- * the way there and the row's estimate. Each query then takes leaves from a frontier, without
- * scanning them, which gives the priority at which the row's leaf comes up.
+ * Each row's leaf is found in each tree, which gives the row's estimate and, under cuts, the
+ * margins that the query crosses on the way there. Each query then takes leaves from a frontier,
+ * without scanning them, which gives the priority at which the row's leaf comes up.
  *
- * A row is routed by its code, so one that an insert routed by its point may lie in the next leaf.
- * That is as rare as a cut within the code's error, and the leaves are equally hard to find.
+ * Under cuts a row is routed by its code, so one that an insert routed by its point may lie in the
+ * next leaf. That is as rare as a cut within the code's error, and the leaves are equally hard to
+ * find.
  */
 #include "postgres.h"
 
@@ -14,10 +15,14 @@
 #include "compat.h"
 #include "forest/children.h"
 #include "forest/lookup.h"
+#include "forest/tile_scan.h"
+#include "forest/walk.h"
 #include "search/frontier.h"
 
 /* Keeps a row that ties with the last one wanted from falling outside by rounding. */
 #define LIMIT_SLACK 1.000001F
+
+#define WANTED_HASH_BITS 18
 
 /* A pair on its way through the rehearsal. */
 typedef struct Trial
@@ -52,11 +57,11 @@ static void
 choose_children(const RpfFrame *frame, const RpfNodeView *node, Descent at)
 {
 	const RpfQuery *query = NULL;
-	float distances[RPF_MAX_CHILDREN] = {0}; /* from that query, by child */
+	float distances[RPF_SIDES] = {0}; /* from that query, by child */
 
 	for (Trial *trial = at.trials; trial < at.trials + at.count; trial++)
 	{
-		RpfChild children[RPF_MAX_CHILDREN];
+		RpfChild children[RPF_SIDES];
 
 		if (trial->pair->query != query)
 		{
@@ -93,6 +98,22 @@ pass_node(const RpfNodeView *node, Descent at, Trial *spare, Descents *pending)
 }
 
 static void
+note_leaf(Trial *trial, const RpfBranch *leaf)
+{
+	trial->has_leaf[leaf->tree] = true;
+	trial->leaves[leaf->tree] = rpf_link_id(leaf->link);
+	trial->pair->required[leaf->tree] = (RpfThresholds){
+		.crossed = Max(0, ratio(trial->crossed, trial->pair->limit)), .priority = INFINITY};
+}
+
+static void
+note_estimate(const RpfPair *pair, int tree, RpfEstimate estimate)
+{
+	pair->required[tree].sigmas =
+		ratio(estimate.score - pair->limit * LIMIT_SLACK, estimate.standard_error);
+}
+
+static void
 arrive_at_leaf(const RpfIndex *index, const RpfRecord *leaf, Descent at)
 {
 	const RpfQuery *query = NULL;
@@ -101,13 +122,8 @@ arrive_at_leaf(const RpfIndex *index, const RpfRecord *leaf, Descent at)
 	for (Trial *trial = at.trials; trial < at.trials + at.count; trial++)
 	{
 		const RpfPair *pair = trial->pair;
-		RpfThresholds *required = &pair->required[leaf->tree];
-		RpfEstimate estimate;
 
-		trial->has_leaf[leaf->tree] = true;
-		trial->leaves[leaf->tree] = rpf_link_id(at.branch.link);
-		*required = (RpfThresholds){.crossed = Max(0, ratio(trial->crossed, pair->limit)),
-									.priority = INFINITY};
+		note_leaf(trial, &at.branch);
 		if (leaf->leaf.is_bare)
 			continue;
 		if (pair->query != query)
@@ -117,9 +133,8 @@ arrive_at_leaf(const RpfIndex *index, const RpfRecord *leaf, Descent at)
 							  rpf_query_score_centre(query, &leaf->leaf.centre),
 							  RPF_SCAN_ESTIMATES);
 		}
-		estimate = rpf_scanner_estimate_row(&scanner, &leaf->leaf, &pair->row);
-		required->sigmas =
-			ratio(estimate.score - pair->limit * LIMIT_SLACK, estimate.standard_error);
+		note_estimate(pair, leaf->tree,
+					  rpf_scanner_estimate_row(&scanner, &leaf->leaf, &pair->row));
 	}
 }
 
@@ -156,6 +171,81 @@ route_rows(RpfIndex *index, int tree, Trial *trials, int count)
 	}
 }
 
+static int
+compare_rows(const void *a, const void *b)
+{
+	return rpf_compare_ids(&((const Trial *) a)->pair->id, &((const Trial *) b)->pair->id);
+}
+
+/* The trials, by their rows' ids. The bits rule out nearly all other rows without a search. */
+typedef struct Wanted
+{
+	RPF_ARRAY(Trial) trials;
+	uint8 bits[(1 << WANTED_HASH_BITS) / 8];
+	RpfSumTable table;
+} Wanted;
+
+static uint32
+hash_of(RpfRowId id)
+{
+	return (uint32) ((id * UINT64CONST(0x9e3779b97f4a7c15)) >> (64 - WANTED_HASH_BITS));
+}
+
+/* Several queries may have one row as a neighbour. */
+static void
+meet_row(const RpfWalk *walk, Wanted *wanted, RpfRowId id)
+{
+	const RpfMeta *meta = &walk->index->meta;
+	Trial *first = wanted->trials.items;
+	Trial *trial = RPF_FIND(&wanted->trials, &(Trial){.pair = &(RpfPair){.id = id}}, compare_rows);
+
+	while (trial != NULL && trial > first && trial[-1].pair->id == id)
+		trial--;
+	for (; trial != NULL && trial < first + wanted->trials.count && trial->pair->id == id; trial++)
+	{
+		const RpfPair *pair = trial->pair;
+
+		note_leaf(trial, &walk->branch);
+		rpf_sum_table_start(&wanted->table, pair->query->point, pair->query->frame->sketch);
+		note_estimate(
+			pair, walk->branch.tree,
+			rpf_estimate_tiled_row(meta, &walk->leaf, pair->query, &wanted->table, &pair->row));
+	}
+}
+
+/*
+ * Under centres nothing says where a row is, so this looks through every leaf. Without a lock it
+ * may meet records that have gone, and their rows are then not measured. Reorders the trials.
+ */
+static void
+locate_rows(RpfIndex *index, int tree, Trial *trials, int count)
+{
+	Wanted *wanted = palloc0(sizeof(Wanted));
+	RpfWalk *walk = rpf_walk_tree(index, tree);
+
+	wanted->trials.items = trials;
+	wanted->trials.count = count;
+	wanted->table.entries = rpf_alloc_aligned(rpf_sum_table_size(index->frame->sketch));
+	RPF_SORT(&wanted->trials, compare_rows);
+	for (int i = 0; i < count; i++)
+		wanted->bits[hash_of(trials[i].pair->id) / 8] |= 1 << hash_of(trials[i].pair->id) % 8;
+
+	walk->tolerates_damage = true;
+	while (rpf_walk_next(walk))
+	{
+		if (walk->problem != NULL || walk->record.kind != RPF_SEGMENT)
+			continue;
+		for (int i = 0; i < walk->record.segment.count; i++)
+		{
+			RpfRowId id = rpf_unpack_id(walk->record.segment.rows[i]);
+
+			if (wanted->bits[hash_of(id) / 8] & 1 << hash_of(id) % 8)
+				meet_row(walk, wanted, id);
+		}
+	}
+	rpf_walk_end(walk);
+}
+
 /*
  * Take one query's leaves in the order of a search until each of its rows has turned up. A search
  * stops at the first leaf that fails, so a leaf requires the highest priority up to its own.
@@ -167,8 +257,8 @@ rehearse_search(RpfFrontier *frontier, int trees, Trial *trials, int count)
 	int missing = count;
 	RpfTakenLeaf leaf;
 
-	rpf_frontier_start(frontier, trials->pair->query, trees, RPF_BY_PRIORITY);
-	while (missing > 0 && rpf_frontier_next(frontier, (RpfThresholds){0}, INFINITY, &leaf))
+	frontier->start(frontier, trials->pair->query, trees, RPF_BY_PRIORITY);
+	while (missing > 0 && frontier->next(frontier, (RpfThresholds){0}, INFINITY, &leaf))
 	{
 		highest = Max(highest, leaf.priority);
 		for (Trial *trial = trials; trial < trials + count; trial++)
@@ -215,7 +305,10 @@ rpf_rehearse(RpfIndex *index, const RpfPair *pairs, int count)
 		trials[i].pair = &pairs[i];
 	for (int tree = 0; tree < trees; tree++)
 	{
-		route_rows(index, tree, trials, count);
+		if (rpf_has_centres(&index->meta))
+			locate_rows(index, tree, trials, count);
+		else
+			route_rows(index, tree, trials, count);
 		qsort(trials, count, sizeof(Trial), compare_pairs);
 	}
 	if (!are_bare)

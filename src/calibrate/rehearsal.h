@@ -7,6 +7,7 @@
 typedef struct RpfPair
 {
 	const RpfQuery *query;
+	RpfRowId id;
 	RpfCode row;
 	float limit; /* the score of the last row wanted */
 

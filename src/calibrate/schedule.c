@@ -25,7 +25,7 @@ static bool
 has_grown_enough(const RpfIndex *index)
 {
 	const RpfMeta *meta = &index->meta;
-	double rows = (double) (meta->calibration.rows + meta->rows_added);
+	double rows = (double) rpf_rows_held(meta);
 	double last_rows = (double) meta->calibration.rows;
 
 	if (rows > MAX_CALIBRATED_ROWS || rows * index->frame->length > MAX_CALIBRATED_ELEMENTS)

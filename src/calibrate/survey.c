@@ -18,7 +18,7 @@
 #define SLICE_BYTES (8 * 1024 * 1024)
 #define QUERY_PAIRS (RPF_BANDS * RPF_BAND_NEIGHBOURS)
 #define BUFFERED_CODE_BYTES (sizeof(float) * RPF_MAX_DIMENSIONS * QUERY_PAIRS)
-#define MAX_BUFFERED_PAIRS 1024
+#define MAX_BUFFERED_PAIRS 8192
 
 /* Pairs waiting to be rehearsed, with copies of their rows' codes. */
 typedef struct PairBuffer
@@ -145,6 +145,7 @@ add_band(RpfIndex *index, PairBuffer *buffer, RpfSurvey *survey, const RpfSample
 	for (int i = 0; i < RPF_BAND_NEIGHBOURS && nearest->count == RPF_NEAREST; i++)
 	{
 		RpfPair pair = {.query = &query->query,
+						.id = neighbours[i].value,
 						.required = required + (size_t) i * rpf_searched_trees(&index->meta),
 						.is_measured = &survey->is_measured[band][number][i]};
 		size_t size;

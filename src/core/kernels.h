@@ -8,8 +8,10 @@
 #define RPF_KERNELS_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
+#define RPF_CACHE_LINE 64
 #define RPF_LANES 16
 #define RPF_ROUND_TO_LANES(n) (((n) + RPF_LANES - 1) / RPF_LANES * RPF_LANES)
 
@@ -57,6 +59,84 @@ typedef struct RpfLeafQuery
 	float standard_error_slope;
 } RpfLeafQuery;
 
+/*
+ * The short codes of RPF_LANES rows, as core/tiles.h explains them. A plane has one bit of each
+ * level, and the highest comes first. Its byte j for a row holds coordinates 8 j onwards, from the
+ * lowest bit up, and lies at j * RPF_LANES + the row's lane.
+ */
+typedef struct RpfTile
+{
+	float constants[RPF_LANES];
+	float scales[RPF_LANES];
+	uint8_t planes[];
+} RpfTile;
+
+/* Tiles that lie one after another. The last is whole, even if `count` does not fill it. */
+typedef struct RpfTiles
+{
+	const char *data;
+	int count; /* of rows */
+	int sketch;
+	int bits; /* 1, 2 or 4 */
+} RpfTiles;
+
+static inline size_t
+rpf_tile_size(int sketch, int bits)
+{
+	return sizeof(RpfTile) + (size_t) RPF_LANES * (size_t) (sketch / 8 * bits);
+}
+
+/*
+ * A table has 16 entries for each four coordinates of a point. Entry n is half their sum, with plus
+ * for those whose bit is set in n and minus for the rest. It is counted in steps, from this zero,
+ * so that two entries add without overflowing a byte. The entries for the low halves of a plane's
+ * bytes come first, then those for the high halves. Each later level holds what the ones before
+ * left.
+ */
+#define RPF_TABLE_ZERO 63
+#define RPF_MAX_TABLE_LEVELS 3
+
+static inline size_t
+rpf_table_level_size(int sketch)
+{
+	return (size_t) sketch / 4 * 16;
+}
+
+/*
+ * A query as the tiles around one centre see it. With sum the row's entries in one level:
+ *   estimate = base + gain * constant + scale * (slope * sum, added over the levels)
+ *   standard error = standard_error_base + standard_error_slope * scale
+ */
+typedef struct RpfTileQuery
+{
+	const uint8_t *entries;
+	int levels;
+	float slopes[RPF_MAX_TABLE_LEVELS];
+	float base;
+	float gain;
+	float standard_error_base;
+	float standard_error_slope;
+} RpfTileQuery;
+
+/* Memory that is worth loading into the cache, and must not be read. */
+typedef struct RpfLines
+{
+	const char *next;
+	int count;
+} RpfLines;
+
+/* Start loading the first few of them. */
+static inline void
+rpf_load_lines(RpfLines *lines, int most)
+{
+	int count = lines->count < most ? lines->count : most;
+	const char *next = lines->next;
+
+	for (int i = 0; i < count; i++, next += RPF_CACHE_LINE)
+		__builtin_prefetch(next);
+	*lines = (RpfLines){next, lines->count - count};
+}
+
 typedef struct RpfKernels
 {
 	const char *name;
@@ -94,6 +174,15 @@ typedef struct RpfKernels
 	/* List the positions where estimate - sigmas * standard error <= limit. Returns how many. */
 	int (*select)(const float *estimates, const float *standard_errors, int count, float sigmas,
 				  float limit, uint16_t *positions);
+
+	/* The largest entry that a point's table would have with a step of one. */
+	float (*widest_sum)(const float *point, int n);
+	void (*tabulate)(const float *point, int n, const float *steps, int levels, uint8_t *entries);
+	/* Writes whole groups, and meanwhile asks for as many lines `ahead` as it reads. */
+	void (*estimate_tiles)(const RpfTileQuery *query, const RpfTiles *tiles, RpfLines *ahead,
+						   float *estimates, float *standard_errors);
+	/* The first position of the lowest value. None may be NaN. */
+	int (*lowest)(const float *values, int n);
 } RpfKernels;
 
 /* The set in use. It is the portable one until rpf_find_kernels() supplies a better. */

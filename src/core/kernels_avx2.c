@@ -77,6 +77,40 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 	return total;
 }
 
+/*
+ * Bytes are added as 16-bit pairs, and the high ones again by themselves. Taking the second sums
+ * out of the first leaves the low bytes' sums, which is cheaper than masking at every step.
+ */
+PRIMITIVE void
+look_up_plane(const uint8_t *plane, int bytes, const uint8_t *entries, Ints sums[2])
+{
+	const uint8_t *high_entries = entries + (long) bytes * 16;
+	__m256i mask = _mm256_set1_epi8(0x0f);
+	__m256i pairs = _mm256_setzero_si256();
+	__m256i highs = _mm256_setzero_si256();
+	__m128i even;
+	__m128i odd;
+
+#pragma GCC unroll 2
+	for (long at = 0; at < (long) bytes * 16; at += 32)
+	{
+		__m256i packed = _mm256_loadu_si256((const __m256i *) (plane + at));
+		__m256i found = _mm256_add_epi8(
+			_mm256_shuffle_epi8(_mm256_loadu_si256((const __m256i *) (entries + at)),
+								packed & mask),
+			_mm256_shuffle_epi8(_mm256_loadu_si256((const __m256i *) (high_entries + at)),
+								_mm256_srli_epi16(packed, 4) & mask));
+
+		pairs = _mm256_add_epi16(pairs, found);
+		highs = _mm256_add_epi16(highs, _mm256_srli_epi16(found, 8));
+	}
+	odd = _mm_add_epi16(_mm256_castsi256_si128(highs), _mm256_extracti128_si256(highs, 1));
+	even = _mm_add_epi16(_mm256_castsi256_si128(pairs), _mm256_extracti128_si256(pairs, 1));
+	even = _mm_sub_epi16(even, _mm_slli_epi16(odd, 8));
+	sums[0] = (Ints) _mm256_cvtepu16_epi32(_mm_unpacklo_epi16(even, odd));
+	sums[1] = (Ints) _mm256_cvtepu16_epi32(_mm_unpackhi_epi16(even, odd));
+}
+
 #include "core/kernels_template.h"
 
 const RpfKernels rpf_kernels_avx2 = KERNEL_SET("avx2");

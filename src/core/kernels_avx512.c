@@ -83,6 +83,44 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 	return total;
 }
 
+PRIMITIVE __m128i
+add_quarters(__m512i shorts)
+{
+	__m256i half =
+		_mm256_add_epi16(_mm512_castsi512_si256(shorts), _mm512_extracti64x4_epi64(shorts, 1));
+
+	return _mm_add_epi16(_mm256_castsi256_si128(half), _mm256_extracti128_si256(half, 1));
+}
+
+/* As for AVX2. A plane may end half way through a register, whose other half then finds zeros. */
+PRIMITIVE void
+look_up_plane(const uint8_t *plane, int bytes, const uint8_t *entries, Ints sums[1])
+{
+	long size = (long) bytes * 16;
+	__m512i mask = _mm512_set1_epi8(0x0f);
+	__m512i pairs = _mm512_setzero_si512();
+	__m512i highs = _mm512_setzero_si512();
+	__m128i even;
+	__m128i odd;
+
+	for (long at = 0; at < size; at += 64)
+	{
+		__mmask8 words = size - at >= 64 ? 0xff : 0x0f;
+		__m512i packed = _mm512_maskz_loadu_epi64(words, plane + at);
+		__m512i found = _mm512_add_epi8(
+			_mm512_shuffle_epi8(_mm512_maskz_loadu_epi64(words, entries + at), packed & mask),
+			_mm512_shuffle_epi8(_mm512_maskz_loadu_epi64(words, entries + size + at),
+								_mm512_srli_epi16(packed, 4) & mask));
+
+		pairs = _mm512_add_epi16(pairs, found);
+		highs = _mm512_add_epi16(highs, _mm512_srli_epi16(found, 8));
+	}
+	odd = add_quarters(highs);
+	even = _mm_sub_epi16(add_quarters(pairs), _mm_slli_epi16(odd, 8));
+	sums[0] = (Ints) _mm512_cvtepu16_epi32(
+		_mm256_set_m128i(_mm_unpackhi_epi16(even, odd), _mm_unpacklo_epi16(even, odd)));
+}
+
 #include "core/kernels_template.h"
 
 const RpfKernels rpf_kernels_avx512 = KERNEL_SET("avx512");

@@ -74,6 +74,28 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 	return (Ints) total;
 }
 
+PRIMITIVE void
+look_up_plane(const uint8_t *plane, int bytes, const uint8_t *entries, Ints sums[4])
+{
+	long size = (long) bytes * 16;
+	uint16x8_t first = vdupq_n_u16(0);
+	uint16x8_t last = vdupq_n_u16(0);
+
+	for (long at = 0; at < size; at += 16)
+	{
+		uint8x16_t packed = vld1q_u8(plane + at);
+		uint8x16_t found = vqtbl1q_u8(vld1q_u8(entries + at), packed & 0x0f) +
+						   vqtbl1q_u8(vld1q_u8(entries + size + at), packed >> 4);
+
+		first = vaddw_u8(first, vget_low_u8(found));
+		last = vaddw_high_u8(last, found);
+	}
+	sums[0] = (Ints) vmovl_u16(vget_low_u16(first));
+	sums[1] = (Ints) vmovl_high_u16(first);
+	sums[2] = (Ints) vmovl_u16(vget_low_u16(last));
+	sums[3] = (Ints) vmovl_high_u16(last);
+}
+
 #include "core/kernels_template.h"
 
 const RpfKernels rpf_kernels_neon = KERNEL_SET("neon");

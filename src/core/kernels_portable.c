@@ -70,6 +70,19 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 	return total;
 }
 
+PRIMITIVE void
+look_up_plane(const uint8_t *plane, int bytes, const uint8_t *entries, Ints sums[4])
+{
+	long size = (long) bytes * 16;
+	int32_t rows[RPF_LANES] = {0};
+
+	for (long at = 0; at < size; at += 16)
+		for (int lane = 0; lane < RPF_LANES; lane++)
+			rows[lane] += entries[at + (plane[at + lane] & 0x0f)] +
+						  entries[size + at + (plane[at + lane] >> 4)];
+	memcpy(sums, rows, sizeof(rows));
+}
+
 #include "core/kernels_template.h"
 
 const RpfKernels rpf_kernels_portable = KERNEL_SET("portable");

@@ -391,6 +391,146 @@ select_within(const float *estimates, const float *standard_errors, int count, f
 	return found;
 }
 
+KERNEL float
+widest_sum(const float *point, int n)
+{
+	float sums[RPF_MAX_SKETCH / 4];
+
+	for (long group = 0; group < n / 4; group++)
+		sums[group] = (fabsf(point[4 * group]) + fabsf(point[4 * group + 1])) +
+					  (fabsf(point[4 * group + 2]) + fabsf(point[4 * group + 3]));
+	return largest_magnitude(sums, n / 4) / 2;
+}
+
+PRIMITIVE void
+tabulate_levels(const float *restrict point, int n, const float *steps, int levels,
+				uint8_t *restrict entries)
+{
+#define HALVES(bit)                                                                                \
+	{                                                                                              \
+		HALF(0, bit), HALF(1, bit), HALF(2, bit), HALF(3, bit), HALF(4, bit), HALF(5, bit),        \
+			HALF(6, bit), HALF(7, bit), HALF(8, bit), HALF(9, bit), HALF(10, bit), HALF(11, bit),  \
+			HALF(12, bit), HALF(13, bit), HALF(14, bit), HALF(15, bit)                             \
+	}
+#define HALF(entry, bit) ((entry) & (bit) ? 0.5F : -0.5F)
+	static const float halves[4][16] = {HALVES(1), HALVES(2), HALVES(4), HALVES(8)};
+	float factors[RPF_MAX_TABLE_LEVELS];
+
+	for (int level = 0; level < levels; level++)
+		factors[level] = steps[level] > 1e-30F ? 1 / steps[level] : 0;
+	for (long group = 0; group < n / 4; group++)
+	{
+		const float *four = point + 4 * group;
+		uint8_t *out = entries + (group % 2 * (n / 8) + group / 2) * 16;
+		float left[16];
+
+		_Pragma("GCC unroll 1") for (int i = 0; i < 16; i++) left[i] =
+			(four[0] * halves[0][i] + four[1] * halves[1][i]) +
+			(four[2] * halves[2][i] + four[3] * halves[3][i]);
+		for (int level = 0; level < levels; level++, out += rpf_table_level_size(n))
+			_Pragma("GCC unroll 1") for (int i = 0; i < 16; i++)
+			{
+				float rounded = left[i] * factors[level] + (RPF_TABLE_ZERO + 0.5F);
+				int32_t entry;
+
+				rounded = rounded > 0 ? rounded : 0;
+				entry = (int32_t) (rounded < 2 * RPF_TABLE_ZERO ? rounded : 2 * RPF_TABLE_ZERO);
+				out[i] = (uint8_t) entry;
+				left[i] -= (float) (entry - RPF_TABLE_ZERO) * steps[level];
+			}
+	}
+}
+
+KERNEL void
+tabulate(const float *point, int n, const float *steps, int levels, uint8_t *entries)
+{
+	if (levels == 1)
+		tabulate_levels(point, n, steps, 1, entries);
+	else
+		tabulate_levels(point, n, steps, levels, entries);
+}
+
+/* Add one level's part of b . q, times its slope, for each row of a tile. */
+PRIMITIVE void
+add_table_level(const RpfTile *tile, RpfTiles tiles, const uint8_t *entries, float slope,
+				Floats along[GROUP])
+{
+	int bytes = tiles.sketch / 8;
+	Ints totals[GROUP] = {{0}};
+
+	for (int plane = 0; plane < tiles.bits; plane++)
+	{
+		Ints sums[GROUP];
+
+		look_up_plane(tile->planes + (long) plane * bytes * RPF_LANES, bytes, entries, sums);
+		UNROLL
+		for (int v = 0; v < GROUP; v++)
+			totals[v] = totals[v] * 2 + (sums[v] - 2 * bytes * RPF_TABLE_ZERO);
+	}
+	UNROLL
+	for (int v = 0; v < GROUP; v++)
+		along[v] += __builtin_convertvector(totals[v], Floats) * slope;
+}
+
+KERNEL void
+estimate_tiles(const RpfTileQuery *tile_query, const RpfTiles *given, RpfLines *ahead,
+			   float *estimates, float *standard_errors)
+{
+	const RpfTileQuery query = *tile_query;
+	const RpfTiles tiles = *given;
+	size_t size = rpf_tile_size(tiles.sketch, tiles.bits);
+	const char *data = tiles.data;
+
+	for (int i = 0; i < tiles.count; i += RPF_LANES, data += size)
+	{
+		const RpfTile *tile = (const RpfTile *) data;
+		Floats along[GROUP] = {{0}};
+
+		rpf_load_lines(ahead, (int) (size / RPF_CACHE_LINE) + 1);
+		for (int level = 0; level < query.levels; level++)
+			add_table_level(tile, tiles, query.entries + level * rpf_table_level_size(tiles.sketch),
+							query.slopes[level], along);
+		UNROLL
+		for (int v = 0; v < GROUP; v++)
+		{
+			Floats scales = load_floats(tile->scales + v * WIDTH);
+			Floats constants = load_floats(tile->constants + v * WIDTH);
+
+			store_floats(estimates + i + v * WIDTH,
+						 (constants * query.gain + along[v] * scales) + query.base);
+			store_floats(standard_errors + i + v * WIDTH,
+						 scales * query.standard_error_slope + query.standard_error_base);
+		}
+	}
+}
+
+KERNEL int
+lowest(const float *values, int n)
+{
+	Floats least = load_floats(values);
+	float value;
+
+	for (int i = WIDTH; i < n; i += WIDTH)
+	{
+		Floats lanes = load_floats(values + i);
+		Ints is_less = lanes < least;
+
+		least = (Floats) (((Ints) lanes & is_less) | ((Ints) least & ~is_less));
+	}
+	value = least[0];
+	UNROLL
+	for (int lane = 1; lane < WIDTH; lane++)
+		value = least[lane] < value ? least[lane] : value;
+	for (int i = 0; i < n; i += WIDTH)
+	{
+		unsigned hits = lanes_at_most(load_floats(values + i), (Floats){0} + value);
+
+		if (hits != 0)
+			return i + __builtin_ctz(hits);
+	}
+	return 0;
+}
+
 #define KERNEL_SET(set_name)                                                                       \
 	{                                                                                              \
 		.name = (set_name), .squared_distance_f32 = squared_distance_f32,                          \
@@ -399,5 +539,6 @@ select_within(const float *estimates, const float *standard_errors, int count, f
 		.code_subtract = code_subtract, .code_decode = code_decode, .quantize = quantize,          \
 		.sum_bytes = sum_bytes, .to_levels = to_levels, .add_scaled = add_scaled,                  \
 		.multiply = multiply, .hadamard = hadamard, .fold = fold, .noise = noise,                  \
-		.estimate = estimate, .select = select_within                                              \
+		.estimate = estimate, .select = select_within, .widest_sum = widest_sum,                   \
+		.tabulate = tabulate, .estimate_tiles = estimate_tiles, .lowest = lowest                   \
 	}

@@ -3,7 +3,7 @@
  * TARGET, a function attribute; includes this; defines the primitives declared below; and
  * includes kernels_template.h.
  */
-#include "core/kernels.h"
+#include "core/frame.h"
 
 #include <math.h>
 #include <string.h>
@@ -27,6 +27,12 @@ PRIMITIVE unsigned lanes_at_most(Floats a, Floats b);
 /* For WIDTH rows starting at units, the sums of their levels times the weights. */
 PRIMITIVE Ints weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits,
 						  const int8_t *weights);
+/*
+ * For each row of a tile, the sum of the entries that a plane's `bytes` bytes pick from one level
+ * of a table. There is an even number of bytes, and too few for a sum to overflow 16 bits.
+ */
+PRIMITIVE void look_up_plane(const uint8_t *plane, int bytes, const uint8_t *entries,
+							 Ints sums[RPF_LANES / WIDTH]);
 
 PRIMITIVE Floats
 load_floats(const float *source)

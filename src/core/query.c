@@ -380,3 +380,47 @@ rpf_query_for_leaf(const RpfQuery *query, const RpfCode *centre, RpfCentreScore 
 	leaf_query->standard_error_slope =
 		2 * gain * rpf_short_code_error(bits) * scored.norm / sqrtf((float) sketch);
 }
+
+RpfApproach
+rpf_query_approach(const RpfQuery *query, const RpfCode *centre, RpfCentreScore scored)
+{
+	float distance =
+		is_inner_product(query) ? rpf_plain_approach(query->point, centre).distance : scored.norm;
+
+	return (RpfApproach){scored.base, distance, sketch_gain(query->frame),
+						 sketch_standard_error(query, scored)};
+}
+
+/*
+ * This gives rpf_query_leaf_key(). An inner product's score is the squared distance less the
+ * point's squared norm, but for a constant, and the parent's own norm is in its score already.
+ */
+float
+rpf_child_bias(RpfMetric metric, const RpfCode *child, float spread, const RpfCode *parent)
+{
+	float offset[RPF_MAX_SKETCH];
+	int sketch = parent->length;
+
+	if (!rpf_metric_is_product(metric))
+		return (1 - SPREAD_CREDIT) * spread * spread;
+	rpf_kernels->code_decode(child, sketch, offset);
+	rpf_kernels->code_subtract(offset, parent, sketch, offset);
+	return -rpf_dot(offset, offset, sketch) - 2 * rpf_kernels->code_dot(offset, parent, sketch) -
+		   SPREAD_CREDIT * spread * spread;
+}
+
+/*
+ * distance_slack has the code's error and the rounding of both points. For inner product they move
+ * the score by twice that times the query's norm, and the sum is rounded as in rpf_query_floor().
+ */
+float
+rpf_query_code_floor(const RpfQuery *query, const RpfCode *code)
+{
+	float score = rpf_query_score(query, code);
+
+	if (!isfinite(score)) /* damage, which the caller reports */
+		return score;
+	if (!is_inner_product(query))
+		return rpf_query_floor(query, sqrtf(score));
+	return score - 2 * query->norm * query->distance_slack - 4 * query->summing * query->ceiling;
+}

@@ -9,7 +9,7 @@
 #define RPF_QUERY_H
 
 #include "core/code.h"
-#include "core/short_code.h"
+#include "core/tiles.h"
 
 /* What holds for every row of an index. */
 typedef struct RpfExtent
@@ -91,5 +91,19 @@ extern float rpf_query_leaf_key(const RpfQuery *query, RpfCentreScore scored, fl
 #define RPF_LEAF_QUERY_WEIGHTS (RPF_MAX_SKETCH + RPF_LANES)
 extern void rpf_query_for_leaf(const RpfQuery *query, const RpfCode *centre, RpfCentreScore scored,
 							   int bits, RpfLeafQuery *leaf_query);
+
+/* What tiles around a centre need to know of the query. */
+extern RpfApproach rpf_query_approach(const RpfQuery *query, const RpfCode *centre,
+									  RpfCentreScore scored);
+
+/*
+ * What turns an estimate of the squared distance to a child's centre, over the sketch, into its
+ * key. For inner product that is relative to the centre of its parent.
+ */
+extern float rpf_child_bias(RpfMetric metric, const RpfCode *child, float spread,
+							const RpfCode *parent);
+
+/* A floor for the score of a row, from its code alone. */
+extern float rpf_query_code_floor(const RpfQuery *query, const RpfCode *code);
 
 #endif

@@ -24,22 +24,37 @@ rpf_short_code_error(int bits)
 	return bits == 1 ? 0.756F : bits == 2 ? 0.367F : 0.108F;
 }
 
+/* This is (1 - D) / step. Stored thresholds depend on it too. */
+float
+rpf_short_radius_per_scale(int bits)
+{
+	return bits == 1 ? 0.399F : bits == 2 ? 0.885F : 2.95F;
+}
+
+void
+rpf_short_levels(const float *offset, int sketch, int bits, uint8_t *levels, float *centred,
+				 RpfShortCode *code)
+{
+	float square = rpf_dot(offset, offset, sketch);
+	float agreement;
+
+	rpf_kernels->to_levels(offset, sketch, bits, level_step(bits) * sqrtf(square / (float) sketch),
+						   levels, centred);
+	agreement = rpf_dot(offset, centred, sketch);
+	code->radius = sqrtf(square);
+	code->scale = agreement > 1e-30F ? square / agreement : 0;
+	code->constant = 0;
+}
+
 void
 rpf_short_encode(const float *offset, int sketch, int bits, RpfShortCode *code)
 {
 	uint32_t levels[(RPF_MAX_SKETCH + RPF_LANES) / 4];
 	float centred[RPF_MAX_SKETCH];
 	const uint32_t *field_levels = levels;
-	float square = rpf_dot(offset, offset, sketch);
-	float agreement;
 
-	rpf_kernels->to_levels(offset, sketch, bits, level_step(bits) * sqrtf(square / (float) sketch),
-						   (uint8_t *) levels, centred);
+	rpf_short_levels(offset, sketch, bits, (uint8_t *) levels, centred, code);
 	memset(levels + sketch / 4, 0, RPF_LANES);
-	agreement = rpf_dot(offset, centred, sketch);
-	code->radius = sqrtf(square);
-	code->scale = agreement > 1e-30F ? square / agreement : 0;
-
 	for (int unit = 0; unit < rpf_unit_count(sketch, bits); unit++)
 	{
 		uint32_t packed = 0;

@@ -13,6 +13,7 @@ typedef struct RpfShortCode
 {
 	float radius; /* the length of the offset */
 	float scale;
+	float constant; /* in a tile */
 	uint32_t units[RPF_MAX_UNITS];
 } RpfShortCode;
 
@@ -46,10 +47,18 @@ rpf_short_codes_get(const RpfShortCodes *codes, int position, RpfShortCode *code
 		code->units[unit] = codes->units[unit * codes->capacity + position];
 	code->radius = codes->radii[position];
 	code->scale = codes->scales[position];
+	code->constant = 0;
 }
 
 /* The norm of a short code's error, as a share of the offset's. */
 extern float rpf_short_code_error(int bits);
+
+/* A row's radius is about this times its scale and the root of the sketch. */
+extern float rpf_short_radius_per_scale(int bits);
+
+/* The levels of an offset, the same less their midpoint, and the code's radius and scale. */
+extern void rpf_short_levels(const float *offset, int sketch, int bits, uint8_t *levels,
+							 float *centred, RpfShortCode *code);
 
 extern void rpf_short_encode(const float *offset, int sketch, int bits, RpfShortCode *code);
 

@@ -6,6 +6,13 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/*
+ * The number of the rule that gives thresholds their meaning. It is stored with them, and must
+ * change with rpf_query_leaf_key(), rpf_leaf_priority(), the standard errors of short codes, the
+ * levels, the bands, or the order in which a search takes leaves.
+ */
+#define RPF_THRESHOLD_RULE 0
+
 #define RPF_LEVELS 8
 #define RPF_BANDS 6
 

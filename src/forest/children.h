@@ -1,5 +1,5 @@
 /*
- * Which children of a node a point goes to. Inserts, searches, calibration and the checker all ask
+ * Which side of a cut a point goes to. Inserts, searches, calibration and the checker all ask
  * here, so they cannot disagree.
  */
 #ifndef RPF_CHILDREN_H
@@ -19,14 +19,14 @@ typedef struct RpfChild
  */
 static inline int
 rpf_order_children(const RpfFrame *frame, const RpfNodeView *node, const RpfCode *point,
-				   float *scratch, RpfChild children[RPF_MAX_CHILDREN])
+				   float *scratch, RpfChild children[RPF_SIDES])
 {
 	float margin = rpf_split_margin(frame, &node->split, point, scratch);
 	int side = rpf_side(margin);
 
 	children[0] = (RpfChild){side, isnan(margin) ? margin : 0};
 	children[1] = (RpfChild){!side, fabsf(margin)};
-	return 2;
+	return RPF_SIDES;
 }
 
 /*

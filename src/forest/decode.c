@@ -2,10 +2,10 @@
 #include "postgres.h"
 
 #include "forest/decode.h"
-#include "forest/v1.h"
+#include "forest/v2.h"
 
-StaticAssertDecl(RPF_LEAST_FORMAT_VERSION == 1 && RPF_FORMAT_VERSION == 1,
-				 "each function here must choose by meta->version among the readable formats");
+StaticAssertDecl(RPF_LEAST_FORMAT_VERSION == 1 && RPF_FORMAT_VERSION == 2,
+				 "format 1 is read as format 2 with routing by cuts, which a third may not allow");
 
 bool
 rpf_is_unreadable_format(const char *page, uint32 *version)
@@ -19,27 +19,39 @@ const char *
 rpf_decode_meta(const char *page, RpfMeta *meta)
 {
 	uint32 version;
+	const char *problem;
 
 	if (rpf_is_unreadable_format(page, &version))
 		return "metapage has an unknown format version";
-	return rpf_v1_decode_meta(page, meta);
+	problem = rpf_v1_meta_problem(page);
+	if (problem == NULL)
+		problem = rpf_v2_meta_problem(page);
+	if (problem != NULL)
+		return problem;
+	rpf_v1_decode_meta(page, meta);
+	rpf_v2_decode_meta(page, meta);
+	return NULL;
 }
 
 void
 rpf_encode_meta(const RpfMeta *meta, char *page)
 {
 	rpf_v1_encode_meta(meta, page);
+	rpf_v2_encode_meta(meta, page);
 }
 
 const char *
 rpf_decode_record(const RpfMeta *meta, RpfRecord *record)
 {
-	return rpf_v1_decode_record(meta, record);
+	return rpf_v2_decode_record(meta, record);
 }
 
 int
 rpf_segment_capacity(const RpfMeta *meta, int tree)
 {
-	return rpf_v1_page_capacity(rpf_sketch_length(meta->dimensions),
-								rpf_tree_short_bits(meta, tree));
+	int sketch = rpf_sketch_length(meta->dimensions);
+
+	if (rpf_tree_has_centres(meta, tree))
+		return rpf_v2_capacity_within(RPF_MAX_RECORD_SIZE, sketch, meta->short_bits);
+	return rpf_v1_page_capacity(sketch, rpf_tree_short_bits(meta, tree));
 }

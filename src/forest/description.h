@@ -8,7 +8,7 @@
 #include "page/page.h"
 
 /* New indexes get the first. All versions from the second up to it can be read and changed. */
-#define RPF_FORMAT_VERSION 1
+#define RPF_FORMAT_VERSION 2
 #define RPF_LEAST_FORMAT_VERSION 1
 
 #define RPF_MAX_TREES 256
@@ -69,6 +69,14 @@ typedef enum RpfUpkeep
 	RPF_UPKEEP_DONE
 } RpfUpkeep;
 
+/* How a row finds its leaf. */
+typedef enum RpfRouting
+{
+	RPF_ROUTING_CUTS,
+	RPF_ROUTING_CENTRES,
+	RPF_ROUTING_UNDECIDED /* until the first array gives the dimensions */
+} RpfRouting;
+
 /* What the metapage says. */
 typedef struct RpfMeta
 {
@@ -84,6 +92,7 @@ typedef struct RpfMeta
 
 	/* Fixed by options, or else by the first array; zero until then. */
 	int dimensions;
+	RpfRouting routing;
 	int leaf_size;
 	int short_bits; /* zero also if leaves are bare */
 	RpfLink frame;
@@ -103,10 +112,29 @@ rpf_is_calibrated(const RpfMeta *meta)
 	return meta->calibration.bands > 0;
 }
 
+/* With points, roughly. Rows that VACUUM has removed count until the next calibration. */
+static inline uint64
+rpf_rows_held(const RpfMeta *meta)
+{
+	return meta->calibration.rows + meta->rows_added;
+}
+
 static inline bool
 rpf_has_bare_leaves(const RpfMeta *meta)
 {
 	return meta->short_bits == 0;
+}
+
+static inline bool
+rpf_has_centres(const RpfMeta *meta)
+{
+	return meta->routing == RPF_ROUTING_CENTRES && !rpf_link_is_null(meta->frame);
+}
+
+static inline bool
+rpf_tree_has_centres(const RpfMeta *meta, int tree)
+{
+	return !rpf_is_list(tree) && rpf_has_centres(meta);
 }
 
 static inline int

@@ -2,9 +2,10 @@
 
 #include <float.h>
 
+#include "forest/entries.h"
 #include "forest/leaf_scan.h"
 
-#define INITIAL_CAPACITY 2048
+#define INITIAL_CAPACITY 1024
 
 void
 rpf_scanner_begin(RpfLeafScanner *scanner, const RpfIndex *index, const RpfRecord *leaf,
@@ -20,8 +21,8 @@ rpf_scanner_begin(RpfLeafScanner *scanner, const RpfIndex *index, const RpfRecor
 						   &scanner->leaf_query);
 }
 
-static void
-reserve(RpfScannedRows *rows, size_t more)
+void
+rpf_reserve_scanned_rows(RpfScannedRows *rows, size_t more)
 {
 	if (rows->count + more <= rows->capacity)
 		return;
@@ -33,10 +34,12 @@ reserve(RpfScannedRows *rows, size_t more)
 
 /* A short code is no bound, but its radius gives one, by the triangle inequality. */
 static void
-write_floors(const RpfLeafScanner *scanner, const RpfShortCodes *codes, float *floors,
+write_floors(const RpfLeafScanner *scanner, const RpfSegmentView *segment, float *floors,
 			 float *standard_errors)
 {
-	for (int i = 0; i < codes->count; i++)
+	const RpfShortCodes *codes = &segment->codes;
+
+	for (int i = 0; i < segment->count; i++)
 	{
 		if (codes->bits == 0)
 			floors[i] = -FLT_MAX;
@@ -53,8 +56,8 @@ write_floors(const RpfLeafScanner *scanner, const RpfShortCodes *codes, float *f
  * A NaN from a damaged page would fail every comparison, and so hide its row. One product is finite
  * only if all the numbers are, though it can overflow when they are.
  */
-static bool
-are_finite(float *estimates, float *standard_errors, int count)
+bool
+rpf_estimates_are_finite(float *estimates, float *standard_errors, int count)
 {
 	int padded = RPF_ROUND_TO_LANES(count);
 
@@ -77,17 +80,16 @@ read_segment(const RpfLeafScanner *scanner, const RpfSegmentView *segment, RpfSc
 
 	if (segment->count == 0)
 		return true;
-	/* Kernels read and write whole groups, wherever they start. */
-	reserve(rows, segment->count + RPF_LANES);
+	rpf_reserve_scanned_rows(rows, segment->count + RPF_LANES);
 	estimates = rows->estimates + rows->count;
 	standard_errors = rows->standard_errors + rows->count;
 	if (scanner->bits > 0)
 		rpf_kernels->estimate(&scanner->leaf_query, &segment->codes, estimates, standard_errors);
 	else
-		write_floors(scanner, &segment->codes, estimates, standard_errors);
+		write_floors(scanner, segment, estimates, standard_errors);
 	memcpy(rows->ids + rows->count, segment->rows, sizeof(RpfPackedId) * segment->count);
 	rows->count += segment->count;
-	return are_finite(estimates, standard_errors, segment->count);
+	return rpf_estimates_are_finite(estimates, standard_errors, segment->count);
 }
 
 bool
@@ -136,21 +138,19 @@ rpf_scanner_estimate_row(const RpfLeafScanner *scanner, const RpfLeafView *leaf,
 	return (RpfEstimate){estimates[0], standard_errors[0]};
 }
 
-/* Every kernel set gives the same bits, so the entry can be compared exactly. */
 const char *
-rpf_scanner_verify_row(const RpfLeafView *leaf, const RpfSegmentView *segment, int position,
-					   const RpfCode *row)
+rpf_scanner_verify_row(const RpfMeta *meta, const RpfLeafView *leaf, const RpfSegmentView *segment,
+					   int position, const RpfCode *row)
 {
-	const RpfShortCodes *codes = &segment->codes;
 	RpfShortCode expected;
-	RpfShortCode found;
+	RpfShortCode found = {0};
 
 	if (leaf->is_bare)
 		return NULL;
-	rpf_short_encode_row(row, &leaf->centre, codes->bits, &expected);
-	rpf_short_codes_get(codes, position, &found);
-	if (found.radius != expected.radius || found.scale != expected.scale ||
-		memcmp(found.units, expected.units, sizeof(uint32) * codes->unit_count) != 0)
+	rpf_encode_entry(meta, &leaf->centre, row, &expected);
+	rpf_get_entry(segment, position, &found);
+	if ((segment->codes.bits > 0 && found.radius != expected.radius) ||
+		!rpf_entries_equal(&found, &expected, leaf->centre.length, meta->short_bits))
 		return "has the wrong short code in its leaf";
 	return expected.radius > leaf->radius ? "lies outside its leaf's radius" : NULL;
 }

@@ -13,7 +13,10 @@ typedef enum RpfScanMode
 	RPF_SCAN_FLOORS		/* under scores, which have no standard error */
 } RpfScanMode;
 
-/* One query in one leaf. A bare leaf gives every row the lowest floor, in either mode. */
+/*
+ * One query in one leaf. A bare leaf gives every row the lowest floor, in either mode. So does one
+ * with tiles, whose estimates are for forest/tile_scan.h.
+ */
 typedef struct RpfLeafScanner
 {
 	const RpfQuery *query;
@@ -40,6 +43,37 @@ typedef struct RpfEstimate
 	float standard_error;
 } RpfEstimate;
 
+/* A row passes if its estimate is at most this many standard errors above the limit. */
+typedef struct RpfSieve
+{
+	float sigmas;
+	float limit;
+} RpfSieve;
+
+#define RPF_PASS_ALL ((RpfSieve){0, INFINITY})
+#define RPF_PASS_NONE ((RpfSieve){0, -INFINITY})
+
+/* As the select kernel has it, to the bit. */
+static inline bool
+rpf_passes_sieve(RpfSieve sieve, RpfEstimate estimate)
+{
+	return estimate.score - estimate.standard_error * sieve.sigmas <= sieve.limit;
+}
+
+/* Kernels read and write whole groups, wherever they start, so ask for RPF_LANES to spare. */
+extern void rpf_reserve_scanned_rows(RpfScannedRows *rows, size_t more);
+
+static inline void
+rpf_append_scanned_row(RpfScannedRows *rows, RpfEstimate estimate, RpfPackedId id)
+{
+	rows->estimates[rows->count] = estimate.score;
+	rows->standard_errors[rows->count] = estimate.standard_error;
+	rows->ids[rows->count++] = id;
+}
+
+/* Whether a kernel's results show no damage. This zeroes the rest of their last group. */
+extern bool rpf_estimates_are_finite(float *estimates, float *standard_errors, int count);
+
 /* Take what is needed from a leaf's record, which can then be unlocked. */
 extern void rpf_scanner_begin(RpfLeafScanner *scanner, const RpfIndex *index, const RpfRecord *leaf,
 							  const RpfQuery *query, RpfCentreScore centre_score, RpfScanMode mode);
@@ -56,7 +90,8 @@ extern RpfEstimate rpf_scanner_estimate_row(const RpfLeafScanner *scanner, const
 											const RpfCode *row);
 
 /* NULL if a segment has the entry that a row should have, or else a phrase to follow "row". */
-extern const char *rpf_scanner_verify_row(const RpfLeafView *leaf, const RpfSegmentView *segment,
-										  int position, const RpfCode *row);
+extern const char *rpf_scanner_verify_row(const RpfMeta *meta, const RpfLeafView *leaf,
+										  const RpfSegmentView *segment, int position,
+										  const RpfCode *row);
 
 #endif

@@ -1,9 +1,9 @@
 #include "postgres.h"
 
 #include "forest/decode.h"
+#include "forest/entries.h"
 #include "forest/leaf_write.h"
-#include "forest/records.h"
-#include "forest/v1.h"
+#include "forest/v2_segments.h"
 #include "page/space.h"
 
 /*
@@ -12,11 +12,6 @@
  */
 #define CENTRE_TOLERANCE 0.125F
 #define CENTRE_SAMPLE 1024
-#define MIN_BARE_CAPACITY 4
-
-/* A leaf's record is rewritten only for a change this large, and its radius grows with room. */
-#define SPREAD_TOLERANCE 0.03F
-#define RADIUS_HEADROOM 1.03F
 
 struct RpfLeafWriter
 {
@@ -35,45 +30,6 @@ static int
 sketch_of(const RpfIndex *index)
 {
 	return rpf_sketch_length(index->meta.dimensions);
-}
-
-static size_t
-segment_size(const RpfIndex *index, const RpfV1Segment *segment)
-{
-	return sizeof(*segment) +
-		   rpf_v1_entry_size(sketch_of(index), segment->header.bits) * segment->capacity;
-}
-
-static void
-init_segment(const RpfIndex *index, RpfV1Segment *segment, int tree, int64 capacity)
-{
-	int bits = rpf_tree_short_bits(&index->meta, tree);
-
-	capacity = Max(capacity, bits > 0 ? RPF_V1_MIN_CODED_CAPACITY : MIN_BARE_CAPACITY);
-	*segment = (RpfV1Segment){
-		.header = {.kind = RPF_V1_SEGMENT, .bits = (uint8) bits, .tree = (int16) tree},
-		.capacity = (uint16) Min(capacity, rpf_segment_capacity(&index->meta, tree))};
-	memset(segment->data, 0, segment_size(index, segment) - sizeof(*segment));
-}
-
-static void
-encode_entry(const RpfIndex *index, const RpfCode *centre, const RpfCode *row, RpfShortCode *entry)
-{
-	if (centre->bits > 0)
-		rpf_short_encode_row(row, centre, index->meta.short_bits, entry);
-	else
-		*entry = (RpfShortCode){0};
-}
-
-static void
-push_entry(const RpfIndex *index, RpfV1Segment *segment, RpfRowId id, const RpfShortCode *entry)
-{
-	RpfSegmentView view = rpf_v1_view_segment(&index->meta, segment);
-
-	((RpfPackedId *) view.rows)[segment->count] = rpf_pack_id(id);
-	if (view.codes.bits > 0)
-		rpf_short_codes_put(&view.codes, segment->count, entry);
-	segment->count++;
 }
 
 static RpfCode
@@ -105,15 +61,57 @@ choose_centre(RpfV1Leaf *leaf, int sketch, const RpfMember *members, int64 count
 	return centre;
 }
 
-/* A new segment has room for as many rows again, up to the leaf's limit. */
+static size_t
+leaf_record_size(const RpfLeafWriter *writer)
+{
+	return sizeof(RpfV1Leaf) + rpf_code_size(sketch_of(writer->index), writer->leaf->header.bits);
+}
+
+/* Under cuts, a new segment has room for as many rows again, up to the leaf's limit. */
+static int64
+roomy_capacity(const RpfLeafWriter *writer, int64 left)
+{
+	int64 room = Min(writer->expected_rows, writer->index->meta.leaf_size - writer->expected_rows);
+
+	return left + Max(0, room);
+}
+
+/*
+ * Under centres, leaves are longer than a page as often as not, so segments are cut to fill pages.
+ * The last goes on one page with the leaf's own record, where a search finds both at once.
+ */
+static int64
+fitted_capacity(const RpfLeafWriter *writer, int64 left)
+{
+	size_t reserved = MAXALIGN(leaf_record_size(writer) + sizeof(ItemIdData));
+	size_t rooms[] = {rpf_room_in_area(&writer->index->pager, RPF_AREA_SEGMENTS),
+					  RPF_MAX_RECORD_SIZE};
+	int sketch = sketch_of(writer->index);
+	int bits = writer->index->meta.short_bits;
+
+	for (size_t i = 0; i < lengthof(rooms); i++)
+	{
+		int64 all_but_a_tile = RPF_ROUND_TO_LANES(left) - RPF_LANES;
+		int64 capacity = Min(all_but_a_tile, rpf_v2_capacity_within(rooms[i], sketch, bits));
+
+		if (left <= rpf_v2_capacity_within(rooms[i] - Min(reserved, rooms[i]), sketch, bits))
+			break;
+		if (capacity > 0)
+			return capacity;
+	}
+	return left;
+}
+
 static void
 start_segment(RpfLeafWriter *writer, uint32 position)
 {
+	const RpfMeta *meta = &writer->index->meta;
 	RpfV1Leaf *leaf = writer->leaf;
 	int64 left = Max(1, writer->expected_rows - writer->rows);
-	int64 room = Min(writer->expected_rows, writer->index->meta.leaf_size - writer->expected_rows);
 
-	init_segment(writer->index, writer->segment, leaf->header.tree, left + Max(0, room));
+	rpf_init_segment(meta, writer->segment, leaf->header.tree,
+					 rpf_tree_has_centres(meta, leaf->header.tree) ? fitted_capacity(writer, left)
+																   : roomy_capacity(writer, left));
 	writer->segment->older = leaf->newest_segment;
 	writer->segment->position = position;
 	writer->segment->older_rows = Min(writer->rows, PG_UINT32_MAX);
@@ -124,7 +122,7 @@ write_segment(RpfLeafWriter *writer)
 {
 	writer->leaf->newest_segment =
 		rpf_add_record(&writer->index->pager, RPF_AREA_SEGMENTS, writer->segment,
-					   segment_size(writer->index, writer->segment));
+					   rpf_segment_size(&writer->index->meta, writer->segment));
 }
 
 RpfLeafWriter *
@@ -157,8 +155,8 @@ rpf_leaf_add(RpfLeafWriter *writer, const RpfMember *member)
 		write_segment(writer);
 		start_segment(writer, writer->segment->position + 1);
 	}
-	encode_entry(writer->index, &writer->centre, &member->code, &entry);
-	push_entry(writer->index, writer->segment, member->id, &entry);
+	rpf_encode_entry(&writer->index->meta, &writer->centre, &member->code, &entry);
+	rpf_push_entry(&writer->index->meta, writer->segment, member->id, &entry);
 	writer->leaf->radius = fmaxf(writer->leaf->radius, entry.radius);
 	writer->squares += (double) entry.radius * entry.radius;
 	writer->rows++;
@@ -169,6 +167,7 @@ static RpfSubtree
 finish_leaf(RpfLeafWriter *writer, RpfLink *newest)
 {
 	RpfV1Leaf *leaf = writer->leaf;
+	bool has_centres = rpf_tree_has_centres(&writer->index->meta, leaf->header.tree);
 	RpfSubtree subtree = {.rows = writer->rows, .leaves = writer->rows > 0};
 
 	if (writer->rows > 0)
@@ -176,9 +175,11 @@ finish_leaf(RpfLeafWriter *writer, RpfLink *newest)
 		write_segment(writer);
 		leaf->built_rows = Min(writer->rows, PG_UINT32_MAX);
 		leaf->spread = (float) sqrt(writer->squares / (double) writer->rows);
-		subtree.link = rpf_add_record(
-			&writer->index->pager, RPF_AREA_NODES, leaf,
-			sizeof(*leaf) + rpf_code_size(sketch_of(writer->index), leaf->header.bits));
+		subtree.link =
+			rpf_add_record(&writer->index->pager, has_centres ? RPF_AREA_SEGMENTS : RPF_AREA_NODES,
+						   leaf, leaf_record_size(writer));
+		if (has_centres)
+			subtree.outline = rpf_copy_outline((RpfOutline){writer->centre, leaf->spread, 1});
 	}
 	*newest = leaf->newest_segment;
 	pfree(writer);
@@ -206,9 +207,8 @@ rpf_write_leaf(RpfIndex *index, int tree, uint32 depth, const RpfMember *members
 	return rpf_leaf_finish(writer);
 }
 
-/* Returns false if another backend has started a leaf there first. */
-static bool
-start_leaf(RpfIndex *index, const RpfBranch *branch, const RpfMember *member)
+bool
+rpf_start_leaf(RpfIndex *index, const RpfBranch *branch, const RpfMember *member)
 {
 	RpfLeafWriter *writer = rpf_leaf_begin(index, branch->tree, branch->depth, 1, member, 1);
 	RpfLink written[2];
@@ -220,182 +220,4 @@ start_leaf(RpfIndex *index, const RpfBranch *branch, const RpfMember *member)
 		return true;
 	rpf_free_records(&index->pager, &links);
 	return false;
-}
-
-/* The spread of a leaf once a segment has one more row. Older segments keep the old spread. */
-static float
-spread_with(const RpfSegmentView *segment, float spread, float radius)
-{
-	const RpfShortCodes *codes = &segment->codes;
-	double squares = (double) spread * spread * segment->older_rows + (double) radius * radius;
-
-	for (int i = 0; i < codes->count && codes->bits > 0; i++)
-		squares += (double) codes->radii[i] * codes->radii[i];
-	return (float) sqrt(squares / ((double) segment->older_rows + codes->count + 1));
-}
-
-/* What an append has seen and done, from one page lock to the next. */
-typedef struct Append
-{
-	const RpfBranch *branch;
-	RpfShortCode entry;
-	RpfLeafView leaf;		/* as first read; its centre is no longer valid */
-	RpfSegmentView segment; /* the newest, before the row; its arrays are no longer valid */
-	float spread;			/* with the row */
-	bool overflows;			/* the row is in a segment of its own, which is not linked in yet */
-	RpfLink overflow;
-} Append;
-
-/* Write a segment with one row, to go in front of a full one. */
-static RpfLink
-write_overflow(RpfIndex *index, const Append *append, RpfRowId id)
-{
-	PGAlignedBlock space;
-	RpfV1Segment *segment = (RpfV1Segment *) space.data;
-	int64 rows = (int64) append->segment.older_rows + append->segment.count;
-	int64 room = index->meta.leaf_size - rows;
-
-	/* A leaf that has just reached its limit is about to be split, and needs little. */
-	init_segment(index, segment, append->branch->tree, Min(rows, room < 0 ? -room : room));
-	segment->older = append->leaf.newest_segment;
-	segment->position = append->segment.position + 1;
-	segment->older_rows = Min(rows, PG_UINT32_MAX);
-	push_entry(index, segment, id, &append->entry);
-	return rpf_add_record(&index->pager, RPF_AREA_SEGMENTS, segment, segment_size(index, segment));
-}
-
-static void
-add_to_segment(RpfIndex *index, Append *append, RpfChain *chain, RpfRowId id)
-{
-	BlockNumber block = append->leaf.newest_segment.block;
-	RpfRecord record;
-
-	if (!rpf_lock_segment(index, chain, BUFFER_LOCK_EXCLUSIVE, &record))
-		rpf_corrupted(index, block, RPF_DANGLING_LINK);
-	append->segment = record.segment;
-	append->spread = spread_with(&record.segment, append->leaf.spread, append->entry.radius);
-	if (!isfinite(append->spread) || !isfinite(append->entry.radius))
-		rpf_corrupted(index, block, "leaf has an invalid code");
-
-	append->overflows = record.segment.count == record.segment.codes.capacity;
-	if (append->overflows)
-	{
-		rpf_unlock_page(&index->pager);
-		append->overflow = write_overflow(index, append, id);
-	}
-	else
-	{
-		push_entry(index, rpf_edit_page(&index->pager, record.stored.bytes), id, &append->entry);
-		rpf_log_and_unlock_page(&index->pager);
-	}
-}
-
-/* Returns false if a segment was to be linked in, but another has been since the leaf was read. */
-static bool
-update_leaf(RpfIndex *index, const Append *append)
-{
-	RpfRecord record;
-	RpfV1Leaf *leaf;
-
-	if (!append->overflows && append->entry.radius <= append->leaf.radius &&
-		fabsf(append->spread - append->leaf.spread) <= SPREAD_TOLERANCE * append->leaf.spread)
-		return true;
-	rpf_lock_kept_branch(index, append->branch, BUFFER_LOCK_EXCLUSIVE, &record);
-	if (append->overflows &&
-		!rpf_links_equal(record.leaf.newest_segment, append->leaf.newest_segment))
-	{
-		rpf_unlock_page(&index->pager);
-		return false;
-	}
-	leaf = rpf_edit_page(&index->pager, record.stored.bytes);
-	if (append->overflows)
-		leaf->newest_segment = append->overflow;
-	if (append->entry.radius > leaf->radius)
-		leaf->radius = append->entry.radius * RADIUS_HEADROOM;
-	leaf->spread = append->spread;
-	rpf_log_and_unlock_page(&index->pager);
-	return true;
-}
-
-/*
- * Other inserts work on the leaf at the same time, and only one page can be locked. So this takes
- * three steps, each of which stays right whatever happened after the one before:
- *
- * 1. Read the leaf. Its centre never changes, and the switch lock keeps it and its segments.
- * 2. Add the row to the segment that was then the newest. If that no longer is, it is still in the
- *    chain. If it is full, write a new one, which nobody else can see yet.
- * 3. Bring the leaf up to date. The radius only grows, so one that was enough in step 1 still is.
- *    The spread only guides searches, so a lost update to it is harmless. A new segment is linked
- *    in only in front of the one that it names, or else it would cut another insert's out.
- *
- * The row goes in before the leaf's radius covers it. No snapshot can see the row in between, and
- * after a crash there none ever will.
- */
-bool
-rpf_leaf_append(RpfIndex *index, const RpfBranch *branch, const RpfMember *member, int64 *rows)
-{
-	Append append;
-	RpfLinks unused = {&append.overflow, 1, 1};
-	RpfRecord record;
-	RpfChain chain;
-
-	*rows = 1;
-	if (rpf_link_is_null(branch->link))
-		return start_leaf(index, branch, member);
-	rpf_lock_kept_branch(index, branch, BUFFER_LOCK_SHARE, &record);
-	append.branch = branch;
-	append.leaf = record.leaf;
-	chain = rpf_leaf_chain(&record);
-	encode_entry(index, &record.leaf.centre, &member->code, &append.entry);
-	rpf_unlock_page(&index->pager);
-
-	add_to_segment(index, &append, &chain, member->id);
-	*rows += (int64) append.segment.older_rows + append.segment.count;
-	if (update_leaf(index, &append))
-		return true;
-	rpf_free_records(&index->pager, &unused);
-	return false;
-}
-
-static void
-move_entry(const RpfSegmentView *segment, int from, int to)
-{
-	RpfShortCode code;
-
-	((RpfPackedId *) segment->rows)[to] = segment->rows[from];
-	if (segment->codes.bits == 0)
-		return;
-	rpf_short_codes_get(&segment->codes, from, &code);
-	rpf_short_codes_put(&segment->codes, to, &code);
-}
-
-static bool
-is_among(const RpfRowIds *sorted, RpfPackedId packed)
-{
-	RpfRowId id = rpf_unpack_id(packed);
-
-	return RPF_FIND(sorted, &id, rpf_compare_ids) != NULL;
-}
-
-/* The copy spares most segments an exclusive lock. Rows that came after it are not dead. */
-void
-rpf_segment_remove(RpfIndex *index, RpfLink link, const RpfSegmentView *copy, const RpfRowIds *dead)
-{
-	bool has_dead_row = false;
-	RpfRecord record;
-	RpfV1Segment *segment;
-	RpfSegmentView view;
-
-	for (int i = 0; i < copy->count && !has_dead_row; i++)
-		has_dead_row = is_among(dead, copy->rows[i]);
-	if (!has_dead_row)
-		return;
-	if (!rpf_lock_record(index, link, BUFFER_LOCK_EXCLUSIVE, &record))
-		rpf_corrupted(index, link.block, RPF_DANGLING_LINK);
-	segment = rpf_edit_page(&index->pager, record.stored.bytes);
-	view = rpf_v1_view_segment(&index->meta, segment);
-	for (int i = segment->count - 1; i >= 0; i--)
-		if (is_among(dead, view.rows[i]))
-			move_entry(&view, --segment->count, i);
-	rpf_log_and_unlock_page(&index->pager);
 }

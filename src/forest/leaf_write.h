@@ -1,4 +1,4 @@
-/* Writing leaves, and changing their rows in place. */
+/* Writing new leaves. */
 #ifndef RPF_LEAF_WRITE_H
 #define RPF_LEAF_WRITE_H
 
@@ -20,19 +20,8 @@ extern RpfSubtree rpf_leaf_finish(RpfLeafWriter *writer);
 extern RpfSubtree rpf_write_leaf(RpfIndex *index, int tree, uint32 depth, const RpfMember *members,
 								 int64 count);
 
-/*
- * Add a row to the leaf at a branch, or start one there if it is null. The caller holds the tree's
- * switch lock, or owns the subtree. Sets *rows to about how many the leaf then has. Returns false
- * if another backend got in first, and the caller must descend again.
+/* Put a leaf of one row at a null branch. Returns false if another backend has put one there first.
  */
-extern bool rpf_leaf_append(RpfIndex *index, const RpfBranch *branch, const RpfMember *member,
-							int64 *rows);
-
-/*
- * Remove the rows in a sorted set from a segment, of which the caller has a copy. The caller has
- * held the tree's reshape lock since it made that.
- */
-extern void rpf_segment_remove(RpfIndex *index, RpfLink link, const RpfSegmentView *copy,
-							   const RpfRowIds *dead);
+extern bool rpf_start_leaf(RpfIndex *index, const RpfBranch *branch, const RpfMember *member);
 
 #endif

@@ -48,9 +48,15 @@ rpf_look_up_link(RpfIndex *index, RpfLink link, RpfRecord *record)
 
 /* The same bytes and description have just passed, so decoding them again cannot fail. */
 void
-rpf_copy_and_unlock(RpfIndex *index, RpfRecord *record, PGAlignedBlock *space)
+rpf_copy_record(const RpfIndex *index, RpfRecord *record, PGAlignedBlock *space)
 {
 	record->stored.bytes = memcpy(space->data, record->stored.bytes, record->stored.size);
-	rpf_unlock_page(&index->pager);
 	rpf_decode_record(&index->meta, record);
+}
+
+void
+rpf_copy_and_unlock(RpfIndex *index, RpfRecord *record, PGAlignedBlock *space)
+{
+	rpf_copy_record(index, record, space);
+	rpf_unlock_page(&index->pager);
 }

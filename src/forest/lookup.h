@@ -32,7 +32,8 @@ extern RpfLookup rpf_look_up_carefully(RpfIndex *index, RpfRecordId id, RpfRecor
 /* The record that a link names, looked up carefully. */
 extern RpfLookup rpf_look_up_link(RpfIndex *index, RpfLink link, RpfRecord *record);
 
-/* Move a record that is locked to `space`, and unlock its page. */
+/* Move a record to `space`. The second is for one that is locked, and unlocks its page. */
+extern void rpf_copy_record(const RpfIndex *index, RpfRecord *record, PGAlignedBlock *space);
 extern void rpf_copy_and_unlock(RpfIndex *index, RpfRecord *record, PGAlignedBlock *space);
 
 #endif

@@ -9,6 +9,13 @@
 /* So that few inserts have to widen the extent. */
 #define EXTENT_HEADROOM 1.02F
 
+/* Up to here cuts are the default: margins rule out much, also in an exact search. */
+#define MAX_DIMENSIONS_BY_CUTS 64
+
+/* Leaves of centres are built far smaller. One that is split costs a search more than a long one.
+ */
+#define CENTRES_LEAF_SIZE 1024
+
 StaticAssertDecl(RPF_FIRST_TREE + RPF_LISTS == 0, "each list needs locks of its own");
 
 void
@@ -53,11 +60,13 @@ try_lock_meta(RpfIndex *index, int mode, char **page)
 	if (*page == NULL)
 		return "metapage is missing";
 	if (rpf_is_unreadable_format(*page, &version))
-		ereport(ERROR,
-				(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				 errmsg("index \"%s\" has format version %u, but this rpforest reads version %d",
-						RelationGetRelationName(index->relation), version, RPF_FORMAT_VERSION),
-				 errhint("Install the release of rpforest that wrote it, or REINDEX it.")));
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			 errmsg("index \"%s\" has format version %u, but this rpforest reads versions %d to %d",
+					RelationGetRelationName(index->relation), version, RPF_LEAST_FORMAT_VERSION,
+					RPF_FORMAT_VERSION),
+			 errhint("Install the release of rpforest that wrote it, or REINDEX it.")));
 	problem = PageIsNew(*page) ? "metapage is missing" : rpf_decode_meta(*page, &index->meta);
 	if (problem != NULL)
 		rpf_unlock_page(&index->pager);
@@ -140,6 +149,22 @@ rpf_switch_root(RpfIndex *index, int tree, RpfLink old, RpfLink new)
 	return is_unchanged;
 }
 
+/* Settle what the options left to the dimensions. */
+static void
+choose_defaults(RpfMeta *meta)
+{
+	if (meta->routing == RPF_ROUTING_UNDECIDED)
+		meta->routing =
+			meta->dimensions > MAX_DIMENSIONS_BY_CUTS ? RPF_ROUTING_CENTRES : RPF_ROUTING_CUTS;
+	meta->short_bits = rpf_default_short_bits(rpf_sketch_length(meta->dimensions));
+	if (meta->leaf_size == 0)
+		meta->leaf_size = rpf_has_centres(meta)
+							  ? CENTRES_LEAF_SIZE
+							  : rpf_segment_capacity(meta, rpf_tree_for(RPF_ROW_POINT));
+	if (meta->leaf_size <= RPF_MAX_BARE_LEAF_SIZE && !rpf_has_centres(meta))
+		meta->short_bits = 0;
+}
+
 void
 rpf_publish_frame(RpfIndex *index, const RpfFrame *frame, float spacing)
 {
@@ -150,11 +175,7 @@ rpf_publish_frame(RpfIndex *index, const RpfFrame *frame, float spacing)
 	meta->frame = link;
 	meta->dimensions = frame->dimensions;
 	meta->spacing = spacing;
-	meta->short_bits = rpf_default_short_bits(frame->sketch);
-	if (meta->leaf_size == 0)
-		meta->leaf_size = rpf_segment_capacity(meta, rpf_tree_for(RPF_ROW_POINT));
-	if (meta->leaf_size <= RPF_MAX_BARE_LEAF_SIZE)
-		meta->short_bits = 0;
+	choose_defaults(meta);
 	finish_change(index, page);
 }
 

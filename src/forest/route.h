@@ -1,29 +1,42 @@
-/* A writer's way down a tree. The caller holds either of the tree's locks, or owns the subtree. */
+/* A row's way down a tree. */
 #ifndef RPF_ROUTE_H
 #define RPF_ROUTE_H
 
-#include "forest/tree.h"
+#include "core/settling.h"
+#include "forest/finder.h"
 
-/* A node that the route passes. Its view has outlived its page, so its split must not be used. */
-typedef struct RpfRouteNode
-{
-	RpfBranch branch;
-	RpfNodeView view;
-	int child; /* that the route takes */
-} RpfRouteNode;
-
+/* It starts zeroed, and can be used again. Its memory is of the context of its first use. */
 typedef struct RpfRoute
 {
-	RPF_ARRAY(RpfRouteNode) nodes;
-	RpfBranch end;	   /* a leaf, or a null link */
-	uint32 built_rows; /* of that leaf */
+	RPF_ARRAY(RpfBranch) nodes; /* that it passes, from the top down */
+	RpfBranch end;				/* a leaf, or a null link */
+	uint32 built_rows;			/* of that leaf */
 	float spread;
+
+	/* In a tree of centres: the guide for the next tree, unless the end is null. */
+	float *guide;
+	RpfFinder *finder;
 } RpfRoute;
 
-/* The point is NULL in a list. The route starts zeroed and can be used again. */
-extern void rpf_route(RpfIndex *index, const RpfBranch *top, const float *point, RpfRoute *route);
+/*
+ * The point is NULL in a list, and a tree of cuts ignores the guide. The caller holds either of the
+ * tree's locks, or owns the subtree.
+ */
+extern void rpf_route(RpfIndex *index, const RpfBranch *top, RpfAim aim, RpfRoute *route);
 
 /* The same from a tree's root, after reading the metapage. */
-extern void rpf_route_from_root(RpfIndex *index, int tree, const float *point, RpfRoute *route);
+extern void rpf_route_from_root(RpfIndex *index, int tree, RpfAim aim, RpfRoute *route);
+
+/*
+ * The next two are for trees of centres. They need no lock on the tree, and use the route only for
+ * its finder and its memory.
+ */
+
+/* Where a route without a guide would end, as a step of the finder. False if there is no leaf. */
+extern bool rpf_find_routed_leaf(RpfIndex *index, int tree, const float *point, RpfRoute *route,
+								 RpfStepNumber *step);
+
+/* The guide that a point would take from a tree, by a quicker search. NULL if there is no leaf. */
+extern const float *rpf_find_guide(RpfIndex *index, int tree, const float *point, RpfRoute *route);
 
 #endif

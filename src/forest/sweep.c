@@ -9,14 +9,21 @@
 #include "forest/sweep.h"
 
 RpfSweep *
-rpf_sweep_before(RpfIndex *index, BlockNumber end)
+rpf_sweep_between(RpfIndex *index, BlockNumber first, BlockNumber end)
 {
 	RpfSweep *sweep = palloc(sizeof(RpfSweep));
 
 	sweep->index = index;
+	sweep->first = first;
 	sweep->end = end;
 	rpf_sweep_rewind(sweep);
 	return sweep;
+}
+
+RpfSweep *
+rpf_sweep_before(RpfIndex *index, BlockNumber end)
+{
+	return rpf_sweep_between(index, RPF_META_BLOCK + 1, end);
 }
 
 RpfSweep *
@@ -28,7 +35,7 @@ rpf_sweep_all(RpfIndex *index)
 void
 rpf_sweep_rewind(RpfSweep *sweep)
 {
-	sweep->link = (RpfLink){.block = RPF_META_BLOCK};
+	sweep->link = (RpfLink){.block = sweep->first - 1};
 	sweep->slots = 0;
 }
 

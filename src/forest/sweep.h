@@ -13,12 +13,14 @@ typedef struct RpfSweep
 	RpfRecord record;
 
 	RpfIndex *index;
+	BlockNumber first;
 	BlockNumber end;
 	int slots;
 	PGAlignedBlock page;
 } RpfSweep;
 
-/* Covers the blocks before `end`, or those that there are now. Free the result with pfree(). */
+/* Covers a range of blocks, those before `end`, or all that there are now. Free it with pfree(). */
+extern RpfSweep *rpf_sweep_between(RpfIndex *index, BlockNumber first, BlockNumber end);
 extern RpfSweep *rpf_sweep_before(RpfIndex *index, BlockNumber end);
 extern RpfSweep *rpf_sweep_all(RpfIndex *index);
 

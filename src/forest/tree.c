@@ -150,10 +150,20 @@ rpf_switch_branch(RpfIndex *index, const RpfBranch *branch, RpfLink link)
 {
 	RpfBranch parent = {.link = branch->parent, .depth = branch->depth - 1, .tree = branch->tree};
 	RpfRecord record;
-	RpfV1Node *node;
+	bool has_outline = rpf_tree_has_centres(&index->meta, branch->tree) && !rpf_link_is_null(link);
+	RpfBranch new = *branch;
+	RpfRecord child;
+	PGAlignedBlock child_copy;
+	char *node;
 
 	if (rpf_link_is_null(branch->parent))
 		return rpf_switch_root(index, branch->tree, branch->link, link);
+	new.link = link;
+	if (has_outline)
+	{
+		rpf_lock_kept_branch(index, &new, BUFFER_LOCK_SHARE, &child);
+		rpf_copy_and_unlock(index, &child, &child_copy);
+	}
 	rpf_lock_kept_branch(index, &parent, BUFFER_LOCK_EXCLUSIVE, &record);
 	if (!rpf_links_equal(record.node.children[branch->child], branch->link))
 	{
@@ -161,7 +171,14 @@ rpf_switch_branch(RpfIndex *index, const RpfBranch *branch, RpfLink link)
 		return false;
 	}
 	node = rpf_edit_page(&index->pager, record.stored.bytes);
-	node->children[branch->child] = link;
+	memcpy(node + ((const char *) &record.node.children[branch->child] - record.stored.bytes),
+		   &link, sizeof(link));
+	if (has_outline)
+	{
+		RpfOutline outline = rpf_outline_of(&child);
+
+		rpf_outline_child(&index->meta, node, branch->child, &outline);
+	}
 	rpf_log_and_unlock_page(&index->pager);
 	return true;
 }

@@ -2,6 +2,7 @@
 #ifndef RPF_TREE_H
 #define RPF_TREE_H
 
+#include "forest/centre_node.h"
 #include "forest/index.h"
 
 /* Where a subtree hangs, and what hung there when it was read. */
@@ -13,13 +14,6 @@ typedef struct RpfBranch
 	int16 tree;
 	uint8 child; /* which of the parent's it is */
 } RpfBranch;
-
-typedef struct RpfSubtree
-{
-	RpfLink link;
-	int64 rows;
-	int64 leaves;
-} RpfSubtree;
 
 /* As of the last reading of the metapage. */
 extern RpfBranch rpf_root_branch(const RpfIndex *index, int tree);
@@ -69,12 +63,13 @@ extern void rpf_append_segment_rows(const RpfSegmentView *segment, int from, Rpf
 /* The rows of a list, as of the last reading of the metapage or later. Needs no lock on it. */
 extern void rpf_read_list(RpfIndex *index, RpfRowKind kind, RpfRowIds *ids);
 
-/* The result is linked from nowhere yet. */
+/* A node of a tree of cuts. */
 extern RpfSubtree rpf_write_node(RpfIndex *index, int tree, uint32 depth, const RpfSplit *split,
 								 const RpfSubtree children[2]);
 
 /*
- * Point a branch at another subtree, in one WAL record, unless it has changed since it was read.
+ * Point a branch at another subtree, in one WAL record, unless it has changed since it was read. A
+ * parent with centres takes the new subtree's outline in the same record.
  * The caller holds the tree's switch lock, exclusively unless the branch is null, or owns the tree.
  */
 extern bool rpf_switch_branch(RpfIndex *index, const RpfBranch *branch, RpfLink link);

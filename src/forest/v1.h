@@ -25,11 +25,7 @@ StaticAssertDecl(RPF_UPKEEP_DUE == 0 && RPF_UPKEEP_BEGUN == 1 && RPF_UPKEEP_DONE
 StaticAssertDecl(RPF_ROW_TOO_FAR == 1 && RPF_ROW_NO_DIRECTION == 2 && RPF_ROW_NULL == 3,
 				 "format 1 stores the lists as trees -1, -2 and -3");
 
-/*
- * Stored thresholds mean what they do under the present rpf_query_leaf_key(), rpf_leaf_priority(),
- * rpf_short_code_error(), rpf_level_recall, rpf_band_rank and order of leaves in search/frontier.c.
- * A change to any of those would give old indexes another recall.
- */
+/* Format 1's thresholds are those of rule 0. */
 RPF_ASSERT_OFFSET(RpfThresholds, crossed, 0);
 RPF_ASSERT_OFFSET(RpfThresholds, priority, 4);
 RPF_ASSERT_OFFSET(RpfThresholds, sigmas, 8);
@@ -253,8 +249,9 @@ rpf_v1_meta(const char *page)
 	return (RpfV1Meta *) (page + MAXALIGN(SizeOfPageHeaderData));
 }
 
-/* As the functions of forest/decode.h. */
-extern const char *rpf_v1_decode_meta(const char *page, RpfMeta *meta);
+/* As the functions of forest/decode.h. A metapage is decoded only if it has no problem. */
+extern const char *rpf_v1_meta_problem(const char *page);
+extern void rpf_v1_decode_meta(const char *page, RpfMeta *meta);
 extern void rpf_v1_encode_meta(const RpfMeta *meta, char *page);
 extern const char *rpf_v1_decode_record(const RpfMeta *meta, RpfRecord *record);
 

@@ -58,7 +58,7 @@ decode_node(const RpfMeta *meta, const RpfV1Node *stored, size_t size, RpfNodeVi
 
 	*node = (RpfNodeView){.split = {.scale = stored->scale, .cut = stored->cut},
 						  .child_count = lengthof(stored->children),
-						  .children = {stored->children[0], stored->children[1]},
+						  .children = stored->children,
 						  .depth = stored->depth,
 						  .built_rows = stored->built_rows,
 						  .built_leaves = stored->built_leaves};
@@ -111,6 +111,7 @@ rpf_v1_view_segment(const RpfMeta *meta, const RpfV1Segment *segment)
 	}
 	return (RpfSegmentView){.count = segment->count,
 							.rows = ids,
+							.capacity = segment->capacity,
 							.codes = codes,
 							.older = segment->older,
 							.position = segment->position,

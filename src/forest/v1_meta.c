@@ -61,11 +61,12 @@ frame_problem(const RpfV1Meta *stored)
 	return stored->short_bits > 0 ? "metapage has leaf codes but no frame" : NULL;
 }
 
-static const char *
-meta_problem(const char *page, RpfMetric *metric)
+const char *
+rpf_v1_meta_problem(const char *page)
 {
 	const RpfV1Meta *stored = rpf_v1_meta(page);
 	const char *problem = rpf_page_problem(page);
+	RpfMetric metric;
 
 	if (stored->magic != RPF_V1_MAGIC)
 		return "metapage has the wrong magic number";
@@ -73,7 +74,7 @@ meta_problem(const char *page, RpfMetric *metric)
 		return problem;
 	if (((const PageHeaderData *) page)->pd_lower != (const char *) (stored + 1) - page)
 		return "metapage has the wrong size";
-	if (!decode_metric(stored->metric, metric) || !has_valid_options(stored))
+	if (!decode_metric(stored->metric, &metric) || !has_valid_options(stored))
 		return "metapage has invalid options";
 	problem = frame_problem(stored);
 	if (problem != NULL)
@@ -82,17 +83,13 @@ meta_problem(const char *page, RpfMetric *metric)
 }
 
 /* Only the roots that are in use are copied, since an insert does this once for each tree. */
-const char *
+void
 rpf_v1_decode_meta(const char *page, RpfMeta *meta)
 {
 	const RpfV1Meta *stored = rpf_v1_meta(page);
-	RpfMetric metric;
-	const char *problem = meta_problem(page, &metric);
 
-	if (problem != NULL)
-		return problem;
 	meta->version = stored->version;
-	meta->metric = metric;
+	decode_metric(stored->metric, &meta->metric);
 	meta->direction = stored->direction;
 	meta->cut = stored->cut;
 	meta->trees = stored->trees;
@@ -112,7 +109,6 @@ rpf_v1_decode_meta(const char *page, RpfMeta *meta)
 	memcpy(meta->calibration.thresholds, stored->thresholds, sizeof(stored->thresholds));
 	meta->upkeep = stored->upkeep <= RPF_UPKEEP_DONE ? stored->upkeep : RPF_UPKEEP_DUE;
 	memcpy(meta->roots, stored->roots, sizeof(RpfLink) * (RPF_LISTS + meta->trees));
-	return NULL;
 }
 
 void

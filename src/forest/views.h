@@ -31,13 +31,29 @@ typedef struct RpfChunkView
 	size_t size;
 } RpfChunkView;
 
-#define RPF_MAX_CHILDREN 2
+#define RPF_SIDES 2 /* of a cut */
+#define RPF_MAX_CHILDREN 128
+
+/* What a node in a tree of centres says of itself and of each child. */
+typedef struct RpfCentresView
+{
+	RpfCode own;
+	float spread;		 /* of all its rows */
+	RpfTiles tiles;		 /* of the children's centres, for plain distance */
+	const float *biases; /* as rpf_child_bias() gives */
+	const uint8 *leaves; /* as in RpfOutline, up to 255 */
+} RpfCentresView;
 
 typedef struct RpfNodeView
 {
-	RpfSplit split; /* for rpf_order_children() */
+	bool has_centres;
+	union
+	{
+		RpfSplit split; /* for rpf_order_children() */
+		RpfCentresView centres;
+	};
 	int child_count;
-	RpfLink children[RPF_MAX_CHILDREN]; /* a null link is an empty subtree */
+	const RpfLink *children; /* a null link is an empty subtree */
 	uint32 depth;
 	uint32 built_rows; /* that it had when it was written */
 	uint32 built_leaves;
@@ -47,7 +63,8 @@ typedef struct RpfLeafView
 {
 	bool is_bare; /* it lists its rows, and has no centre, spread, radius or short codes */
 	RpfCode centre;
-	float spread; /* the root mean square of the rows' distances from the centre */
+	/* The root mean square of the rows' distances from the centre. Under centres, as built. */
+	float spread;
 	float radius; /* at least the largest of them */
 	RpfLink newest_segment;
 	uint32 depth;
@@ -60,7 +77,9 @@ typedef struct RpfSegmentView
 	int count;
 	const RpfPackedId *rows;
 
-	/* For the leaf's scanner and writer. */
+	/* For the leaf's scanner and writer. At most one of the two layouts has any bits. */
+	int capacity;
+	RpfTiles tiles;
 	RpfShortCodes codes;
 	RpfLink older;
 	uint32 position;   /* the number of older segments */

@@ -4,6 +4,7 @@
 
 #include "forest/children.h"
 #include "forest/leaf_scan.h"
+#include "forest/lookup.h"
 #include "forest/rows.h"
 #include "forest/verify.h"
 #include "forest/walk.h"
@@ -19,7 +20,8 @@
 /* Replaced as the walk goes, so that it always describes the current leaf's ancestors. */
 typedef struct Ancestor
 {
-	RpfNodeView node; /* expanded into `space` */
+	RpfRecord record; /* with centres, decoded from `copy`; with a cut, expanded into `space` */
+	PGAlignedBlock *copy;
 	float *space;
 	int child; /* that leads to the leaf */
 } Ancestor;
@@ -28,8 +30,31 @@ typedef struct TreeCheck
 {
 	RpfCheck *check;
 	RpfWalk *walk;
+	MemoryContext context; /* of the ancestors */
 	RPF_ARRAY(Ancestor) ancestors;
 } TreeCheck;
+
+static void
+add_ancestor(TreeCheck *state)
+{
+	MemoryContext caller = MemoryContextSwitchTo(state->context);
+	const RpfIndex *index = state->check->index;
+	Ancestor *ancestor = RPF_APPEND(&state->ancestors);
+
+	if (rpf_has_centres(&index->meta))
+		ancestor->copy = palloc(sizeof(PGAlignedBlock));
+	else
+		ancestor->space = rpf_alloc_code(index);
+	MemoryContextSwitchTo(caller);
+}
+
+static bool
+is_outlined(const RpfMeta *meta, const RpfWalk *walk, const Ancestor *parent)
+{
+	RpfOutline outline = rpf_outline_of(&walk->record);
+
+	return rpf_outlines_child(meta, &parent->record.node, walk->branch.child, &outline);
+}
 
 static void
 enter_branch(TreeCheck *state)
@@ -37,20 +62,30 @@ enter_branch(TreeCheck *state)
 	const RpfWalk *walk = state->walk;
 	const RpfIndex *index = state->check->index;
 	uint32 depth = walk->branch.depth;
+	bool has_centres = rpf_has_centres(&index->meta);
 	Ancestor *ancestor;
 
 	/* The walk meets every node before what lies below it. */
 	Assert(depth <= state->ancestors.count);
 	if (depth > 0)
 		state->ancestors.items[depth - 1].child = walk->branch.child;
+	if (depth > 0 && has_centres &&
+		!is_outlined(&index->meta, walk, &state->ancestors.items[depth - 1]))
+		rpf_report_problem(state->check, walk->branch.parent.block,
+						   "node has the wrong short code for a child");
 	if (walk->record.kind == RPF_LEAF)
 		return;
-	while (state->ancestors.count <= depth)
-		RPF_APPEND(&state->ancestors)->space = rpf_alloc_code(index);
+	if (state->ancestors.count == depth)
+		add_ancestor(state);
 	ancestor = &state->ancestors.items[depth];
-	ancestor->node = walk->record.node;
-	rpf_expand_node(index->frame, &ancestor->node, ancestor->space);
-	if (!rpf_has_unit_direction(&ancestor->node))
+	ancestor->record = walk->record;
+	if (has_centres)
+	{
+		rpf_copy_record(index, &ancestor->record, ancestor->copy);
+		return;
+	}
+	rpf_expand_node(index->frame, &ancestor->record.node, ancestor->space);
+	if (!rpf_has_unit_direction(&ancestor->record.node))
 		rpf_report_problem(state->check, walk->link.block,
 						   "node's direction is not of unit length");
 }
@@ -65,9 +100,9 @@ is_on_its_side(const TreeCheck *state, const RpfRowCode *point)
 	for (uint32 depth = 0; depth < state->walk->branch.depth; depth++)
 	{
 		const Ancestor *ancestor = &state->ancestors.items[depth];
-		RpfChild children[RPF_MAX_CHILDREN];
-		int count = rpf_order_children(state->check->index->frame, &ancestor->node, &point->code,
-									   NULL, children);
+		RpfChild children[RPF_SIDES];
+		int count = rpf_order_children(state->check->index->frame, &ancestor->record.node,
+									   &point->code, NULL, children);
 
 		for (int i = 0; i < count; i++)
 			if (children[i].number == ancestor->child && !(children[i].distance <= allowed))
@@ -93,9 +128,9 @@ check_listed_row(TreeCheck *state, RpfStoredRow *stored, int position)
 		return NULL;
 	if (!rpf_lock_row(index, stored->id, &row))
 		return "has lost part of its code";
-	if (is_on_its_side(state, &row.point))
-		problem =
-			rpf_scanner_verify_row(&walk->leaf, &walk->record.segment, position, &row.point.code);
+	if (rpf_has_centres(&index->meta) || is_on_its_side(state, &row.point))
+		problem = rpf_scanner_verify_row(&index->meta, &walk->leaf, &walk->record.segment, position,
+										 &row.point.code);
 	rpf_unlock_row(index, &row);
 	return problem;
 }
@@ -139,7 +174,9 @@ check_none_is_missing(RpfCheck *check, int tree)
 void
 rpf_check_tree(RpfCheck *check, int tree)
 {
-	TreeCheck state = {.check = check};
+	TreeCheck state = {.check = check,
+					   .context = AllocSetContextCreate(CurrentMemoryContext, "rpforest ancestors",
+														ALLOCSET_DEFAULT_SIZES)};
 	bool is_whole = true;
 
 	for (size_t i = 0; i < check->rows.count; i++)
@@ -162,7 +199,5 @@ rpf_check_tree(RpfCheck *check, int tree)
 
 	if (is_whole)
 		check_none_is_missing(check, tree);
-	for (size_t i = 0; i < state.ancestors.count; i++)
-		pfree(state.ancestors.items[i].space);
-	RPF_FREE(&state.ancestors);
+	MemoryContextDelete(state.context);
 }

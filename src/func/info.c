@@ -42,7 +42,10 @@ describe_options(StringInfo json, const RpfIndex *index)
 {
 	const RpfMeta *meta = &index->meta;
 	RpfSearchGoal goal = rpf_current_goal(index->relation);
+	const char *routing = rpf_routing_name(meta->routing);
 
+	appendStringInfo(json, "\"routing\": %s, ",
+					 routing != NULL ? psprintf("\"%s\"", routing) : "null");
 	appendStringInfo(json, "\"metric\": \"%s\", \"trees\": %d, \"leaf_size\": %s, ",
 					 rpf_metric_name(meta->metric), meta->trees,
 					 meta->leaf_size > 0 ? psprintf("%d", meta->leaf_size) : "null");

@@ -72,7 +72,7 @@ report_leaves(RpfInspection *inspection)
 
 		rpf_share_lock(index->relation, rpf_reshape_lock(tree));
 		if (point != NULL)
-			rpf_route_from_root(index, tree, point, &route);
+			rpf_route_from_root(index, tree, (RpfAim){point}, &route);
 		walk = point != NULL ? rpf_walk_subtree(index, &route.end) : rpf_walk_tree(index, tree);
 		while (rpf_walk_next_segment(walk))
 			report_segment(inspection, walk);

@@ -84,7 +84,7 @@ rpf_anticipate_slot(Relation relation, RpfRecordId id)
 
 /* The slot is read without a pin, so it may be anything. The worst outcome is a wasted load. */
 RpfLines
-rpf_guess_record(Relation relation, RpfRecordId id)
+rpf_guess_records(Relation relation, RpfRecordId id, int count)
 {
 	RpfLines lines = {NULL, 0};
 #ifndef USE_VALGRIND
@@ -94,12 +94,25 @@ rpf_guess_record(Relation relation, RpfRecordId id)
 	if (buffer != InvalidBuffer && slot >= FirstOffsetNumber && slot <= RPF_MAX_SLOTS)
 	{
 		const char *page = BufferGetPage(buffer);
-		ItemIdData item = ((const PageHeaderData *) page)->pd_linp[slot - 1];
+		const ItemIdData *items = ((const PageHeaderData *) page)->pd_linp;
+		ItemIdData item = items[slot - 1];
+		ItemIdData earliest = items[Max(slot - count, 0)];
 		int first = item.lp_off % BLCKSZ / RPF_CACHE_LINE;
+		int end = Max(item.lp_off + item.lp_len, earliest.lp_off + earliest.lp_len);
 
 		lines.next = page + first * RPF_CACHE_LINE;
-		lines.count = (Min(BLCKSZ, item.lp_off + item.lp_len) - 1) / RPF_CACHE_LINE - first + 1;
+		lines.count = Max(0, (Min(BLCKSZ, end) - 1) / RPF_CACHE_LINE - first + 1);
 	}
 #endif
 	return lines;
+}
+
+RpfLines
+rpf_guess_page(Relation relation, BlockNumber block)
+{
+	Buffer buffer = *hint_for(relation, block);
+
+	if (buffer == InvalidBuffer)
+		return (RpfLines){NULL, 0};
+	return (RpfLines){BufferGetPage(buffer), BLCKSZ / RPF_CACHE_LINE};
 }

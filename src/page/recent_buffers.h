@@ -20,15 +20,19 @@ extern Buffer rpf_read_buffer(Relation relation, BlockNumber block, BufferAccess
 /* Start loading into the CPU's cache what it takes to pin a page and find a slot on it. */
 extern void rpf_anticipate_slot(Relation relation, RpfRecordId id);
 
-/* Memory that is worth loading into the cache, and must not be read. */
-typedef struct RpfLines
-{
-	const char *next;
-	int count;
-} RpfLines;
+/*
+ * Where a record probably lies, with those that were added to its page just before it, `count` in
+ * all. Best called a while after the above.
+ */
+extern RpfLines rpf_guess_records(Relation relation, RpfRecordId id, int count);
 
-/* Where a record probably lies. Best called a while after the above. */
-extern RpfLines rpf_guess_record(Relation relation, RpfRecordId id);
+static inline RpfLines
+rpf_guess_record(Relation relation, RpfRecordId id)
+{
+	return rpf_guess_records(relation, id, 1);
+}
+
+extern RpfLines rpf_guess_page(Relation relation, BlockNumber block);
 
 /* About as many loads as a core can have under way. On the real sets, 8 or 128 measure the same. */
 #define RPF_ANTICIPATED_LINES 24
@@ -37,9 +41,7 @@ extern RpfLines rpf_guess_record(Relation relation, RpfRecordId id);
 static inline void
 rpf_anticipate_lines(RpfLines *lines)
 {
-	for (int i = 0; i < RPF_ANTICIPATED_LINES && lines->count > 0;
-		 i++, lines->count--, lines->next += RPF_CACHE_LINE)
-		__builtin_prefetch(lines->next);
+	rpf_load_lines(lines, RPF_ANTICIPATED_LINES);
 }
 
 static inline void

@@ -179,6 +179,24 @@ rpf_add_record(RpfPager *pager, RpfArea area, void *record, size_t size)
 	return link;
 }
 
+size_t
+rpf_room_in_area(RpfPager *pager, RpfArea area)
+{
+	size_t available = 0;
+	Page page;
+
+	if (pager->bulk != NULL)
+		available =
+			BufferIsValid(pager->bulk[area].buffer) ? free_space(pager->bulk[area].image.data) : 0;
+	else if ((page = lock_any_page(pager, *rpf_target_block(pager, area), BUFFER_LOCK_SHARE)) !=
+			 NULL)
+	{
+		available = free_space(page);
+		rpf_unlock_page(pager);
+	}
+	return MAXALIGN_DOWN(Max(available, sizeof(ItemIdData)) - sizeof(ItemIdData));
+}
+
 /* Free records of one page. Returns its free space. */
 static size_t
 free_on_page(RpfPager *pager, const RpfLink *links, size_t count)

@@ -9,6 +9,9 @@ extern void rpf_init_page(Page page);
 /* Store a record, writing its generation into its first four bytes. */
 extern RpfLink rpf_add_record(RpfPager *pager, RpfArea area, void *record, size_t size);
 
+/* The largest record that would still go on the page that an area is filling. It is only a hint. */
+extern size_t rpf_room_in_area(RpfPager *pager, RpfArea area);
+
 /* Free the records that are still there. Sorts the links. */
 extern void rpf_free_records(RpfPager *pager, RpfLinks *links);
 

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "forest/rows.h"
+#include "forest/store_scan.h"
 #include "page/recent_buffers.h"
 #include "search/collect.h"
 
@@ -12,6 +13,16 @@
 
 /* Prefetching from the kernel's cache costs more than it saves, and one slow read may be chance. */
 #define SLOW_READS_TO_PREFETCH 2
+
+/*
+ * An exact search gives up the tree for a pass over the store once it has spent this share of what
+ * that would cost. In rows of such a pass, these are the costs of a page, of an entry in a leaf,
+ * and of a row that is bounded out of order.
+ */
+#define PATIENCE 0.15
+#define PAGE_COST 3.0
+#define ENTRY_COST 0.3
+#define BOUNDING_COST 3.0
 
 typedef struct SeenRow
 {
@@ -37,6 +48,8 @@ struct RpfCollector
 	RpfFrontier *frontier;
 	const RpfRequest *request;
 	const RpfQuery *query;
+	RpfLeafOrder order;
+	int64 rounds;
 	int64 leaves_scanned;
 	uint64 earlier_slow_reads;
 
@@ -48,6 +61,10 @@ struct RpfCollector
 	seen_hash *seen;  /* the rows that were taken, since each tree lists every row */
 	float code_error; /* the largest among them */
 	double cutoff;	  /* no row of a higher score is wanted in any round */
+
+	/* Of an exact search. */
+	bool has_left_tree;
+	float swept_limit; /* the store's rows with floors up to this are among the scanned */
 
 	/* Of the current round. */
 	size_t wanted;
@@ -63,7 +80,6 @@ rpf_collector_create(RpfIndex *index, RpfRanking *ranking)
 
 	collector->index = index;
 	collector->ranking = ranking;
-	collector->frontier = rpf_frontier_create(index, true);
 	return collector;
 }
 
@@ -123,7 +139,13 @@ rpf_collector_descend(RpfCollector *collector, int trees, RpfLeafOrder order)
 	collector->cutoff = stop->kind == RPF_STOP_AT_DISTANCE && order == RPF_BY_FLOOR
 							? rpf_query_score_limit(collector->query, stop->distance)
 							: INFINITY;
-	rpf_frontier_start(collector->frontier, collector->query, trees, order);
+	collector->order = order;
+	collector->rounds = 0;
+	collector->has_left_tree = false;
+	collector->swept_limit = -INFINITY;
+	if (collector->frontier == NULL)
+		collector->frontier = rpf_frontier_create(collector->index, true);
+	collector->frontier->start(collector->frontier, collector->query, trees, order);
 }
 
 /* Whether the round has as many candidates as it wants, all inside the cutoff. */
@@ -280,26 +302,81 @@ shortlist_rows(RpfCollector *collector, size_t from)
 }
 
 /*
+ * Most searches have one round, so the first keeps only the rows that pass. A later one keeps them
+ * all, and then no row need be estimated a third time.
+ */
+static RpfSieve
+current_sieve(const RpfCollector *collector)
+{
+	return collector->rounds > 1 ? RPF_PASS_ALL
+								 : (RpfSieve){collector->sigmas, (float) collector->limit};
+}
+
+static bool
+tree_costs_too_much(const RpfCollector *collector)
+{
+	const RpfIndex *index = collector->index;
+	double pass = (double) rpf_rows_held(&index->meta) + PAGE_COST * index->pager.known_blocks;
+	double spent = PAGE_COST * (double) collector->leaves_scanned +
+				   ENTRY_COST * (double) collector->scanned.count +
+				   BOUNDING_COST * collector->seen->members;
+
+	return collector->order == RPF_BY_FLOOR && spent > PATIENCE * pass;
+}
+
+static void
+collect_from_leaves(RpfCollector *collector, RpfThresholds thresholds)
+{
+	RpfFrontier *frontier = collector->frontier;
+	RpfTakenLeaf leaf;
+
+	while (frontier->next(frontier, thresholds, collector->limit, &leaf))
+	{
+		size_t first = collector->scanned.count;
+
+		collector->has_left_tree = tree_costs_too_much(collector);
+		if (collector->has_left_tree)
+			break;
+		frontier->scan(frontier, &leaf, current_sieve(collector), &collector->scanned);
+		collector->leaves_scanned++;
+		shortlist_rows(collector, first);
+		take_likely(collector);
+	}
+}
+
+static void
+collect_from_store(RpfCollector *collector)
+{
+	size_t first = collector->scanned.count;
+	float limit = current_sieve(collector).limit;
+
+	if (limit <= collector->swept_limit)
+		return;
+	rpf_scan_store(collector->index, collector->query, collector->swept_limit, limit,
+				   &collector->scanned);
+	collector->swept_limit = limit;
+	shortlist_rows(collector, first);
+	take_likely(collector);
+}
+
+/*
  * Until a round has enough candidates its limit is the cutoff, which passes every leaf and row that
  * could be wanted. So a round that ends without enough has found them all.
  */
 bool
 rpf_collect_nearest(RpfCollector *collector, int64 wanted, RpfThresholds thresholds)
 {
-	RpfTakenLeaf leaf;
+	RpfFrontier *frontier = collector->frontier;
 
 	begin_round(collector, wanted, thresholds.sigmas);
+	if (collector->rounds++ > 0 && frontier->scan_again != NULL)
+		frontier->scan_again(frontier, &collector->scanned);
 	shortlist_rows(collector, 0);
 	take_likely(collector);
-	while (rpf_frontier_next(collector->frontier, thresholds, collector->limit, &leaf))
-	{
-		size_t first = collector->scanned.count;
-
-		rpf_frontier_scan(collector->frontier, &leaf, &collector->scanned);
-		collector->leaves_scanned++;
-		shortlist_rows(collector, first);
-		take_likely(collector);
-	}
+	if (!collector->has_left_tree)
+		collect_from_leaves(collector, thresholds);
+	if (collector->has_left_tree)
+		collect_from_store(collector);
 	take_possible(collector);
 	return has_enough(collector);
 }
@@ -307,15 +384,16 @@ rpf_collect_nearest(RpfCollector *collector, int64 wanted, RpfThresholds thresho
 void
 rpf_collect_leaves(RpfCollector *collector, int64 leaves)
 {
+	RpfFrontier *frontier = collector->frontier;
 	RpfTakenLeaf leaf;
 
 	begin_round(collector, 1, 0);
 	while (collector->leaves_scanned < leaves &&
-		   rpf_frontier_next(collector->frontier, (RpfThresholds){0}, INFINITY, &leaf))
+		   frontier->next(frontier, (RpfThresholds){0}, INFINITY, &leaf))
 	{
 		/* A leaf that has been replaced does not count. */
 		collector->leaves_scanned +=
-			rpf_frontier_scan(collector->frontier, &leaf, &collector->scanned);
+			frontier->scan(frontier, &leaf, RPF_PASS_ALL, &collector->scanned);
 		for (size_t position = 0; position < collector->scanned.count; position++)
 			take_row(collector, position);
 		forget_scanned_rows(collector);

@@ -170,7 +170,7 @@ begin_probed(RpfSearch *search)
 	int trees = search->index->meta.trees;
 
 	search->stage = STAGE_PROBED;
-	rpf_collector_descend(search->collector, trees, RPF_BY_MARGIN);
+	rpf_collector_descend(search->collector, trees, RPF_BY_PROBE);
 	rpf_collect_leaves(search->collector, (int64) search->request.goal.probes * trees);
 }
 

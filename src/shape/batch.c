@@ -2,6 +2,9 @@
 
 #include "shape/batch.h"
 
+/* So that a flood of equal rows cannot hide all others from the sample. */
+#define ODD_ROWS 8
+
 RpfBatch *
 rpf_batch_create(int64 capacity)
 {
@@ -63,4 +66,41 @@ rpf_batch_load(RpfRowSource *source, size_t memory)
 		}
 	}
 	return batch;
+}
+
+static bool
+codes_equal(const RpfCode *a, const RpfCode *b)
+{
+	return a->bits == b->bits && a->scale == b->scale &&
+		   memcmp(a->data, b->data, rpf_code_size(a->length, a->bits)) == 0;
+}
+
+RpfBatch *
+rpf_batch_sample(RpfRowSource *source, int64 most_rows, size_t memory, RpfRandom *random,
+				 double *total_bytes)
+{
+	size_t largest =
+		RPF_BATCH_ROW_OVERHEAD + rpf_code_size(source->index->frame->length, RPF_MAX_CODE_BITS);
+	int64 wanted = Min((int64) (memory / largest), most_rows);
+	RpfBatch *sample = rpf_batch_create(Min(wanted + ODD_ROWS, source->count));
+	int odd_rows = 0;
+	RpfMember member;
+
+	*total_bytes = 0;
+	rpf_source_rewind(source);
+	for (int64 left = source->count; rpf_source_next(source, &member); left--)
+	{
+		size_t bytes = RPF_BATCH_ROW_OVERHEAD + rpf_code_size(member.code.length, member.code.bits);
+
+		*total_bytes += (double) bytes;
+		if ((int64) rpf_random_below(random, left) < wanted)
+			wanted--;
+		else if (odd_rows < ODD_ROWS &&
+				 (sample->count == 0 || !codes_equal(&sample->members[0].code, &member.code)))
+			odd_rows++;
+		else
+			continue;
+		rpf_batch_add(sample, &member);
+	}
+	return sample;
 }

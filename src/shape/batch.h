@@ -29,4 +29,11 @@ extern void rpf_batch_free(RpfBatch *batch);
 /* All of a source's rows, or NULL if they need more memory. */
 extern RpfBatch *rpf_batch_load(RpfRowSource *source, size_t memory);
 
+/*
+ * A random sample, and a few rows more if they differ from its first. Also reports the memory that
+ * all the rows would take.
+ */
+extern RpfBatch *rpf_batch_sample(RpfRowSource *source, int64 most_rows, size_t memory,
+								  RpfRandom *random, double *total_bytes);
+
 #endif

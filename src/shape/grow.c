@@ -1,6 +1,5 @@
 #include "postgres.h"
 
-#include "forest/route.h"
 #include "forest/walk.h"
 #include "page/locks.h"
 #include "shape/grow.h"
@@ -43,10 +42,14 @@ typical_leaf_rows(const RpfIndex *index)
 
 /* The size at which a node is due to be built again. */
 static Bulk
-regrown_bulk(const RpfIndex *index, const RpfRouteNode *node)
+regrown_bulk(RpfIndex *index, const RpfBranch *node)
 {
-	int64 leaves = (int64) REGROWTH * node->view.built_leaves;
+	RpfRecord record;
+	int64 leaves;
 
+	rpf_lock_kept_branch(index, node, BUFFER_LOCK_SHARE, &record);
+	leaves = (int64) REGROWTH * record.node.built_leaves;
+	rpf_unlock_page(&index->pager);
 	return (Bulk){leaves, leaves * typical_leaf_rows(index)};
 }
 
@@ -67,15 +70,19 @@ add_subtree(RpfIndex *index, const RpfBranch *top, Bulk *bulk)
 
 /* Add the children of a node that the route does not take. */
 static void
-add_other_children(RpfIndex *index, const RpfRouteNode *node, Bulk *bulk)
+add_other_children(RpfIndex *index, const RpfBranch *node, const RpfBranch *taken, Bulk *bulk)
 {
-	for (int child = 0; child < node->view.child_count; child++)
-	{
-		RpfBranch branch = rpf_child_branch(&node->branch, &node->view, child);
+	RpfBranch others[RPF_MAX_CHILDREN];
+	RpfRecord record;
+	int count = 0;
 
-		if (child != node->child)
-			add_subtree(index, &branch, bulk);
-	}
+	rpf_lock_kept_branch(index, node, BUFFER_LOCK_SHARE, &record);
+	for (int child = 0; child < record.node.child_count; child++)
+		if (child != taken->child)
+			others[count++] = rpf_child_branch(node, &record.node, child);
+	rpf_unlock_page(&index->pager);
+	for (int i = 0; i < count && is_affordable(index, *bulk); i++)
+		add_subtree(index, &others[i], bulk);
 }
 
 /*
@@ -85,7 +92,7 @@ add_other_children(RpfIndex *index, const RpfRouteNode *node, Bulk *bulk)
 static const RpfBranch *
 choose_subtree(RpfIndex *index, const RpfRoute *route, int64 rows)
 {
-	const RpfRouteNode *nodes = route->nodes.items;
+	const RpfBranch *nodes = route->nodes.items;
 	const RpfBranch *chosen = &route->end;
 	Bulk bulk = {2, rows}; /* the leaf, once it is split */
 	size_t top = 0;
@@ -95,17 +102,18 @@ choose_subtree(RpfIndex *index, const RpfRoute *route, int64 rows)
 		top++;
 	for (size_t i = route->nodes.count; i-- > top;)
 	{
-		add_other_children(index, &nodes[i], &bulk);
+		add_other_children(index, &nodes[i],
+						   i + 1 < route->nodes.count ? &nodes[i + 1] : &route->end, &bulk);
 		if (!is_affordable(index, bulk))
 			break;
 		if (bulk.leaves >= regrown_bulk(index, &nodes[i]).leaves)
-			chosen = &nodes[i].branch;
+			chosen = &nodes[i];
 	}
 	return chosen;
 }
 
 void
-rpf_relieve_leaf(RpfIndex *index, int tree, const float *point, int64 rows)
+rpf_relieve_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows)
 {
 	RpfRoute route = {0};
 
@@ -113,7 +121,7 @@ rpf_relieve_leaf(RpfIndex *index, int tree, const float *point, int64 rows)
 	if (rows > Max(MAX_SPLIT_ROWS, 2 * (int64) index->meta.leaf_size) ||
 		!rpf_try_lock(index->relation, rpf_reshape_lock(tree)))
 		return;
-	rpf_route_from_root(index, tree, point, &route);
+	rpf_route_from_root(index, tree, aim, &route);
 	if (!rpf_link_is_null(route.end.link))
 		rpf_replace_subtree(index, choose_subtree(index, &route, rows), REPLACEMENT_MEMORY);
 	rpf_release_lock(index->relation, rpf_reshape_lock(tree));

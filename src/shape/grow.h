@@ -2,12 +2,12 @@
 #ifndef RPF_GROW_H
 #define RPF_GROW_H
 
-#include "forest/index.h"
+#include "forest/route.h"
 
 /*
- * Split the overflowing leaf that a point is routed to, unless the tree is being reshaped. The
+ * Split the overflowing leaf that a row is routed to, unless the tree is being reshaped. The
  * caller holds no lock on the tree.
  */
-extern void rpf_relieve_leaf(RpfIndex *index, int tree, const float *point, int64 rows);
+extern void rpf_relieve_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows);
 
 #endif

@@ -21,6 +21,9 @@
  */
 #define SPARE_SEGMENTS 8
 
+/* A node of centres is settled again when its leaves have gained or lost this share of its rows. */
+#define UNSETTLED_SHARE 0.5
+
 typedef struct Shape
 {
 	RpfBranch branch;
@@ -31,6 +34,8 @@ typedef struct Shape
 	int64 rows;
 	int64 leaves;
 	int64 segments;
+	int64 rows_leaves_were_built_with;
+	int64 leaf_changes;		/* by how many rows each leaf differs from that, summed */
 	size_t earlier_repairs; /* how many had been listed when the walk entered it */
 } Shape;
 
@@ -50,9 +55,25 @@ leaf_needs_repair(const RpfMeta *meta, const Shape *leaf)
 		   leaf->rows * SIZE_CHANGE <= leaf->built_rows;
 }
 
+/*
+ * Growth, deletion and drift all show as leaves that have other numbers of rows than they were
+ * built with. Leaves that have been replaced since show none of it, but their total does.
+ */
+static bool
+is_unsettled(const Shape *node)
+{
+	int64 built_rows =
+		node->built_rows < PG_UINT32_MAX ? node->built_rows : node->rows_leaves_were_built_with;
+	int64 changes = node->leaf_changes + llabs(node->rows_leaves_were_built_with - built_rows);
+
+	return (double) changes >= UNSETTLED_SHARE * (double) built_rows;
+}
+
 static bool
 node_needs_repair(const RpfMeta *meta, const Shape *node)
 {
+	if (rpf_has_centres(meta))
+		return is_unsettled(node);
 	if (node->has_empty_side || node->rows <= meta->leaf_size ||
 		node->rows * SIZE_CHANGE <= node->built_rows ||
 		(node->rows >= SIZE_CHANGE * node->built_rows && node->built_rows < PG_UINT32_MAX))
@@ -73,6 +94,11 @@ close_subtrees(const RpfMeta *meta, Shapes *path, size_t depth, Shapes *repairs)
 	{
 		Shape shape = path->items[--path->count];
 
+		if (shape.is_leaf)
+		{
+			shape.rows_leaves_were_built_with = shape.built_rows;
+			shape.leaf_changes = llabs(shape.rows - shape.built_rows);
+		}
 		if (shape.is_leaf ? leaf_needs_repair(meta, &shape) : node_needs_repair(meta, &shape))
 		{
 			repairs->count = shape.earlier_repairs;
@@ -84,6 +110,8 @@ close_subtrees(const RpfMeta *meta, Shapes *path, size_t depth, Shapes *repairs)
 
 			parent->rows += shape.rows;
 			parent->leaves += shape.leaves;
+			parent->rows_leaves_were_built_with += shape.rows_leaves_were_built_with;
+			parent->leaf_changes += shape.leaf_changes;
 			parent->has_empty_side |= shape.rows == 0;
 		}
 	}

@@ -6,6 +6,7 @@
 
 #include "miscadmin.h"
 
+#include "forest/leaf_edit.h"
 #include "forest/leaf_write.h"
 #include "forest/route.h"
 #include "forest/walk.h"
@@ -106,7 +107,7 @@ carry_over_late_rows(Replacement *replacement)
 			new->link = rpf_write_leaf(index, new->tree, new->depth, &member, 1).link;
 		else
 		{
-			rpf_route(index, new, point, &route);
+			rpf_route(index, new, (RpfAim){point}, &route);
 			if (!rpf_leaf_append(index, &route.end, &member, &leaf_rows))
 				elog(ERROR, "unlinked subtree was changed by another backend");
 		}

@@ -40,7 +40,7 @@ void
 rpf_source_rewind(RpfRowSource *source)
 {
 	source->position = 0;
-	if (source->code == NULL)
+	if (source->code == NULL && source->origin != RPF_FROM_MEMORY)
 		source->code = rpf_alloc_code(source->index);
 	if (source->file != NULL)
 		rpf_rewind_file(source->file);
@@ -86,7 +86,9 @@ rpf_source_next(RpfRowSource *source, RpfMember *member)
 	if (source->position == source->count)
 		return false;
 	rpf_vacuum_delay_point();
-	if (source->origin == RPF_FROM_FILE)
+	if (source->origin == RPF_FROM_MEMORY)
+		*member = source->members[source->position];
+	else if (source->origin == RPF_FROM_FILE)
 		read_spooled(source, member);
 	else if (source->origin == RPF_FROM_STORE)
 		read_swept(source, member);

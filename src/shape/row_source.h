@@ -10,7 +10,8 @@ typedef enum RpfRowOrigin
 {
 	RPF_FROM_IDS,
 	RPF_FROM_STORE,
-	RPF_FROM_FILE
+	RPF_FROM_FILE,
+	RPF_FROM_MEMORY
 } RpfRowOrigin;
 
 typedef struct RpfRowSource
@@ -22,6 +23,7 @@ typedef struct RpfRowSource
 	const RpfRowId *ids;
 	BlockNumber end;
 	BufFile *file;
+	const RpfMember *members;
 
 	int64 position;
 	RpfSweep *sweep;
@@ -47,6 +49,12 @@ static inline RpfRowSource
 rpf_source_of_file(RpfIndex *index)
 {
 	return (RpfRowSource){.index = index, .origin = RPF_FROM_FILE, .kind = RPF_ROW_POINT};
+}
+
+static inline RpfRowSource
+rpf_source_of_members(RpfIndex *index, const RpfMember *members, int64 count)
+{
+	return (RpfRowSource){index, RPF_FROM_MEMORY, RPF_ROW_POINT, count, .members = members};
 }
 
 extern void rpf_rewind_file(BufFile *file);

@@ -7,7 +7,7 @@
 #include "commands/tablespace.h"
 #include "miscadmin.h"
 
-#include "forest/leaf_write.h"
+#include "shape/settle.h"
 #include "shape/spill.h"
 
 /* Each part is a temporary file, with a buffer of one page. */
@@ -16,9 +16,6 @@
 
 /* Parts aim this far below the budget, since the sample gives their sizes only roughly. */
 #define PART_FILL 0.75
-
-/* So that a flood of equal rows cannot hide all others from the sample. */
-#define ODD_ROWS 8
 
 typedef struct Part
 {
@@ -31,43 +28,6 @@ typedef struct Part
 
 	RpfRowSource rows;
 } Part;
-
-static bool
-codes_equal(const RpfCode *a, const RpfCode *b)
-{
-	return a->bits == b->bits && a->scale == b->scale &&
-		   memcmp(a->data, b->data, rpf_code_size(a->length, a->bits)) == 0;
-}
-
-/* Also reports the memory that all the rows would take. */
-static RpfBatch *
-draw_sample(RpfBuilder *builder, RpfRowSource *source, double *total_bytes)
-{
-	size_t most =
-		RPF_BATCH_ROW_OVERHEAD + rpf_code_size(builder->index->frame->length, RPF_MAX_CODE_BITS);
-	int64 wanted = Min((int64) (builder->memory / most), (int64) MAX_PARTS * SAMPLE_PER_PART);
-	RpfBatch *sample = rpf_batch_create(wanted + ODD_ROWS);
-	int odd_rows = 0;
-	RpfMember member;
-
-	*total_bytes = 0;
-	rpf_source_rewind(source);
-	for (int64 left = source->count; rpf_source_next(source, &member); left--)
-	{
-		size_t bytes = RPF_BATCH_ROW_OVERHEAD + rpf_code_size(member.code.length, member.code.bits);
-
-		*total_bytes += (double) bytes;
-		if ((int64) rpf_random_below(&builder->splitter->random, left) < wanted)
-			wanted--;
-		else if (odd_rows < ODD_ROWS &&
-				 (sample->count == 0 || !codes_equal(&sample->members[0].code, &member.code)))
-			odd_rows++;
-		else
-			continue;
-		rpf_batch_add(sample, &member);
-	}
-	return sample;
-}
 
 static Part
 new_part(const RpfBuilder *builder, RpfMember *sample, int64 count)
@@ -151,22 +111,6 @@ build_part(RpfBuilder *builder, Part *part, uint32 depth)
 	return rpf_write_node(builder->index, builder->tree, depth, &part->split, sides);
 }
 
-static RpfSubtree
-stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 depth, const RpfBatch *typical)
-{
-	RpfLeafWriter *writer = rpf_leaf_begin(builder->index, builder->tree, depth, source->count,
-										   typical != NULL ? typical->members : NULL,
-										   typical != NULL ? typical->count : 0);
-	RpfMember member;
-
-	rpf_source_rewind(source);
-	while (rpf_source_next(source, &member))
-		rpf_leaf_add(writer, &member);
-	if (builder->on_leaf != NULL)
-		builder->on_leaf(source->count, builder->argument);
-	return rpf_leaf_finish(writer);
-}
-
 /* The recursion ends because each part lacks the sampled rows of the others. */
 static RpfSubtree
 build_in_parts(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
@@ -174,14 +118,15 @@ build_in_parts(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
 	Part *parts = palloc(sizeof(Part) * 2 * MAX_PARTS);
 	int leaf_size = builder->index->meta.leaf_size;
 	double total_bytes;
-	RpfBatch *sample = draw_sample(builder, source, &total_bytes);
+	RpfBatch *sample = rpf_batch_sample(source, (int64) MAX_PARTS * SAMPLE_PER_PART,
+										builder->memory, &builder->splitter->random, &total_bytes);
 	double share = Max(PART_FILL * (double) builder->memory / total_bytes,
 					   2.0 * leaf_size / (double) source->count);
 
 	if (source->count > leaf_size)
 		plan_parts(builder, parts, sample, share * (double) sample->count);
 	if (source->count <= leaf_size || parts->sides == NULL)
-		return stream_into_leaf(builder, source, depth, sample);
+		return rpf_stream_into_leaf(builder, source, depth, sample);
 	rpf_batch_free(sample);
 	deal_rows(builder->index->frame, source, parts);
 	return build_part(builder, parts, depth);
@@ -199,7 +144,9 @@ rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
 	if (source->count == 0)
 		return built;
 	if (rpf_is_list(builder->tree))
-		return stream_into_leaf(builder, source, depth, NULL);
+		return rpf_stream_into_leaf(builder, source, depth, NULL);
+	if (rpf_has_centres(&builder->index->meta))
+		return rpf_settle(builder, source, depth);
 
 	/* The first rewind allocates the source's buffers, which must not go with the context below. */
 	rpf_source_rewind(source);

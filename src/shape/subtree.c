@@ -27,10 +27,11 @@ void
 rpf_builder_begin(RpfBuilder *builder, RpfIndex *index, int tree, uint64 stream, size_t memory)
 {
 	const RpfMeta *meta = &index->meta;
-	RpfSplitRules rules = {meta->direction, meta->cut, meta->tries, meta->leaf_size};
+	RpfSplitRules rules = {meta->direction, meta->cut, meta->tries,
+						   rpf_has_centres(meta) ? 1 : meta->leaf_size};
 
 	*builder =
-		(RpfBuilder){.index = index, .tree = tree, .memory = Max(memory, 2 * RPF_BATCH_CODE_SPACE)};
+		(RpfBuilder){.index = index, .tree = tree, .memory = Max(memory, RPF_LEAST_BUILD_MEMORY)};
 	if (!rpf_is_list(tree))
 		builder->splitter = rpf_splitter_init(
 			palloc(rpf_splitter_size(index->frame)), index->frame, rules,
@@ -55,6 +56,31 @@ rpf_keep_split(const RpfBuilder *builder, const RpfSplit *split)
 	return kept;
 }
 
+RpfSubtree
+rpf_build_leaf(RpfBuilder *builder, uint32 depth, const RpfMember *members, int64 count)
+{
+	if (builder->on_leaf != NULL)
+		builder->on_leaf(count, builder->argument);
+	return rpf_write_leaf(builder->index, builder->tree, depth, members, count);
+}
+
+RpfSubtree
+rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 depth,
+					 const RpfBatch *typical)
+{
+	RpfLeafWriter *writer = rpf_leaf_begin(builder->index, builder->tree, depth, source->count,
+										   typical != NULL ? typical->members : NULL,
+										   typical != NULL ? typical->count : 0);
+	RpfMember member;
+
+	rpf_source_rewind(source);
+	while (rpf_source_next(source, &member))
+		rpf_leaf_add(writer, &member);
+	if (builder->on_leaf != NULL)
+		builder->on_leaf(source->count, builder->argument);
+	return rpf_leaf_finish(writer);
+}
+
 /*
  * Split, and split side 0 again, until it is a leaf. Neither side of a split is empty, so it ends.
  */
@@ -74,9 +100,7 @@ descend(RpfBuilder *builder, PendingNodes *path, RpfMember *members, int64 count
 										  .upper_count = count - lower};
 		count = lower;
 	}
-	if (builder->on_leaf != NULL)
-		builder->on_leaf(count, builder->argument);
-	return rpf_write_leaf(builder->index, builder->tree, top_depth + path->count, members, count);
+	return rpf_build_leaf(builder, top_depth + path->count, members, count);
 }
 
 /* The path is an array rather than the call stack, as uniform cuts can make a tree very deep. */

@@ -3,7 +3,10 @@
 #define RPF_SUBTREE_H
 
 #include "forest/tree.h"
+#include "shape/assign.h"
 #include "shape/batch.h"
+
+#define RPF_LEAST_BUILD_MEMORY (2 * RPF_BATCH_CODE_SPACE)
 
 typedef struct RpfBuilder
 {
@@ -11,7 +14,8 @@ typedef struct RpfBuilder
 	int tree;
 	size_t memory;
 	RpfSplitter *splitter;
-	void (*on_leaf)(int64 rows, void *argument); /* may be NULL */
+	void (*on_leaf)(int64 rows, void *argument);			 /* may be NULL */
+	void (*share_pass)(const RpfPass *pass, void *argument); /* NULL without workers */
 	void *argument;
 } RpfBuilder;
 
@@ -20,7 +24,13 @@ extern void rpf_builder_begin(RpfBuilder *builder, RpfIndex *index, int tree, ui
 							  size_t memory);
 extern void rpf_builder_end(RpfBuilder *builder);
 
-/* The result is linked from nowhere yet. Children are written before their parents. */
+/* Each of these writes one leaf. The second centres it on `typical`, which is NULL in a list. */
+extern RpfSubtree rpf_build_leaf(RpfBuilder *builder, uint32 depth, const RpfMember *members,
+								 int64 count);
+extern RpfSubtree rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 depth,
+									   const RpfBatch *typical);
+
+/* A tree of cuts, which is linked from nowhere yet. Children are written before their parents. */
 extern RpfSubtree rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 depth);
 
 /* Keep a split's direction past the splitter's next call. */

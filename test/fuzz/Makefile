@@ -12,7 +12,8 @@ FLAGS := -std=gnu11 -g -O1 -fno-strict-aliasing -Wall -Werror -D_GNU_SOURCE -I$(
 
 FUZZERS := $(basename $(wildcard fuzz_*.c))
 CORE := $(patsubst $(ROOT)/src/%.c,$(BUILD)/%.o,$(wildcard $(ROOT)/src/core/*.c))
-DECODERS := $(addprefix $(BUILD)/,page/slots.o forest/decode.o forest/v1_decode.o forest/v1_meta.o)
+DECODERS := $(addprefix $(BUILD)/,page/slots.o forest/decode.o forest/v1_decode.o forest/v1_meta.o \
+	forest/v2_decode.o)
 HEADERS := $(wildcard *.h $(ROOT)/src/*/*.h) Makefile
 
 .PHONY: check $(FUZZERS)

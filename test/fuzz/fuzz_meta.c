@@ -15,6 +15,8 @@ use_shape(const RpfMeta *meta)
 	REQUIRE(meta->short_bits == 0 || 8 % meta->short_bits == 0);
 	REQUIRE(rpf_unit_count(sketch, meta->short_bits) <= RPF_MAX_UNITS);
 	REQUIRE(rpf_v1_page_capacity(sketch, meta->short_bits) >= RPF_V1_MIN_CODED_CAPACITY);
+	REQUIRE(meta->routing < RPF_ROUTING_UNDECIDED || rpf_link_is_null(meta->frame));
+	REQUIRE(!rpf_has_centres(meta) || (meta->short_bits > 0 && rpf_segment_capacity(meta, 0) > 0));
 	for (int tree = 0; tree < meta->trees; tree++)
 		REQUIRE(rpf_link_is_null(meta->roots[RPF_LISTS + tree]) ||
 				(meta->dimensions > 0 && meta->leaf_size >= 2));
@@ -47,7 +49,8 @@ LLVMFuzzerTestOneInput(const uint8 *bytes, size_t size)
 
 	rpf_encode_meta(&sound, page);
 	REQUIRE(rpf_decode_meta(page, &meta) == NULL);
-	REQUIRE(meta.metric == sound.metric && meta.dimensions == sound.dimensions);
+	REQUIRE(meta.metric == sound.metric && meta.dimensions == sound.dimensions &&
+			meta.routing == sound.routing);
 
 	damage(&input, page, landmarks, lengthof(landmarks));
 	if (rpf_decode_meta(page, &meta) == NULL)

@@ -10,6 +10,29 @@ static const RpfLink some_link = {.block = 1, .slot = 1};
 static float point[RPF_MAX_DIMENSIONS];
 static float scratch[RPF_MAX_DIMENSIONS];
 
+/* As sound_record(), for the kinds of format 2. */
+static size_t
+sound_node_of_centres(const RpfMeta *meta, RpfV2Node *node, int bits, int choice)
+{
+	*node = (RpfV2Node){.header = {.kind = RPF_V2_NODE, .bits = bits},
+						.count = 1 + choice % RPF_MAX_CHILDREN,
+						.tile_bits = meta->short_bits};
+	return rpf_v2_node_size(
+		(RpfV2NodeShape){rpf_sketch_length(meta->dimensions), bits, node->tile_bits, node->count});
+}
+
+static size_t
+sound_tiled_segment(const RpfMeta *meta, RpfV1Segment *segment, int choice)
+{
+	int tiles = 1 + choice % 3;
+
+	*segment = (RpfV1Segment){.header = {.kind = RPF_V2_SEGMENT, .bits = meta->short_bits},
+							  .count = tiles * RPF_LANES - choice % RPF_LANES,
+							  .capacity = tiles * RPF_LANES};
+	return sizeof(*segment) +
+		   tiles * rpf_v2_bytes_per_tile(rpf_sketch_length(meta->dimensions), meta->short_bits);
+}
+
 /* Write a record's fixed part over zeros, and return the size of the whole. */
 static size_t
 sound_record(Input *input, const RpfMeta *meta, RpfV1Header *header)
@@ -29,6 +52,8 @@ sound_record(Input *input, const RpfMeta *meta, RpfV1Header *header)
 			((RpfV1Row *) header)->tid.ip_posid = FirstOffsetNumber;
 			return sizeof(RpfV1Row) + (code > RPF_V1_MAX_INLINE_CODE ? sizeof(RpfLink) : code);
 		case RPF_V1_NODE:
+			if (rpf_has_centres(meta))
+				return sound_node_of_centres(meta, (RpfV2Node *) header, bits, choice);
 			header->bits = bits == 8 ? 8 : 0;
 			return sizeof(RpfV1Node) + (bits == 8 ? (size_t) sketch : sizeof(uint64));
 		case RPF_V1_LEAF:
@@ -36,6 +61,8 @@ sound_record(Input *input, const RpfMeta *meta, RpfV1Header *header)
 			((RpfV1Leaf *) header)->newest_segment = some_link;
 			return sizeof(RpfV1Leaf) + rpf_code_size(sketch, header->bits);
 		case RPF_V1_SEGMENT:
+			if (rpf_has_centres(meta))
+				return sound_tiled_segment(meta, segment, choice);
 			header->bits = meta->short_bits;
 			segment->count = segment->capacity = RPF_V1_MIN_CODED_CAPACITY + choice % 20;
 			return sizeof(*segment) + segment->capacity * rpf_v1_entry_size(sketch, header->bits);
@@ -78,12 +105,44 @@ use_row(const RpfRow *row)
 }
 
 static void
+use_tiles(const RpfTiles *tiles)
+{
+	static uint8 entries[RPF_MAX_TABLE_LEVELS * RPF_MAX_SKETCH * 4];
+	static float estimates[RPF_ROUND_TO_LANES(MAX_CAPACITY)];
+	RpfTileQuery query = {.entries = entries, .levels = 1};
+	RpfLines nothing = {0};
+	RpfShortCode code;
+
+	rpf_kernels->estimate_tiles(&query, tiles, &nothing, estimates, scratch);
+	if (tiles->count > 0)
+		rpf_tiles_get(tiles, tiles->count - 1, &code);
+}
+
+static void
+use_centres(const RpfCentresView *centres, int count)
+{
+	REQUIRE(centres->tiles.count == count && isfinite(centres->spread));
+	use_code(centres->own);
+	use_tiles(&centres->tiles);
+	memcpy(scratch, centres->biases, sizeof(float) * count);
+	memcpy(scratch, centres->leaves, count);
+}
+
+static void
 use_node(const RpfMeta *meta, const RpfNodeView *node)
 {
 	RpfFrame frame = {.sketch = rpf_sketch_length(meta->dimensions)};
 	RpfCode code = rpf_plain_code(point, frame.sketch);
 
-	REQUIRE(isfinite(node->split.cut) && node->child_count <= RPF_MAX_CHILDREN);
+	REQUIRE(node->child_count > 0 && node->child_count <= RPF_MAX_CHILDREN);
+	REQUIRE(node->has_centres == rpf_has_centres(meta));
+	memcpy(scratch, node->children, sizeof(RpfLink) * node->child_count);
+	if (node->has_centres)
+	{
+		use_centres(&node->centres, node->child_count);
+		return;
+	}
+	REQUIRE(isfinite(node->split.cut));
 	if (node->split.elements != NULL)
 		REQUIRE(isfinite(rpf_split_margin(&frame, &node->split, &code, scratch)));
 }
@@ -98,6 +157,8 @@ use_segment(const RpfSegmentView *segment)
 	REQUIRE(segment->count <= MAX_CAPACITY);
 	if (segment->codes.bits > 0)
 		rpf_kernels->estimate(&leaf_query, &segment->codes, estimates, scratch);
+	if (segment->tiles.bits > 0)
+		use_tiles(&segment->tiles);
 	memcpy(scratch, segment->rows, sizeof(RpfPackedId) * segment->count);
 }
 

@@ -55,6 +55,11 @@ sound_meta(Input *input)
 	if (rpf_v1_page_capacity(rpf_sketch_length(meta.dimensions), meta.short_bits) <
 		RPF_V1_MIN_CODED_CAPACITY)
 		meta.short_bits = 1;
+	if (take_byte(input) % 2 == 1)
+	{
+		meta.routing = RPF_ROUTING_CENTRES;
+		meta.short_bits = rpf_default_short_bits(rpf_sketch_length(meta.dimensions));
+	}
 	return meta;
 }
 

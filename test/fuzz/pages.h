@@ -6,7 +6,7 @@
 #define FUZZ_PAGES_H
 
 #include "forest/decode.h"
-#include "forest/v1.h"
+#include "forest/v2.h"
 
 #define REQUIRE(condition) ((condition) ? (void) 0 : broken(#condition))
 

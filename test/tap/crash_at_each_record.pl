@@ -18,6 +18,8 @@ $node->sql(
 	'CREATE TABLE items (id int, v real[]);
 	 CREATE TABLE coded (LIKE items);
 	 CREATE INDEX ON coded USING rpforest (v) WITH (trees = 1, leaf_size = 40);
+	 CREATE TABLE settled (LIKE items);
+	 CREATE INDEX ON settled USING rpforest (v) WITH (routing = centres, leaf_size = 24);
 	 CREATE TABLE wide (LIKE items);
 	 CREATE INDEX ON wide USING rpforest (v) WITH (trees = 1, leaf_size = 2);
 	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 2, leaf_size = 8);'
@@ -39,6 +41,11 @@ my @changes = (
 		'leaves with short codes',
 		$node->insert_sql('coded', 1, 200) . '; DELETE FROM coded WHERE id % 4 <> 0; VACUUM coded',
 		'coded'
+	],
+	[ 'leaves of centres that split', $node->insert_sql('settled', 1, 300), 'settled' ],
+	[
+		'centres that VACUUM settles again',
+		'VACUUM settled; DELETE FROM settled WHERE id % 3 <> 0; VACUUM settled', 'settled'
 	],
 	[
 		'the first rows, larger than a page',

@@ -146,10 +146,43 @@ my @wide = (
 		sub { set(first('row_chunk'), next => $file->link_to(first('row_chunk'))); undef }
 	]);
 
+sub top { return (grep { $file->get($_, 'depth') == 0 } $file->records('centre_node'))[0]; }
+sub child { return $file->child_fields(top(), 0)->{ $_[0] }; }
+
+# Of a tree of centres, as the first two lists.
+my @noticed_with_centres = (
+	[ 'metapage has an invalid routing', sub { set($file->meta, routing => 3) } ],
+	[ 'metapage has an invalid routing', sub { set($file->meta, version => 1) } ],
+	[ 'metapage has an invalid routing', sub { set($file->meta, short_bits => 0) } ],
+	[ 'record is of an unknown kind', sub { set(top(), kind => 4) } ],
+	[ 'record is of an unknown kind', sub { set(segment(), kind => 6) } ],
+	[ 'node has the wrong size', sub { set(top(), count => 1) } ],
+	[ 'node has an invalid centre', sub { set(top(), spread => $NAN) } ],
+	[ 'node has the wrong short code for a child', sub { set(top(), first_constant => $NAN) } ],
+	[ 'node has the wrong short code for a child', sub { set(top(), child('bias'), $NAN) } ],
+	[ 'segment has the wrong size', sub { set(segment(), capacity => 60_000) } ],
+	[ 'segment has an invalid count', sub { set(segment(), count => 60_000) } ],
+	[ 'segment has a broken chain', sub { set(segment(), older => 0, 0, 0); set(segment(), position => 1) } ],
+	[ 'has the wrong short code in its leaf', sub { set(segment(), first_constant => $NAN) } ],
+	[ 'link leads to no record', sub { $file->remove(leaf()) } ],
+	[ 'link leads to no record', sub { $file->remove(segment()) } ],
+	[ 'record lies at the wrong depth', sub { set(top(), child('link'), $file->link_to(top())) } ]);
+
+my @subtle_with_centres = (
+	[ 'node has the wrong short code for a child', sub { set(top(), child('bias'), 1e6) } ],
+	[ 'node has the wrong short code for a child', sub { set(top(), child('leaves'), 200) } ],
+	[
+		'has the wrong short code in its leaf',
+		sub { set(segment(), first_bits => $file->get(segment(), 'first_bits') ^ 1) }
+	],
+	[ "lies outside its leaf's radius", sub { set(leaf(), radius => 0); segment()->{block} } ],
+	[ 'is missing from tree 0', sub { set(top(), child('link'), 0, 0, 0); undef } ]);
+
 # A few bytes of one record, of a page's header and slots, or of the metapage.
 sub damage_at_random
 {
-	my $kind = (qw(row node leaf segment page meta))[ rand 6 ];
+	my @kinds = $file->records('node') ? qw(node segment) : qw(centre_node tiled_segment);
+	my $kind = (qw(row leaf page meta), @kinds)[ rand 6 ];
 	my @parts =
 		$kind eq 'meta' ? { %{ $file->meta }, size => 760 }
 	  : $kind eq 'page' ? map { +{ %{ $file->page($_) }, size => 60 } } 1 .. $file->blocks - 1
@@ -170,7 +203,11 @@ my @cases = (
 	(map { { problem => $_->[0], damage => $_->[1], is_noticed => 1 } } @noticed),
 	(map { { problem => $_->[0], damage => $_->[1] } } @subtle),
 	(map { { problem => $_->[0], damage => $_->[1], is_wide => 1 } } @wide),
-	(map { { damage => \&damage_at_random } } 1 .. $RANDOM_FILES));
+	(map { { problem => $_->[0], damage => $_->[1], is_noticed => 1, has_centres => 1 } }
+		@noticed_with_centres),
+	(map { { problem => $_->[0], damage => $_->[1], has_centres => 1 } } @subtle_with_centres),
+	(map { { damage => \&damage_at_random, has_centres => $_ % 2 } } 1 .. 2 * $RANDOM_FILES));
+my $other_rule = { damage => sub { set($file->meta, threshold_rule => 200) }, has_centres => 1 };
 my $future = { damage => sub { set($file->meta, version => 999) } };
 my $ancient = { damage => sub { set($file->meta, version => 0) } };
 my $intact = { damage => sub { } };
@@ -182,20 +219,21 @@ $session->query(
 	'CREATE TABLE narrow AS SELECT id, embedding(id, 16) AS v FROM generate_series(0, 600) id;
 	 CREATE TABLE wide AS SELECT id, embedding(id, 9000) AS v FROM generate_series(0, 3) id');
 my $tables = 0;
-for my $case (@cases, $future, $ancient, $intact)
+for my $case (@cases, $future, $ancient, $other_rule, $intact)
 {
 	my $table = $case->{table} = 'damaged' . $tables++;
+	my $routing = $case->{has_centres} ? 'centres' : 'cuts';
 	$case->{dimensions} = $case->{is_wide} ? 9000 : 16;
 	$case->{path} = $node->data_dir . '/' . $session->query(
 		"CREATE TABLE $table AS TABLE @{[ $case->{is_wide} ? 'wide' : 'narrow' ]};
-		 CREATE INDEX ${table}_v ON $table USING rpforest (v) WITH (trees = 1, leaf_size = 40)
-		   WHERE id <> 0;
+		 CREATE INDEX ${table}_v ON $table USING rpforest (v)
+		   WITH (routing = $routing, trees = 1, leaf_size = 40) WHERE id <> 0;
 		 INSERT INTO $table SELECT generate_series(1001, 1012);
 		 SELECT pg_relation_filepath('${table}_v')");
 }
 
 $node->stop;
-for my $case (@cases, $future, $ancient)
+for my $case (@cases, $future, $ancient, $other_rule)
 {
 	$file = RPForest::IndexFile->load($case->{path});
 	$case->{block} = $case->{damage}->();
@@ -264,10 +302,12 @@ for my $case (grep { $_->{problem} } @cases)
 		qr/^$block\|.*($problem)/m, "$problem: reported");
 	if ($case->{is_noticed})
 	{
-		like(
-			$session->error_of(scan_sql($case, $_)),
-			qr/\AERROR:  XX002: index "$case->{table}_v" is corrupted at block $block: /,
-			"$problem: a scan at recall $_ names the block") for 1, 0.9;
+		my $error = qr/\AERROR:  XX002: index "$case->{table}_v" is corrupted at block $block: /;
+		like($session->error_of(scan_sql($case, 0.9)), $error, "$problem: a scan names the block");
+
+		# An exact scan may have turned to the store before it comes to damage in a tree.
+		like(join('', $session->submit(scan_sql($case, 1))->finish),
+			qr/$error|\A612\z/, "$problem: so does an exact scan, or else it gives every row");
 	}
 	is(unexpected_errors($case), '', "$problem: no other error");
 }
@@ -281,6 +321,12 @@ like(
 	'an unknown format: ' . join ' ', (split ' ')[ 0 .. 3 ]) for check_sql($future), uses_sql($future);
 like($session->error_of(check_sql($ancient)), qr/\AERROR:  0A000: .* has format version 0,/,
 	'a format before the least readable');
+is( $session->query(
+		"SELECT details->'calibrated' FROM rpforest_info('$other_rule->{table}_v');
+		 SELECT count(*) > 0 FROM rpforest_tune('$other_rule->{table}_v');
+		 SELECT details->'calibrated' FROM rpforest_info('$other_rule->{table}_v')"),
+	"false\nt\ntrue",
+	'thresholds of another rule are not used, and can be measured again');
 
 is( $session->query(
 		join ';', map { ("REINDEX TABLE $_->{table}", check_sql($_)) } @cases[ 0 .. $#noticed ], $future),

@@ -11,9 +11,10 @@ use Test::More;
 plan skip_all => 'the offsets are little-endian' if pack('S', 1) ne pack('v', 1);
 
 my $PAGE = $RPForest::IndexFile::PAGE;
+my $LEAST_CALIBRATED_ROWS = 500;
 srand($ENV{RPFOREST_STRESS_SEED} // 1);
 
-# With one tree, a whole scan needs every record.
+# With one tree, a whole approximate scan needs every record.  An exact one can do with the store.
 my %LAYOUTS = (
 	coded => { dimensions => 24, rows => 600, operator => '<->', index => '(v) WITH (leaf_size = 40,' },
 	bare => {
@@ -23,11 +24,20 @@ my %LAYOUTS = (
 		index => '(v float4_cosine_ops) WITH (leaf_size = 8, direction = random,'
 	},
 	chunked =>
-	  { dimensions => 4200, rows => 6, operator => '<#>', index => '(v float4_ip_ops) WITH (leaf_size = 2,' });
+	  { dimensions => 4200, rows => 6, operator => '<#>', index => '(v float4_ip_ops) WITH (leaf_size = 2,' },
+	centres => { dimensions => 70, rows => 600, operator => '<->', index => '(v) WITH (leaf_size = 40,' });
 
 # The bytes of each kind before its code, direction or entries; for the metapage, before its frame.
-my %FIXED_BYTES =
-  (meta => 32, row => 28, row_chunk => 28, frame_chunk => 28, node => 52, leaf => 40, segment => 32);
+my %FIXED_BYTES = (
+	meta => 32,
+	row => 28,
+	row_chunk => 28,
+	frame_chunk => 28,
+	node => 52,
+	leaf => 40,
+	segment => 32,
+	centre_node => 32,
+	tiled_segment => 32);
 
 my %FILLS = (
 	zeroed => sub { "\0" x $_[0] },
@@ -43,7 +53,7 @@ sub parts_of
 	{
 		my $name = ($file->get($record, 'tree') < 0 ? 'listed ' : '') . $record->{kind};
 		$parts{$name} //= $record;
-		$parts{"last $name"} = $record if $name eq 'node' || $name eq 'frame_chunk';
+		$parts{"last $name"} = $record if $name =~ /node/ || $name eq 'frame_chunk';
 	}
 	return \%parts;
 }
@@ -172,9 +182,12 @@ for my $case (@cases)
 
 	like($session->query("EXPLAIN $scan"), qr/Index Scan using/, "$case->{name}: the plan")
 	  unless $case->{bytes};
-	ends_well($case, "SELECT at recall $_", "SET rpforest.recall = $_; $scan",
-		$rows, $case->{is_noticed} ? 'damage' : '\d+')
-	  for 1, 0.9;
+	for my $recall (1, 0.9)
+	{
+		my $needs_all = $recall < 1 && $case->{rows} >= $LEAST_CALIBRATED_ROWS;
+		ends_well($case, "SELECT at recall $recall", "SET rpforest.recall = $recall; $scan",
+			$rows, !$case->{is_noticed} ? '\d+' : $needs_all ? 'damage' : $rows);
+	}
 	ends_well($case, 'rpforest_check',
 		"SELECT count(*) > 0 FROM rpforest_check('${table}_v', heap => true)",
 		'f', 't');

@@ -51,13 +51,14 @@ sub watch_build
 	my ($table, %settings) = @_;
 	my ($builder, $watcher) = ($node->session, $node->session);
 	my $pid = $builder->backend;
+	my $options = delete $settings{options} // 'routing = centres';
 	my %seen = (phases => {}, counts => {}, workers => {}, shared => 0, spilled => 0);
 
 	$builder->query("SET $_ = '$settings{$_}'") for keys %settings;
 	$builder->query(
 		"LOAD 'rpforest'; DROP INDEX IF EXISTS forest");
 	my $before = memory($pid, 'VmSize');
-	$builder->submit("CREATE INDEX forest ON $table USING rpforest (v)");
+	$builder->submit("CREATE INDEX forest ON $table USING rpforest (v) WITH ($options)");
 	until ($builder->has_finished)
 	{
 		my ($phase, $done, $workers) = split /\|/, $watcher->query(
@@ -111,6 +112,15 @@ my $seen = watch_build('items', %alone, maintenance_work_mem => '4MB');
 built_well($seen, '4 MB');
 ok($seen->{spilled}, '4 MB: goes through temporary files');
 stays_within($seen, 4 + 12, '4 MB: memory');
+
+$seen = watch_build('items', %alone, maintenance_work_mem => '4MB', options => 'routing = cuts');
+built_well($seen, 'cuts in 4 MB');
+ok($seen->{spilled}, 'cuts in 4 MB: goes through temporary files');
+stays_within($seen, 4 + 12, 'cuts in 4 MB: memory');
+
+$seen = watch_build('items', maintenance_work_mem => '64MB', options => 'routing = cuts');
+built_well($seen, 'cuts in parallel');
+cmp_ok($seen->{workers}, '>', 0, 'cuts in parallel: there are workers');
 
 $seen = watch_build('items', maintenance_work_mem => '64MB');
 built_well($seen, 'parallel');

@@ -6,6 +6,9 @@ use warnings;
 use RPForest::Node;
 use Test::More;
 
+# standby_with_centres.pl runs this file with the other routing.
+our $ROUTING //= 'cuts';
+
 my $primary = RPForest::Node->launch(
 	'primary',
 	wal_consistency_checking => 'generic',
@@ -25,7 +28,7 @@ my @standbys = @standby{qw(on off)};
 sub catch_up { $primary->wait_for_catchup($_) for @standbys; return; }
 
 $primary->sql($primary->insert_sql('items', 1, 1000)
-	  . '; CREATE INDEX forest ON items USING rpforest (v) WITH (trees = 2, leaf_size = 40)');
+	  . "; CREATE INDEX forest ON items USING rpforest (v) WITH (routing = $ROUTING, leaf_size = 40)");
 catch_up();
 $_->is_sound('items', $_->name . ': a build arrives') for @standbys;
 

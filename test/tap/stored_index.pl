@@ -38,7 +38,9 @@ my %layout = (
 	'format-1/tight_100' => 'true|2|0|900',
 	'format-1/texts_384' => 'true|1|700|0',
 	'format-1/grown_384' => 'true|1|0|640',
-	'format-1/large_2000' => 'true|1|509|71');
+	'format-1/large_2000' => 'true|1|509|71',
+	'format-2/settled_100' => 'true|2|1400|0',
+	'format-2/settled_384' => 'true|1|900|0');
 
 # Recall at k = 10 and the default target, for 40 queries like the table's first
 # rows.  Adding zero keeps the reference off the index.
@@ -69,6 +71,8 @@ for my $directory (glob "$stored/format-*")
 	$node->stop;
 	install($fixture{$_}, $path{$_}) for keys %fixture;
 	$node->start;
+	my ($format) = $directory =~ /(\d+)\z/;
+	my $standby = $node->launch_standby("standby_$format");
 
 	# Exact answers would hide a change in how directions are read.
 	cmp_ok(
@@ -97,9 +101,18 @@ for my $directory (glob "$stored/format-*")
 			cmp_ok(held_out_recall($table), '>=', 0.98, "$name: recall for new queries");
 		}
 		$node->heals($table, "$name: takes inserts and VACUUM");
+		$node->wait_for_catchup($standby);
+		$standby->is_sound($table, "$name: a standby has followed");
+		is($node->forest_info($table, 'format_version'), $format, "$name: keeps its format");
 	}
+	$standby->stop;
+
+	$node->sql('REINDEX TABLE texts_384');
+	is($node->forest_info('texts_384', "format_version, details->>'routing'"),
+		"$current|centres", "format $format: REINDEX gives the current format and default routing");
 	$node->sql(
-		'DROP FUNCTION stored_vector, stored_embedding; DROP TABLE ' . join ', ', keys %fixture);
+		q{DROP FUNCTION stored_vector, stored_embedding;
+		  SELECT format('DROP TABLE %I', tablename) FROM pg_tables WHERE schemaname = 'public' \gexec});
 }
 is_deeply([ keys %layout ], [], 'no stored file is missing');
 

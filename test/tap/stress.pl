@@ -20,7 +20,8 @@ my $WRITERS = 3;
 my $EXPECTED_ERROR = qr/\AERROR:  (canceling statement|could not serialize access)/;
 srand $SEED;
 
-# The seed also picks the index: its operator, its class and its options.
+# The seed also picks the index: its operator, its class and its options.  It is routed by
+# centres at first, and by cuts for the last third of the time.
 my @INDEXES = (
 	[ '<->', 'float4_l2_ops', 'trees = 3, leaf_size = 12' ],
 	[ '<->', 'float4_l2_ops', 'trees = 2, leaf_size = 40' ],
@@ -39,7 +40,7 @@ $node->sql(
 	   WITH (fillfactor = 80, vacuum_truncate = off);
 	 CREATE TABLE commits (writer int PRIMARY KEY, version int);'
 	  . "INSERT INTO commits SELECT generate_series(1, $WRITERS), 0;
-		 CREATE INDEX forest ON items USING rpforest (v $class) WITH ($options)");
+		 CREATE INDEX forest ON items USING rpforest (v $class) WITH (routing = centres, $options)");
 
 my %count = map { $_ => 0 } qw(rows commits aborts scans vacuums crashes losses);
 my @problems;
@@ -247,9 +248,17 @@ sub connect_and_compare
 }
 
 my $end = time + $SECONDS;
+my $has_centres = 1;
 connect_and_compare();
-while (time < $end && !@problems)
+while ((time < $end || $has_centres) && !@problems)
 {
+	if ($has_centres && time > $end - $SECONDS / 3)
+	{
+		$node->sql('VACUUM (INDEX_CLEANUP ON) items');
+		is($node->forest_info('items', "details->'stranded_records'"), 0, 'no space stays stranded under centres');
+		$node->sql('ALTER INDEX forest SET (routing = cuts); REINDEX INDEX forest');
+		$has_centres = 0;
+	}
 	$wanted_rows = pick(100, 1000, 2500);
 	$shift = 0 if rand() < 0.2;
 	work_until(time + 0.5 + rand 4);

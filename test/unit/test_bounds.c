@@ -144,6 +144,7 @@ check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
 		rpf_kernels->code_decode(&table->codes[i].code, frame->sketch, decoded);
 		radius = sqrtf(rpf_kernels->code_squared_distance(decoded, &centre, frame->sketch));
 		check_floor(values, scores, i, rpf_query_floor(query, distance));
+		check_floor(values, scores, i, rpf_query_code_floor(query, &table->codes[i].code));
 		check_floor(values, scores, i, rpf_query_shell_floor(query, scored, radius, radius));
 	}
 }

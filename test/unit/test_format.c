@@ -4,7 +4,7 @@
  */
 #include <inttypes.h>
 
-#include "core/short_code.h"
+#include "core/tiles.h"
 #include "samples.h"
 
 static const int dimensions[] = {1, 3, 16, 100, 784, 3072};
@@ -93,4 +93,31 @@ produce_row_codes(int dimensions)
 TEST(row_codes_never_change)
 {
 	check_digest(produce_row_codes, UINT64_C(0x73adfc4e37085a8e));
+}
+
+static void
+produce_tiles(int length)
+{
+	int sketch = rpf_sketch_length(length);
+	RpfCode point = rpf_plain_code(random_point(sketch), sketch);
+	RpfCode centre = rpf_plain_code(random_point(sketch), sketch);
+
+	for (int bits = 1; bits <= 4; bits *= 2)
+	{
+		RpfTiles tiles = {NEW(char, rpf_tile_size(sketch, bits)), 2, sketch, bits};
+
+		for (int is_product = 0; is_product <= 1; is_product++)
+		{
+			RpfShortCode code;
+
+			rpf_tile_encode(&point, &centre, bits, is_product, &code);
+			rpf_tiles_put(&tiles, is_product, &code);
+		}
+		same_everywhere(tiles.data, rpf_tile_size(sketch, bits));
+	}
+}
+
+TEST(tiles_never_change)
+{
+	check_digest(produce_tiles, UINT64_C(0xba95b49030f56096));
 }

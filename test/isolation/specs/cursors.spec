@@ -25,6 +25,13 @@ step own_writes
 step finish				{ SELECT finish_scan(); COMMIT; SELECT verdict('items'); }
 
 session writer
+step use_centres
+{
+  ALTER INDEX items_v_idx SET (routing = centres);
+  INSERT INTO items SELECT id, embedding(id) FROM generate_series(20001, 20600) id;
+  REINDEX TABLE items;
+  DELETE FROM items WHERE id > 20000 AND id % 4 <> 0;
+}
 step split		{ INSERT INTO items SELECT id, embedding(id) FROM generate_series(2001, 2300) id; }
 step outgrow	{ INSERT INTO items SELECT id, embedding(id) FROM generate_series(3001, 8000) id; }
 step drift		{ INSERT INTO items SELECT id, embedding(id, 8, 50) FROM generate_series(11001, 12000) id; }
@@ -39,3 +46,7 @@ permutation open_exact fetch delete_all vacuum split finish
 permutation open_approximate vacuum outgrow finish
 permutation open_exact fetch own_writes fetch vacuum finish
 permutation open_approximate fetch own_writes fetch vacuum finish
+permutation use_centres open_exact fetch split fetch outgrow fetch vacuum finish
+permutation use_centres open_approximate fetch split fetch outgrow fetch vacuum finish
+permutation use_centres open_approximate fetch vacuum fetch split fetch drift vacuum finish
+permutation use_centres open_approximate fetch delete_all vacuum split finish

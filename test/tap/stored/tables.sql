@@ -66,3 +66,13 @@ SELECT id, stored_embedding(100000 + 9 * id, 2000) FROM generate_series(501, 580
 -- These two have split their clusters since inserts last calibrated them.
 SELECT count(*) AS levels FROM unnest('{grown_384_v_idx,large_2000_v_idx}'::regclass[]) forest,
                                rpforest_tune(forest) \gset
+
+-- Trees of centres, built and then grown by splits, for format 2 on.
+CREATE TABLE settled_100 (LIKE words_100 INCLUDING STORAGE);
+INSERT INTO settled_100 SELECT id, stored_embedding(id, 100) FROM generate_series(1, 700) id;
+CREATE INDEX ON settled_100 USING rpforest (v float4_ip_ops) WITH (leaf_size = 40);
+INSERT INTO settled_100 SELECT id, stored_embedding(id, 100) FROM generate_series(701, 1400) id;
+
+CREATE TABLE settled_384 (LIKE texts_384 INCLUDING STORAGE);
+INSERT INTO settled_384 SELECT id, stored_embedding(id, 384) FROM generate_series(1, 900) id;
+CREATE INDEX ON settled_384 USING rpforest (v float4_cosine_ops);

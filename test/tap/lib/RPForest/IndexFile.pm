@@ -1,5 +1,5 @@
 # The file of an index on a stopped server, for tests to damage.  The offsets
-# are those of src/forest/v1.h, on a little-endian machine.
+# are those of src/forest/v1.h and v2.h, on a little-endian machine.
 package RPForest::IndexFile;
 
 use strict;
@@ -14,12 +14,18 @@ my $PAGE_HEADER = 24;
 # What damage may cause: the index's own error, and the server's about heap addresses and pages.
 our $DAMAGE_ERROR = qr/\AERROR:  (XX002: .* at block \d+|XX001|.*could not (read|open))/;
 
-my @KINDS = (undef, qw(row row_chunk frame_chunk node leaf segment));
+my @KINDS = (undef, qw(row row_chunk frame_chunk node leaf segment centre_node tiled_segment));
 
 # Each field is an offset and a format of pack.  A link is block, generation, slot.
 my $LINK = 'L L S';
 my %HEADER = (generation => [ 0, 'L' ], kind => [ 4, 'C' ], bits => [ 5, 'C' ], tree => [ 6, 's' ]);
 my %CHUNK = (%HEADER, tid => [ 8, 'S3' ], next => [ 16, $LINK ], first_double => [ 28, 'd' ]);
+my %SEGMENT = (
+	%HEADER,
+	older => [ 8, $LINK ],
+	position => [ 20, 'L' ],
+	count => [ 28, 'S' ],
+	capacity => [ 30, 'S' ]);
 my %FIELDS = (
 	page => {
 		lower => [ 12, 'S' ],
@@ -36,7 +42,9 @@ my %FIELDS = (
 		frame => [ 32, $LINK ],
 		spacing => [ 44, 'f' ],
 		max_norm => [ 48, 'f' ],
-		max_error => [ 52, 'f' ]
+		max_error => [ 52, 'f' ],
+		routing => [ 665, 'C' ],
+		threshold_rule => [ 666, 'C' ]
 	},
 	row => { %HEADER, tid => [ 8, 'S3' ], scale => [ 16, 'f' ], error => [ 20, 'f' ], norm => [ 24, 'f' ] },
 	row_chunk => \%CHUNK,
@@ -56,13 +64,15 @@ my %FIELDS = (
 		spread => [ 28, 'f' ],
 		radius => [ 32, 'f' ]
 	},
-	segment => {
+	segment => \%SEGMENT,
+	centre_node => {
 		%HEADER,
-		older => [ 8, $LINK ],
-		position => [ 20, 'L' ],
-		count => [ 28, 'S' ],
-		capacity => [ 30, 'S' ]
-	});
+		depth => [ 8, 'L' ],
+		spread => [ 20, 'f' ],
+		count => [ 28, 'C' ],
+		first_constant => [ 32, 'f' ]
+	},
+	tiled_segment => { %SEGMENT, first_constant => [ 32, 'f' ], first_bits => [ 160, 'C' ] });
 
 sub load
 {
@@ -176,6 +186,19 @@ sub entry_field
 {
 	my ($self, $segment, $position) = @_;
 	return [ $segment->{size} - 6 * ($self->get($segment, 'capacity') - $position), 'S3' ];
+}
+
+# The fields that a node of centres has for one child, in an index of up to 16 dimensions.
+sub child_fields
+{
+	my ($self, $node, $child) = @_;
+	my $count = $self->get($node, 'count');
+	my $links = 32 + 256 * int(($count + 15) / 16);
+	return {
+		link => [ $links + 12 * $child, $LINK ],
+		bias => [ $links + 12 * $count + 4 * $child, 'f' ],
+		leaves => [ $node->{size} - $count + $child, 'C' ]
+	};
 }
 
 1;

@@ -2,7 +2,7 @@
 
 #include "forest/lookup.h"
 #include "forest/meta.h"
-#include "search/trail.h"
+#include "forest/trail.h"
 
 /* What following a path again, from the root of the tree as it now is, comes to first. */
 typedef enum Finding

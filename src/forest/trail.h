@@ -37,10 +37,11 @@ rpf_trail_step(const RpfTrail *trail, RpfStepNumber number)
 	return &trail->items[number];
 }
 
+/* Only the steps below a root can be recovered. */
 static inline RpfStepNumber
-rpf_trail_add_root(RpfTrail *trail, int tree, RpfLink link)
+rpf_trail_add_top(RpfTrail *trail, const RpfBranch *top)
 {
-	*RPF_APPEND(trail) = (RpfStep){.link = link, .tree = (int16) tree};
+	*RPF_APPEND(trail) = (RpfStep){.link = top->link, .depth = top->depth, .tree = top->tree};
 	return trail->count - 1;
 }
 

@@ -1,0 +1,108 @@
+/*
+ * What format 2 adds to forest/v1.h: two bytes of the metapage, and the records of trees of
+ * centres. Only the .c files of forest/ may include this.
+ */
+#ifndef RPF_V2_H
+#define RPF_V2_H
+
+#include "forest/v1.h"
+
+/* The start of the metapage's reserved bytes, which are all zero in format 1. */
+typedef struct RpfV2Meta
+{
+	uint8 routing;
+	uint8 threshold_rule;
+} RpfV2Meta;
+
+RPF_ASSERT_OFFSET(RpfV2Meta, threshold_rule, 1);
+StaticAssertDecl(RPF_ROUTING_CUTS == 0 && RPF_ROUTING_CENTRES == 1 && RPF_ROUTING_UNDECIDED == 2,
+				 "format 2 stores the routing by these numbers");
+
+static inline RpfV2Meta *
+rpf_v2_meta(const char *page)
+{
+	return (RpfV2Meta *) rpf_v1_meta(page)->reserved;
+}
+
+typedef enum RpfV2Kind
+{
+	RPF_V2_NODE = 7,
+	RPF_V2_SEGMENT = 8
+} RpfV2Kind;
+
+/*
+ * Followed by the tiles of the children's centres, their links, their biases, the code of the
+ * node's own centre, and a byte for each child with the leaves that it was built with.
+ */
+typedef struct RpfV2Node
+{
+	RpfV1Header header; /* the bits are those of its own centre */
+	uint32 depth;
+	uint32 built_rows;
+	uint32 built_leaves;
+	float spread;
+	float scale;
+	uint8 count;
+	uint8 tile_bits;
+	uint16 unused;
+	char data[FLEXIBLE_ARRAY_MEMBER];
+} RpfV2Node;
+
+RPF_ASSERT_OFFSET(RpfV2Node, depth, 8);
+RPF_ASSERT_OFFSET(RpfV2Node, built_rows, 12);
+RPF_ASSERT_OFFSET(RpfV2Node, built_leaves, 16);
+RPF_ASSERT_OFFSET(RpfV2Node, spread, 20);
+RPF_ASSERT_OFFSET(RpfV2Node, scale, 24);
+RPF_ASSERT_OFFSET(RpfV2Node, count, 28);
+RPF_ASSERT_OFFSET(RpfV2Node, tile_bits, 29);
+RPF_ASSERT_SIZE(RpfV2Node, 32);
+RPF_ASSERT_OFFSET(RpfTile, scales, 64);
+RPF_ASSERT_SIZE(RpfTile, 128);
+
+/* What sets the size of a node. */
+typedef struct RpfV2NodeShape
+{
+	int sketch;
+	int centre_bits;
+	int tile_bits;
+	int count;
+} RpfV2NodeShape;
+
+static inline size_t
+rpf_v2_node_size(RpfV2NodeShape shape)
+{
+	return sizeof(RpfV2Node) + rpf_tiles_size(shape.sketch, shape.tile_bits, shape.count) +
+		   (sizeof(RpfLink) + sizeof(float) + sizeof(uint8)) * shape.count +
+		   rpf_code_size(shape.sketch, shape.centre_bits);
+}
+
+/*
+ * A segment of either format begins with an RpfV1Segment. In format 2's kind, the capacity is a
+ * multiple of RPF_LANES, and tiles take the place of the units, radii and scales.
+ */
+static inline size_t
+rpf_v2_bytes_per_tile(int sketch, int bits)
+{
+	return rpf_tile_size(sketch, bits) + sizeof(RpfPackedId) * RPF_LANES;
+}
+
+/* The rows that a segment of at most this many bytes can hold. */
+static inline int
+rpf_v2_capacity_within(size_t bytes, int sketch, int bits)
+{
+	if (bytes < sizeof(RpfV1Segment))
+		return 0;
+	return (int) ((bytes - sizeof(RpfV1Segment)) / rpf_v2_bytes_per_tile(sketch, bits)) * RPF_LANES;
+}
+
+/* As the functions of forest/decode.h, for what format 2 adds. */
+extern const char *rpf_v2_meta_problem(const char *page);
+extern void rpf_v2_decode_meta(const char *page, RpfMeta *meta);
+extern void rpf_v2_encode_meta(const RpfMeta *meta, char *page);
+extern const char *rpf_v2_decode_record(const RpfMeta *meta, RpfRecord *record);
+
+/* The views of records that are known to be sound. */
+extern RpfNodeView rpf_v2_view_node(const RpfMeta *meta, const RpfV2Node *node);
+extern RpfSegmentView rpf_v2_view_segment(const RpfMeta *meta, const RpfV1Segment *segment);
+
+#endif

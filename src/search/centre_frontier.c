@@ -1,0 +1,258 @@
+#include "postgres.h"
+
+#include "forest/route.h"
+#include "forest/tile_scan.h"
+#include "search/centre_frontier.h"
+
+/* On the million texts, 12 for each leaf reads a tenth more pages, and 6 reads a third more. */
+#define BREADTH ((RpfBreadth){.at_first = 288, .per_leaf = 24})
+
+/* A leaf of which only the rows that passed a sieve have been appended. */
+typedef struct SievedLeaf
+{
+	RpfStepNumber step;
+	RpfSieve sieve;
+} SievedLeaf;
+
+typedef struct Frontier
+{
+	RpfFrontier methods;
+	RpfIndex *index;
+	RpfFinder *finder;
+	RpfRoute route; /* on the same finder */
+
+	const RpfQuery *query;
+	RpfLeafOrder order;
+	int trees;
+	int64 leaves_taken;
+	RpfTileScan scan;
+	RPF_ARRAY(SievedLeaf) sieved;
+	RpfQueue by_floor; /* steps of leaves whose floors have been above the limit */
+
+	/* For probes. */
+	int trees_routed;
+	RPF_ARRAY(RpfRecordId) routed_leaves;
+} Frontier;
+
+static void
+enter_trees(Frontier *frontier)
+{
+	rpf_finder_start_query(frontier->finder, frontier->query, BREADTH);
+	for (int tree = 0; tree < frontier->trees; tree++)
+	{
+		RpfBranch root = rpf_root_branch(frontier->index, tree);
+
+		rpf_finder_enter(frontier->finder, &root);
+	}
+}
+
+static void
+start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOrder order)
+{
+	Frontier *frontier = (Frontier *) methods;
+
+	frontier->query = query;
+	frontier->order = order;
+	frontier->trees = trees;
+	frontier->leaves_taken = 0;
+	frontier->scan.ahead.count = 0;
+	frontier->sieved.count = 0;
+	rpf_queue_clear(&frontier->by_floor);
+	frontier->trees_routed = 0;
+	frontier->routed_leaves.count = 0;
+	if (order != RPF_BY_PROBE)
+		enter_trees(frontier);
+}
+
+static bool
+take(Frontier *frontier, RpfStepNumber number, double priority, RpfTakenLeaf *leaf)
+{
+	const RpfStep *step = rpf_trail_step(rpf_finder_trail(frontier->finder), number);
+
+	frontier->leaves_taken++;
+	*leaf = (RpfTakenLeaf){number, rpf_link_id(step->link), step->tree, priority};
+	return true;
+}
+
+/* As many leaves as there are trees are always scanned, however near the rows found so far. */
+static bool
+next_by_priority(Frontier *frontier, float threshold, double limit, RpfTakenLeaf *leaf)
+{
+	const RpfFoundLeaf *first = rpf_finder_peek(frontier->finder, 0);
+	double priority = 0;
+	RpfFoundLeaf found;
+
+	if (first == NULL)
+		return false;
+	if (frontier->leaves_taken >= frontier->trees)
+		priority = rpf_leaf_priority(Max(first->key, 0), frontier->leaves_taken + 1);
+	if (!isinf(limit) && priority > threshold * Max(limit, 0))
+		return false;
+	return rpf_finder_next(frontier->finder, &found) && take(frontier, found.step, priority, leaf);
+}
+
+/*
+ * Nodes have no radius, so every leaf's own record must be read. Those that the finder gives first
+ * bring the limit down for the rest.
+ */
+static bool
+next_by_floor(Frontier *frontier, double limit, RpfTakenLeaf *leaf)
+{
+	RpfFoundLeaf found;
+
+	while (!rpf_queue_has_within(&frontier->by_floor, limit))
+	{
+		RpfRecord record;
+		RpfCentreScore scored;
+		float floor;
+
+		if (!rpf_finder_next(frontier->finder, &found))
+			return false;
+		if (!rpf_finder_lock(frontier->finder, found.step, &record))
+			continue;
+		scored = rpf_query_score_centre(frontier->query, &record.leaf.centre);
+		floor = rpf_query_shell_floor(frontier->query, scored, 0, record.leaf.radius);
+		if (isnan(floor) || !isfinite(scored.base))
+			rpf_corrupted(frontier->index,
+						  rpf_id_block(rpf_finder_record(frontier->finder, found.step)),
+						  "leaf has an invalid centre");
+		rpf_unlock_page(&frontier->index->pager);
+		CHECK_FOR_INTERRUPTS();
+		rpf_queue_push(&frontier->by_floor, floor, found.step);
+	}
+	return take(frontier, rpf_pqueue_pop(&frontier->by_floor.pqueue).value, 0, leaf);
+}
+
+static bool
+was_routed(const Frontier *frontier, RpfRecordId id)
+{
+	return RPF_FIND(&frontier->routed_leaves, &id, rpf_compare_ids) != NULL;
+}
+
+/* Routing starts the finder afresh each time. The search that follows covers whatever that drops.
+ */
+static bool
+next_probe(Frontier *frontier, RpfTakenLeaf *leaf)
+{
+	RpfFoundLeaf found;
+
+	while (frontier->trees_routed < frontier->trees)
+		if (rpf_find_routed_leaf(frontier->index, frontier->trees_routed++, frontier->query->point,
+								 &frontier->route, &found.step))
+		{
+			*RPF_APPEND(&frontier->routed_leaves) = rpf_finder_record(frontier->finder, found.step);
+			return take(frontier, found.step, 0, leaf);
+		}
+	if (frontier->trees_routed == frontier->trees)
+	{
+		frontier->trees_routed++;
+		RPF_SORT(&frontier->routed_leaves, rpf_compare_ids);
+		enter_trees(frontier);
+	}
+	while (rpf_finder_next(frontier->finder, &found))
+		if (!was_routed(frontier, rpf_finder_record(frontier->finder, found.step)))
+			return take(frontier, found.step, 0, leaf);
+	return false;
+}
+
+static bool
+next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf)
+{
+	Frontier *frontier = (Frontier *) methods;
+
+	if (frontier->order == RPF_BY_PRIORITY)
+		return next_by_priority(frontier, thresholds.priority, limit, leaf);
+	return frontier->order == RPF_BY_FLOOR ? next_by_floor(frontier, limit, leaf)
+										   : next_probe(frontier, leaf);
+}
+
+/* The caller has set the scan's sieves and its next leaf. */
+static bool
+scan_tiles(Frontier *frontier, RpfStepNumber step, RpfScannedRows *rows)
+{
+	RpfIndex *index = frontier->index;
+	RpfRecord record;
+	RpfLink missing;
+
+	if (!rpf_finder_lock(frontier->finder, step, &record))
+		return false;
+	rpf_tile_scan_begin(&frontier->scan, &record, &index->meta, frontier->query,
+						rpf_finder_table(frontier->finder));
+	rpf_unlock_page(&index->pager);
+	if (rpf_tile_scan_read(&frontier->scan, index, rows, &missing))
+		return true;
+	rpf_finder_recover(frontier->finder, step, missing);
+	return false;
+}
+
+/* Append every row, with the lowest floor. */
+static bool
+list_rows(Frontier *frontier, RpfStepNumber step, RpfScannedRows *rows)
+{
+	RpfIndex *index = frontier->index;
+	RpfLeafScanner scanner;
+	RpfRecord record;
+	RpfLink missing;
+
+	if (!rpf_finder_lock(frontier->finder, step, &record))
+		return false;
+	rpf_scanner_begin(&scanner, index, &record, frontier->query, (RpfCentreScore){0},
+					  RPF_SCAN_FLOORS);
+	rpf_unlock_page(&index->pager);
+	if (rpf_scanner_read(&scanner, index, rows, &missing))
+		return true;
+	rpf_finder_recover(frontier->finder, step, missing);
+	return false;
+}
+
+/* Looking two leaves ahead has the second one's page asked for, in time to find the leaf on it. */
+static bool
+scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
+{
+	Frontier *frontier = (Frontier *) methods;
+	const RpfFoundLeaf *following;
+
+	if (frontier->order != RPF_BY_PRIORITY)
+		return list_rows(frontier, leaf->step, rows);
+	rpf_finder_peek(frontier->finder, 1);
+	following = rpf_finder_peek(frontier->finder, 0);
+	frontier->scan.next_leaf =
+		following != NULL ? rpf_finder_record(frontier->finder, following->step) : 0;
+	frontier->scan.sieve = sieve;
+	frontier->scan.earlier = RPF_PASS_NONE;
+	if (!scan_tiles(frontier, leaf->step, rows))
+		return false;
+	if (sieve.limit < INFINITY)
+		*RPF_APPEND(&frontier->sieved) = (SievedLeaf){leaf->step, sieve};
+	return true;
+}
+
+/* An entry never changes, so its row has the same estimate as before, and is not appended twice. */
+static void
+scan_again(RpfFrontier *methods, RpfScannedRows *rows)
+{
+	Frontier *frontier = (Frontier *) methods;
+	const SievedLeaf *leaves = frontier->sieved.items;
+
+	frontier->scan.sieve = RPF_PASS_ALL;
+	for (size_t i = 0; i < frontier->sieved.count; i++)
+	{
+		frontier->scan.earlier = leaves[i].sieve;
+		frontier->scan.next_leaf = i + 1 < frontier->sieved.count
+									   ? rpf_finder_record(frontier->finder, leaves[i + 1].step)
+									   : 0;
+		scan_tiles(frontier, leaves[i].step, rows);
+	}
+	frontier->sieved.count = 0;
+}
+
+RpfFrontier *
+rpf_centre_frontier_create(RpfIndex *index)
+{
+	Frontier *frontier = palloc0(sizeof(Frontier));
+
+	frontier->methods = (RpfFrontier){start, next, scan, scan_again};
+	frontier->index = index;
+	frontier->finder = frontier->route.finder = rpf_finder_create(index);
+	return &frontier->methods;
+}

@@ -1,0 +1,366 @@
+#include "postgres.h"
+
+#include "forest/children.h"
+#include "page/recent_buffers.h"
+#include "search/cut_frontier.h"
+
+/*
+ * Leaves reached but passed over for each one taken, so that the centres have a choice. The real
+ * sets depend little on it: from 1 to 4, the pages read rise by up to a quarter.
+ */
+#define CHOICE_PER_LEAF 2
+
+/* The best leaf is likely to be scanned next, and one of the two below it after that. */
+#define ANTICIPATED_LEAVES 3
+
+/* What the frontier knows of a step of the trail. */
+typedef struct Place
+{
+	/*
+	 * Of the cuts on the way that the query is on the other side of. By floor it is the largest
+	 * margin, since no row here is nearer than that. Otherwise it is the sum of their squares,
+	 * which would be such a bound if the directions were orthogonal, as they nearly are.
+	 */
+	float crossed;
+
+	/* These are known once it is found to be a leaf. */
+	RpfCentreScore centre_score;
+	RpfPackedId newest_segment;
+} Place;
+
+typedef struct Frontier
+{
+	RpfFrontier methods;
+	RpfIndex *index;
+	bool will_scan;
+	float *scratch; /* room for a point */
+
+	const RpfQuery *query;
+	RpfLeafOrder order;
+	RpfTrail trail;
+	RPF_ARRAY(Place) places; /* by step */
+	RpfQueue subtrees;		 /* steps, by subtree_key() */
+	RpfQueue leaves;		 /* steps, by leaf_key() */
+	int64 leaves_taken;
+	RpfLines likely_segment; /* loaded a little at each step of a descent */
+} Frontier;
+
+/* Each step that the trail adds must be given its place at once. */
+static RpfStepNumber
+add_place(Frontier *frontier, RpfStepNumber step, float crossed)
+{
+	Assert(step == frontier->places.count);
+	*RPF_APPEND(&frontier->places) = (Place){.crossed = crossed};
+	return step;
+}
+
+static Place *
+place_of(const Frontier *frontier, uint64 step)
+{
+	return &frontier->places.items[step];
+}
+
+static RpfRecordId
+record_of(const Frontier *frontier, uint64 step)
+{
+	return rpf_link_id(rpf_trail_step(&frontier->trail, step)->link);
+}
+
+static RpfRecordId
+segment_of(const Frontier *frontier, uint64 step)
+{
+	return rpf_unpack_id(place_of(frontier, step)->newest_segment);
+}
+
+static double
+subtree_key(const Frontier *frontier, RpfStepNumber step)
+{
+	float crossed = place_of(frontier, step)->crossed;
+
+	return frontier->order == RPF_BY_FLOOR ? rpf_query_floor(frontier->query, crossed) : crossed;
+}
+
+static void
+queue_subtree(Frontier *frontier, RpfStepNumber step)
+{
+	rpf_queue_push(&frontier->subtrees, subtree_key(frontier, step), step);
+}
+
+/* The successor covers the same space as the subtree that it replaced, so it has the same key. */
+static void
+recover(Frontier *frontier, RpfStepNumber step, RpfLink missing)
+{
+	RpfSuccession succession;
+
+	if (rpf_trail_recover(&frontier->trail, frontier->index, step, missing, &succession))
+		queue_subtree(frontier, add_place(frontier, succession.successor,
+										  place_of(frontier, succession.replaced)->crossed));
+}
+
+/* Lock a step's record. If it is gone, queue what replaced it and return false. */
+static bool
+lock_step(Frontier *frontier, RpfStepNumber step, RpfRecord *record)
+{
+	if (rpf_trail_lock(&frontier->trail, frontier->index, step, record))
+		return true;
+	recover(frontier, step, rpf_trail_step(&frontier->trail, step)->link);
+	return false;
+}
+
+static double
+leaf_key(const Frontier *frontier, const Place *place, const RpfLeafView *leaf)
+{
+	if (leaf->is_bare) /* it has nothing to go by but its margins */
+		return -INFINITY;
+	if (frontier->order == RPF_BY_FLOOR)
+		return rpf_query_shell_floor(frontier->query, place->centre_score, 0, leaf->radius);
+	if (!(place->crossed > 0)) /* the routed leaves come first, and are always scanned */
+		return 0;
+	return rpf_query_leaf_key(frontier->query, place->centre_score, leaf->spread);
+}
+
+static void
+queue_leaf(Frontier *frontier, RpfStepNumber step, const RpfLeafView *leaf)
+{
+	Place *place = place_of(frontier, step);
+	double key;
+
+	place->newest_segment = rpf_pack_id(rpf_link_id(leaf->newest_segment));
+	if (!leaf->is_bare)
+		place->centre_score = rpf_query_score_centre(frontier->query, &leaf->centre);
+	key = leaf_key(frontier, place, leaf);
+	if (isnan(key) || !isfinite(place->centre_score.base))
+		rpf_corrupted(frontier->index, rpf_id_block(record_of(frontier, step)),
+					  "leaf has an invalid centre");
+	rpf_queue_push(&frontier->leaves, key, step);
+}
+
+static inline RpfStepNumber
+add_child(Frontier *frontier, RpfStepNumber parent, const RpfNodeView *node, RpfChild child)
+{
+	float crossed = place_of(frontier, parent)->crossed;
+
+	crossed = frontier->order == RPF_BY_FLOOR ? Max(crossed, child.distance)
+											  : crossed + child.distance * child.distance;
+	return add_place(
+		frontier,
+		rpf_trail_add_child(&frontier->trail, parent, child.number, node->children[child.number]),
+		crossed);
+}
+
+/* Queue a node's other children, and move *step on to the nearest. False if that is empty. */
+static bool
+pass_node(Frontier *frontier, RpfStepNumber *step, const RpfNodeView *node)
+{
+	const RpfQuery *query = frontier->query;
+	RpfCode point = rpf_plain_code(query->point, query->frame->length);
+	Relation relation = frontier->index->relation;
+	RpfChild children[RPF_SIDES];
+	RpfLink nearest;
+	int count;
+
+	for (int i = 0; i < node->child_count; i++)
+		rpf_anticipate_slot(relation, rpf_link_id(node->children[i]));
+	count = rpf_order_children(query->frame, node, &point, frontier->scratch, children);
+	nearest = node->children[children[0].number];
+	rpf_anticipate_record(relation, rpf_link_id(nearest));
+
+	for (int i = 1; i < count; i++)
+		if (!rpf_link_is_null(node->children[children[i].number]))
+			queue_subtree(frontier, add_child(frontier, *step, node, children[i]));
+	if (rpf_link_is_null(nearest))
+		return false;
+	*step = add_child(frontier, *step, node, children[0]);
+	return true;
+}
+
+/* The loop ends because depth rises along each link. */
+static void
+descend_from(Frontier *frontier, RpfStepNumber step)
+{
+	bool goes_on = true;
+	RpfRecord record;
+
+	while (goes_on && lock_step(frontier, step, &record))
+	{
+		rpf_anticipate_lines(&frontier->likely_segment);
+		if (record.kind == RPF_LEAF)
+			queue_leaf(frontier, step, &record.leaf);
+		goes_on = record.kind == RPF_NODE && pass_node(frontier, &step, &record.node);
+		rpf_unlock_page(&frontier->index->pager);
+		CHECK_FOR_INTERRUPTS();
+	}
+}
+
+static void
+start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOrder order)
+{
+	Frontier *frontier = (Frontier *) methods;
+
+	if (frontier->scratch == NULL)
+		frontier->scratch = rpf_alloc_aligned(sizeof(float) * query->frame->length);
+	frontier->query = query;
+	frontier->order = order;
+	frontier->leaves_taken = 0;
+	frontier->places.count = 0;
+	rpf_trail_clear(&frontier->trail);
+	rpf_queue_clear(&frontier->subtrees);
+	rpf_queue_clear(&frontier->leaves);
+	for (int tree = 0; tree < trees; tree++)
+	{
+		RpfBranch root = rpf_root_branch(frontier->index, tree);
+
+		if (!rpf_link_is_null(root.link))
+			descend_from(frontier,
+						 add_place(frontier, rpf_trail_add_top(&frontier->trail, &root), 0));
+	}
+}
+
+/* The highest key or priority that passes a threshold. */
+static double
+scaled_limit(const Frontier *frontier, float threshold, double limit)
+{
+	return frontier->order == RPF_BY_FLOOR || isinf(limit) ? limit : threshold * Max(limit, 0);
+}
+
+/* Follow the best subtree down to a leaf. Returns false if its key is above `highest_key`. */
+static bool
+descend(Frontier *frontier, double highest_key)
+{
+	RpfPqueue *subtrees = &frontier->subtrees.pqueue;
+	RpfStepNumber step;
+
+	if (!rpf_queue_has_within(&frontier->subtrees, highest_key))
+		return false;
+	step = (RpfStepNumber) rpf_pqueue_pop(subtrees).value;
+	if (subtrees->count > 0)
+		rpf_anticipate_record(frontier->index->relation,
+							  record_of(frontier, subtrees->items[0].value));
+	descend_from(frontier, step);
+	return true;
+}
+
+static bool
+take_leaf(Frontier *frontier, double highest_key, double highest_priority, RpfTakenLeaf *leaf)
+{
+	RpfPqueue *leaves = &frontier->leaves.pqueue;
+
+	while (leaves->count > 0)
+	{
+		RpfStepNumber step = (RpfStepNumber) leaves->items[0].value;
+		double priority = leaves->items[0].key;
+
+		if (frontier->order != RPF_BY_FLOOR)
+			priority = rpf_leaf_priority(priority, frontier->leaves_taken + 1);
+		if (priority > highest_priority)
+			break;
+		rpf_pqueue_pop(leaves);
+		/* The limit may have fallen since the leaf was reached. It then waits for a later round. */
+		if (subtree_key(frontier, step) > highest_key)
+		{
+			queue_subtree(frontier, step);
+			continue;
+		}
+		frontier->leaves_taken++;
+		*leaf = (RpfTakenLeaf){step, record_of(frontier, step),
+							   rpf_trail_step(&frontier->trail, step)->tree, priority};
+		return true;
+	}
+	return false;
+}
+
+static void
+guess_next_segment(Frontier *frontier)
+{
+	const RpfPqueue *leaves = &frontier->leaves.pqueue;
+
+	if (frontier->will_scan && leaves->count > 0)
+		frontier->likely_segment = rpf_guess_record(frontier->index->relation,
+													segment_of(frontier, leaves->items[0].value));
+}
+
+static void
+anticipate_leaves(const Frontier *frontier)
+{
+	const RpfPqueue *leaves = &frontier->leaves.pqueue;
+	Relation relation = frontier->index->relation;
+
+	for (size_t i = 0; frontier->will_scan && i < ANTICIPATED_LEAVES && i < leaves->count; i++)
+	{
+		rpf_anticipate_slot(relation, segment_of(frontier, leaves->items[i].value));
+		if (i == 0)
+			rpf_anticipate_record(relation, record_of(frontier, leaves->items[i].value));
+	}
+}
+
+/*
+ * Each turn of the loop enters a subtree. A leaf that goes back among the subtrees does so with a
+ * key too high to come out again in this call. So only a replacement by another backend can bring
+ * the search to the same place twice, and the loop ends.
+ */
+static bool
+next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf)
+{
+	Frontier *frontier = (Frontier *) methods;
+	const RpfPqueue *leaves = &frontier->leaves.pqueue;
+	bool uses_centres =
+		frontier->order == RPF_BY_PRIORITY && !rpf_has_bare_leaves(&frontier->index->meta);
+	size_t choice = uses_centres ? CHOICE_PER_LEAF * (frontier->leaves_taken + 1) : 1;
+	double highest_key = scaled_limit(frontier, thresholds.crossed, limit);
+	double highest_priority = scaled_limit(frontier, thresholds.priority, limit);
+
+	guess_next_segment(frontier);
+	do
+	{
+		while (leaves->count < choice && descend(frontier, highest_key))
+			continue;
+		if (take_leaf(frontier, highest_key, highest_priority, leaf))
+		{
+			anticipate_leaves(frontier);
+			return true;
+		}
+		/*
+		 * By centres, the best of a full choice has failed, and that is where calibration measured
+		 * a search to end. A floor says nothing of leaves that are yet to be reached, so look on.
+		 */
+		if (uses_centres && leaves->count > 0)
+			return false;
+	} while (descend(frontier, highest_key));
+	return false;
+}
+
+static bool
+scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
+{
+	Frontier *frontier = (Frontier *) methods;
+	RpfIndex *index = frontier->index;
+	RpfLeafScanner scanner;
+	RpfRecord record;
+	RpfLink missing;
+
+	rpf_anticipate_record(index->relation, segment_of(frontier, leaf->step));
+	if (!lock_step(frontier, leaf->step, &record))
+		return false;
+	if (record.kind != RPF_LEAF)
+		rpf_corrupted(index, rpf_id_block(leaf->id), "leaf has become a node");
+	rpf_scanner_begin(&scanner, index, &record, frontier->query,
+					  place_of(frontier, leaf->step)->centre_score,
+					  frontier->order == RPF_BY_FLOOR ? RPF_SCAN_FLOORS : RPF_SCAN_ESTIMATES);
+	rpf_unlock_page(&index->pager);
+
+	if (rpf_scanner_read(&scanner, index, rows, &missing))
+		return true;
+	recover(frontier, leaf->step, missing);
+	return false;
+}
+
+RpfFrontier *
+rpf_cut_frontier_create(RpfIndex *index, bool will_scan)
+{
+	Frontier *frontier = palloc0(sizeof(Frontier));
+
+	frontier->methods = (RpfFrontier){start, next, scan, NULL};
+	frontier->index = index;
+	frontier->will_scan = will_scan;
+	return &frontier->methods;
+}

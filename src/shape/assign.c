@@ -1,0 +1,45 @@
+#include "postgres.h"
+
+#include "shape/assign.h"
+
+void
+rpf_assigner_begin(RpfAssigner *assigner, RpfIndex *index, const RpfCentreSet *centres,
+				   RpfPassRules rules)
+{
+	*assigner = (RpfAssigner){.index = index,
+							  .rules = rules,
+							  .search = rpf_centre_search_create(centres),
+							  .point = rpf_alloc_aligned(sizeof(float) * index->frame->sketch)};
+}
+
+int
+rpf_assign_row(RpfAssigner *assigner, const RpfMember *member)
+{
+	RpfIndex *index = assigner->index;
+	RpfPassRules rules = assigner->rules;
+	RpfAim aim = {assigner->point};
+
+	if ((rpf_mix(member->id) + rules.turn) % rules.stride != 0)
+		return RPF_NO_CENTRE;
+	rpf_kernels->code_decode(&member->code, index->frame->sketch, assigner->point);
+	if (rules.guide_tree != RPF_NO_GUIDE)
+		aim.guide = rpf_find_guide(index, rules.guide_tree, aim.point, &assigner->route);
+	return rpf_choose_centre(assigner->search, aim);
+}
+
+void
+rpf_run_pass(const RpfPass *pass)
+{
+	RpfAssigner assigner;
+	RpfMember member;
+
+	rpf_assigner_begin(&assigner, pass->source->index, pass->centres, pass->rules);
+	rpf_source_rewind(pass->source);
+	while (rpf_source_next(pass->source, &member))
+	{
+		int centre = rpf_assign_row(&assigner, &member);
+
+		if (centre != RPF_NO_CENTRE)
+			pass->take(pass->argument, &member, centre);
+	}
+}

@@ -1,0 +1,50 @@
+/* One pass over rows, which gives each of them, or each of a share of them, to a centre. */
+#ifndef RPF_ASSIGN_H
+#define RPF_ASSIGN_H
+
+#include "forest/route.h"
+#include "shape/centre_set.h"
+#include "shape/row_source.h"
+
+#define RPF_NO_CENTRE RPF_MAX_CENTRES
+#define RPF_NO_GUIDE (-1)
+
+/* Which rows a pass takes, and how they choose. It holds no pointers. */
+typedef struct RpfPassRules
+{
+	int guide_tree; /* or RPF_NO_GUIDE */
+	int stride;		/* it takes one row in this many */
+	int turn;		/* and passes with different turns take different rows */
+} RpfPassRules;
+
+typedef struct RpfPass
+{
+	RpfPassRules rules;
+	const RpfCentreSet *centres;
+	RpfRowSource *source;
+
+	/* Called in the source's order. The member's code lasts until it returns. */
+	void (*take)(void *argument, const RpfMember *member, int centre);
+	void *argument;
+} RpfPass;
+
+/* One process's working memory for a pass, in the current context. */
+typedef struct RpfAssigner
+{
+	RpfIndex *index;
+	RpfPassRules rules;
+	RpfCentreSearch *search;
+	RpfRoute route;
+	float *point;
+} RpfAssigner;
+
+extern void rpf_assigner_begin(RpfAssigner *assigner, RpfIndex *index, const RpfCentreSet *centres,
+							   RpfPassRules rules);
+
+/* RPF_NO_CENTRE if the pass does not take the row. */
+extern int rpf_assign_row(RpfAssigner *assigner, const RpfMember *member);
+
+/* Do a whole pass in this process. */
+extern void rpf_run_pass(const RpfPass *pass);
+
+#endif

@@ -1,0 +1,189 @@
+/*
+ * Rows that do not fit in memory are dealt into temporary files, each for a range of cells. A file
+ * that does not fit either is dealt again, until it holds one cell. Meanwhile a row's cell is kept
+ * above the 48 bits of its id.
+ */
+#include "postgres.h"
+
+#include "commands/tablespace.h"
+
+#include "shape/cell_sort.h"
+
+/* Each has a buffer of one page. */
+#define MAX_FILES 128
+
+/* Cells differ in size, so files aim this far below the budget. */
+#define FILE_FILL 0.5
+
+#define ID_BITS 48
+#define ID_MASK ((UINT64CONST(1) << ID_BITS) - 1)
+
+/* The rows of the cells from `first` up to `end`. */
+typedef struct Range
+{
+	int first;
+	int end;
+	RpfRowSource rows;
+} Range;
+
+struct RpfCellSort
+{
+	RpfIndex *index;
+	MemoryContext context;
+	size_t memory;
+	double row_bytes;
+
+	RPF_ARRAY(Range) pending; /* the lowest cells last */
+	int dealt_first;		  /* of the cells that are being dealt, into the last few of those */
+	int cells_per_file;
+
+	RpfBatch *batch; /* the rows of the cells before `batch_end` that have not been taken */
+	bool is_sorted;
+	int batch_end;
+	int64 position;
+};
+
+static void
+begin_dealing(RpfCellSort *sort, int first, int end, int64 rows)
+{
+	double files = ceil((double) rows * sort->row_bytes / (FILE_FILL * (double) sort->memory));
+	int count = (int) Min(Max(files, 2), MAX_FILES);
+
+	PrepareTempTablespaces();
+	sort->dealt_first = first;
+	sort->cells_per_file = (end - first + count - 1) / count;
+	for (int file = (end - first - 1) / sort->cells_per_file; file >= 0; file--)
+	{
+		int start = first + file * sort->cells_per_file;
+
+		*RPF_APPEND(&sort->pending) =
+			(Range){start, Min(end, start + sort->cells_per_file), rpf_source_of_file(sort->index)};
+	}
+}
+
+static int
+cell_of(const RpfMember *tagged)
+{
+	return (int) (tagged->id >> ID_BITS);
+}
+
+static void
+deal(RpfCellSort *sort, const RpfMember *tagged)
+{
+	size_t file = (cell_of(tagged) - sort->dealt_first) / sort->cells_per_file;
+
+	rpf_source_spool(&sort->pending.items[sort->pending.count - 1 - file].rows, tagged);
+}
+
+RpfCellSort *
+rpf_cell_sort_begin(RpfIndex *index, int cells, int64 rows, double bytes, size_t memory)
+{
+	RpfCellSort *sort = palloc0(sizeof(RpfCellSort));
+
+	*sort = (RpfCellSort){.index = index,
+						  .context = CurrentMemoryContext,
+						  .memory = memory,
+						  .row_bytes = bytes / (double) rows};
+	if (bytes <= (double) memory)
+	{
+		sort->batch = rpf_batch_create(rows);
+		sort->batch_end = cells;
+	}
+	else
+		begin_dealing(sort, 0, cells, rows);
+	return sort;
+}
+
+void
+rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell)
+{
+	MemoryContext caller = MemoryContextSwitchTo(sort->context);
+	RpfMember tagged = {member->code, member->id | (uint64) cell << ID_BITS};
+
+	if (sort->batch != NULL)
+		rpf_batch_add(sort->batch, &tagged);
+	else
+		deal(sort, &tagged);
+	MemoryContextSwitchTo(caller);
+}
+
+/* A counting sort, which keeps the order within a cell. The batch's scratch space holds the copy.
+ */
+static void
+sort_batch(RpfBatch *batch, int first, int end)
+{
+	RpfMember *copy = memcpy(batch->scratch, batch->members, sizeof(RpfMember) * batch->count);
+	int64 *starts = palloc0(sizeof(int64) * (end - first + 1));
+
+	for (int64 i = 0; i < batch->count; i++)
+		starts[cell_of(&copy[i]) - first + 1]++;
+	for (int cell = 1; cell < end - first; cell++)
+		starts[cell] += starts[cell - 1];
+	for (int64 i = 0; i < batch->count; i++)
+		batch->members[starts[cell_of(&copy[i]) - first]++] = copy[i];
+	pfree(starts);
+}
+
+static RpfRowSource
+take_from_batch(RpfCellSort *sort, int cell)
+{
+	RpfBatch *batch = sort->batch;
+	int64 start = sort->position;
+
+	if (!sort->is_sorted)
+		sort_batch(batch, cell, sort->batch_end);
+	sort->is_sorted = true;
+	while (sort->position < batch->count && cell_of(&batch->members[sort->position]) == cell)
+		batch->members[sort->position++].id &= ID_MASK;
+	return rpf_source_of_members(sort->index, batch->members + start, sort->position - start);
+}
+
+/* Pass a range's rows on to narrower ranges or, if it is one cell, to a file of plain ids. */
+static RpfRowSource
+deal_again(RpfCellSort *sort, Range *range)
+{
+	RpfRowSource whole_cell = rpf_source_of_file(sort->index);
+	bool is_one_cell = range->end - range->first == 1;
+	RpfMember member;
+
+	if (!is_one_cell)
+		begin_dealing(sort, range->first, range->end, range->rows.count);
+	rpf_source_rewind(&range->rows);
+	while (rpf_source_next(&range->rows, &member))
+		if (is_one_cell)
+			rpf_source_spool(&whole_cell, &(RpfMember){member.code, member.id & ID_MASK});
+		else
+			deal(sort, &member);
+	return whole_cell;
+}
+
+/* The loop ends because each range that is dealt again leaves narrower ones. */
+RpfRowSource
+rpf_cell_sort_take(RpfCellSort *sort, int cell)
+{
+	MemoryContext caller = MemoryContextSwitchTo(sort->context);
+	RpfRowSource rows = {0};
+
+	if (sort->batch != NULL && cell >= sort->batch_end)
+	{
+		rpf_batch_free(sort->batch);
+		sort->batch = NULL;
+	}
+	while (sort->batch == NULL && rows.count == 0)
+	{
+		Range range = sort->pending.items[--sort->pending.count];
+
+		Assert(range.first == cell);
+		sort->batch = rpf_batch_load(&range.rows, sort->memory);
+		sort->is_sorted = false;
+		sort->batch_end = range.end;
+		sort->position = 0;
+		if (sort->batch == NULL)
+			rows = deal_again(sort, &range);
+		rpf_source_close(&range.rows);
+	}
+	if (sort->batch != NULL)
+		rows = take_from_batch(sort, cell);
+	MemoryContextSwitchTo(caller);
+	return rows;
+}

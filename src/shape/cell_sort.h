@@ -1,0 +1,20 @@
+/*
+ * Sorting rows by the number of the cell that they belong to, in bounded memory. The server's own
+ * sort reads the catalog, which VACUUM's repairs must not.
+ */
+#ifndef RPF_CELL_SORT_H
+#define RPF_CELL_SORT_H
+
+#include "shape/batch.h"
+
+typedef struct RpfCellSort RpfCellSort;
+
+/* `bytes` is what all the rows would take in a batch. It all lives in the current context. */
+extern RpfCellSort *rpf_cell_sort_begin(RpfIndex *index, int cells, int64 rows, double bytes,
+										size_t memory);
+extern void rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell);
+
+/* Call this once for each cell, in order. The caller closes the source before the next call. */
+extern RpfRowSource rpf_cell_sort_take(RpfCellSort *sort, int cell);
+
+#endif

@@ -1,0 +1,312 @@
+/*
+ * A tree of centres is made in four steps:
+ *
+ * 1. Grow a tree by cuts on a sample, and take its leaves' centres.
+ * 2. Settle them: give rows to their centres, and move each centre to the mean of its rows.
+ * 3. Group the centres into nodes, and those into nodes, until one is left.
+ * 4. Give every row to its centre, and write each centre's rows, its cell, as a leaf.
+ *
+ * A cell with more rows than a leaf may hold is built in the same way, as a subtree. So when memory
+ * has no room for a centre for each leaf, fewer will do.
+ */
+#include "postgres.h"
+
+#include "forest/leaf_write.h"
+#include "shape/cell_sort.h"
+#include "shape/cluster.h"
+#include "shape/settle.h"
+
+#define SAMPLE_PER_CENTRE 16
+#define MIN_SAMPLE 256
+
+/* The million texts get leaves of 280 rows. With 160 a query reads a third more pages. */
+#define LEAF_ROWS_FACTOR 21
+#define MIN_LEAF_ROWS 64
+
+/* The average leaf is built at least this many times below leaf_size, as cells differ that much. */
+#define ROOM_TO_GROW 3
+
+/*
+ * Each step takes a share of the rows, but enough for a centre's mean to be steady. On the
+ * million texts, four steps read a seventh fewer pages than two. More rows in a step gained
+ * nothing.
+ */
+#define SETTLING_STEPS 3
+#define MAX_SETTLING_STRIDE 6
+#define SETTLING_ROWS_PER_CENTRE 24
+
+/* A set of centres may take this share of the memory. It is copied for a pass, and for workers. */
+#define CENTRES_SHARE 3
+
+/* Far more than enough, since a node has several children. */
+#define MAX_LEVELS 32
+
+/* The nodes over a set of centres. Level 0 groups the centres, and the last has one group. */
+typedef struct Plan
+{
+	RpfGrouping levels[MAX_LEVELS];
+	int height;
+	uint16 *cell_of_centre; /* cells are numbered in the order in which they are written */
+	int cells;
+} Plan;
+
+typedef struct Settlement
+{
+	RpfBuilder *builder;
+	RpfRowSource *source;
+	size_t memory;
+	bool is_cell; /* of a larger settlement */
+	RpfCentreSet *centres;
+	Plan plan;
+	RpfCellSort *sort;
+} Settlement;
+
+static RpfSubtree settle(Settlement settlement, uint32 depth);
+
+/*
+ * A leaf costs a search about as much as a few kilobytes of its entries do, and a build pays for
+ * the number of leaves. So leaves have more rows in a larger index, and where entries are shorter.
+ */
+static int
+leaf_rows(const RpfMeta *meta)
+{
+	double entry_bytes =
+		(double) rpf_tile_size(rpf_sketch_length(meta->dimensions), meta->short_bits) / RPF_LANES;
+	double rows = LEAF_ROWS_FACTOR * cbrt((double) rpf_rows_held(meta)) / sqrt(entry_bytes);
+
+	return Max(1, Min(meta->leaf_size / ROOM_TO_GROW, (int) Max(rows, MIN_LEAF_ROWS)));
+}
+
+typedef struct Means
+{
+	RpfCentreSet *centres;
+	int64 *counts;
+	int sketch;
+} Means;
+
+static void
+add_to_means(void *argument, const RpfMember *member, int centre)
+{
+	Means *means = argument;
+
+	rpf_add_to_mean(rpf_centre(means->centres, centre), means->sketch, &member->code, 1,
+					++means->counts[centre]);
+}
+
+/*
+ * A cell's rows have been guided already. Without a guide, the nearest of two distinct centres
+ * cannot be the same for all the rows that they are the means of, so the cell is sure to be
+ * divided.
+ */
+static void
+run_pass(const Settlement *settlement, RpfPass pass)
+{
+	RpfBuilder *builder = settlement->builder;
+	MemoryContext caller = MemoryContextSwitchTo(
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest pass", ALLOCSET_DEFAULT_SIZES));
+
+	pass.rules.guide_tree =
+		builder->tree > 0 && !settlement->is_cell ? builder->tree - 1 : RPF_NO_GUIDE;
+	pass.centres = settlement->centres;
+	pass.source = settlement->source;
+	if (builder->share_pass != NULL && !settlement->is_cell)
+		builder->share_pass(&pass, builder->argument);
+	else
+		rpf_run_pass(&pass);
+	MemoryContextDelete(MemoryContextSwitchTo(caller));
+}
+
+/* A centre that gets no row stays where it is. */
+static void
+settle_centres(Settlement *settlement)
+{
+	int count = rpf_centre_count(settlement->centres);
+	size_t size = rpf_centre_set_size(settlement->centres);
+	int64 stride = settlement->source->count / SETTLING_ROWS_PER_CENTRE / count;
+
+	for (int step = 0; step < SETTLING_STEPS; step++)
+	{
+		Means means = {memcpy(palloc(size), settlement->centres, size),
+					   palloc0(sizeof(int64) * count), settlement->builder->index->frame->sketch};
+
+		rpf_prepare_centres(settlement->builder, settlement->centres);
+		run_pass(settlement,
+				 (RpfPass){.rules = {.stride = (int) Min(Max(stride, 1), MAX_SETTLING_STRIDE),
+									 .turn = step},
+						   .take = add_to_means,
+						   .argument = &means});
+		pfree(settlement->centres);
+		pfree(means.counts);
+		settlement->centres = means.centres;
+	}
+	rpf_prepare_centres(settlement->builder, settlement->centres);
+}
+
+static void
+number_cells(Plan *plan, int level, int group)
+{
+	const RpfGrouping *grouping = &plan->levels[level];
+
+	for (int i = grouping->starts[group]; i < grouping->starts[group + 1]; i++)
+		if (level > 0)
+			number_cells(plan, level - 1, grouping->members[i]);
+		else
+			plan->cell_of_centre[grouping->members[i]] = plan->cells++;
+}
+
+static void
+plan_nodes(Settlement *settlement)
+{
+	Plan *plan = &settlement->plan;
+	int capacity = rpf_node_capacity(&settlement->builder->index->meta);
+	const float *points = rpf_centre(settlement->centres, 0);
+	int count = rpf_centre_count(settlement->centres);
+
+	plan->cell_of_centre = palloc(sizeof(uint16) * count);
+	do
+	{
+		if (plan->height == MAX_LEVELS)
+			elog(ERROR, "centres could not be grouped");
+		plan->levels[plan->height] = rpf_group_points(settlement->builder, points, count, capacity);
+		points = plan->levels[plan->height].centres;
+		count = plan->levels[plan->height++].count;
+	} while (count > 1);
+	number_cells(plan, plan->height - 1, 0);
+}
+
+static void
+add_to_cell(void *argument, const RpfMember *member, int centre)
+{
+	Settlement *settlement = argument;
+	int cell = settlement->plan.cell_of_centre[centre];
+
+	rpf_cell_sort_add(settlement->sort, member, cell);
+}
+
+static RpfSubtree
+write_leaf(const Settlement *settlement, uint32 depth)
+{
+	RpfBuilder *builder = settlement->builder;
+	RpfRowSource *source = settlement->source;
+	RpfBatch *typical;
+	RpfSubtree leaf;
+	double bytes;
+
+	if (source->origin == RPF_FROM_MEMORY)
+		return rpf_build_leaf(builder, depth, source->members, source->count);
+	typical = rpf_batch_sample(source, MIN_SAMPLE, settlement->memory, &builder->splitter->random,
+							   &bytes);
+	leaf = rpf_stream_into_leaf(builder, source, depth, typical);
+	rpf_batch_free(typical);
+	return leaf;
+}
+
+/* The recursion ends, as a cell that has all the rows is made a leaf whatever its size. */
+static RpfSubtree
+write_cell(const Settlement *settlement, int cell, uint32 depth)
+{
+	RpfRowSource rows = rpf_cell_sort_take(settlement->sort, cell);
+	Settlement inner = {settlement->builder, &rows, settlement->memory / 2, .is_cell = true};
+	RpfSubtree built = {0};
+
+	if (rows.count == settlement->source->count && settlement->is_cell)
+		built = write_leaf(&inner, depth);
+	else if (rows.count > 0)
+		built = settle(inner, depth);
+	rpf_source_close(&rows);
+	return built;
+}
+
+/* Children are written before their parents. Empty ones are left out. */
+static RpfSubtree
+write_group(const Settlement *settlement, int level, int group, uint32 depth)
+{
+	RpfIndex *index = settlement->builder->index;
+	const Plan *plan = &settlement->plan;
+	const RpfGrouping *grouping = &plan->levels[level];
+	RpfSubtree *children = palloc(sizeof(RpfSubtree) * RPF_MAX_CHILDREN);
+	RpfSubtree built = {0};
+	int count = 0;
+
+	for (int i = grouping->starts[group]; i < grouping->starts[group + 1]; i++)
+	{
+		int member = grouping->members[i];
+
+		children[count] = level > 0
+							  ? write_group(settlement, level - 1, member, depth + 1)
+							  : write_cell(settlement, plan->cell_of_centre[member], depth + 1);
+		count += children[count].rows > 0;
+	}
+	if (count > 0)
+		built = rpf_write_centre_node(&index->pager, &index->meta, settlement->builder->tree, depth,
+									  children, count);
+	pfree(children);
+	return built;
+}
+
+/* Returns the bytes that all the rows would take in a batch. */
+static double
+seed_centres(Settlement *settlement)
+{
+	RpfBuilder *builder = settlement->builder;
+	size_t per_centre = rpf_centre_set_bytes_per_centre(builder->index->frame->sketch);
+	double leaves = ceil((double) settlement->source->count / leaf_rows(&builder->index->meta));
+	size_t room = Min(settlement->memory / CENTRES_SHARE / per_centre, RPF_MAX_CENTRES);
+	int wanted = (int) Max(2, Min(leaves, (double) room));
+	double bytes;
+	RpfBatch *sample =
+		rpf_batch_sample(settlement->source, Max(MIN_SAMPLE, (int64) SAMPLE_PER_CENTRE * wanted),
+						 settlement->memory - settlement->memory / CENTRES_SHARE,
+						 &builder->splitter->random, &bytes);
+
+	settlement->centres = rpf_seed_centres(builder, sample, wanted);
+	rpf_batch_free(sample);
+	return bytes;
+}
+
+static RpfSubtree
+divide(Settlement *settlement, uint32 depth)
+{
+	double bytes = seed_centres(settlement);
+	Plan *plan = &settlement->plan;
+
+	if (rpf_centre_count(settlement->centres) == 1)
+		return write_leaf(settlement, depth);
+	settle_centres(settlement);
+	plan_nodes(settlement);
+	settlement->sort =
+		rpf_cell_sort_begin(settlement->builder->index, plan->cells, settlement->source->count,
+							bytes, settlement->memory / 2);
+	run_pass(settlement, (RpfPass){.rules.stride = 1, .take = add_to_cell, .argument = settlement});
+	pfree(settlement->centres);
+	return write_group(settlement, plan->height - 1, 0, depth);
+}
+
+static RpfSubtree
+settle(Settlement settlement, uint32 depth)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	MemoryContext context;
+	RpfSubtree built;
+
+	check_stack_depth();
+	settlement.memory = Max(settlement.memory, RPF_LEAST_BUILD_MEMORY);
+	/* The first rewind allocates the source's buffers, which must not go with the context below. */
+	rpf_source_rewind(settlement.source);
+	if (settlement.source->count <= settlement.builder->index->meta.leaf_size)
+		return write_leaf(&settlement, depth);
+
+	context = AllocSetContextCreate(caller, "rpforest subtree", ALLOCSET_DEFAULT_SIZES);
+	MemoryContextSwitchTo(context);
+	built = divide(&settlement, depth);
+	MemoryContextSwitchTo(caller);
+	built.outline = rpf_copy_outline(built.outline);
+	MemoryContextDelete(context);
+	return built;
+}
+
+RpfSubtree
+rpf_settle(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
+{
+	return settle((Settlement){builder, source, builder->memory}, depth);
+}
