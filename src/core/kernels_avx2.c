@@ -25,6 +25,16 @@ widen_floats(const float *source)
 	return _mm256_cvtps_pd(_mm_loadu_ps(source));
 }
 
+PRIMITIVE void
+store_bytes(uint8_t *target, const Ints values[2])
+{
+	__m256i shorts = _mm256_permute4x64_epi64(
+		_mm256_packs_epi32((__m256i) values[0], (__m256i) values[1]), 0xd8);
+
+	_mm_storeu_si128((__m128i *) target, _mm_packs_epi16(_mm256_castsi256_si128(shorts),
+														 _mm256_extracti128_si256(shorts, 1)));
+}
+
 PRIMITIVE float
 sum_lanes(Floats lanes)
 {

@@ -25,6 +25,12 @@ widen_floats(const float *source)
 	return _mm512_cvtps_pd(_mm256_loadu_ps(source));
 }
 
+PRIMITIVE void
+store_bytes(uint8_t *target, const Ints values[1])
+{
+	_mm_storeu_si128((__m128i *) target, _mm512_cvtepi32_epi8((__m512i) values[0]));
+}
+
 PRIMITIVE float
 sum_lanes(Floats lanes)
 {

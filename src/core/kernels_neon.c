@@ -27,6 +27,15 @@ widen_floats(const float *source)
 	return (Doubles) vcvt_f64_f32(vld1_f32(source));
 }
 
+PRIMITIVE void
+store_bytes(uint8_t *target, const Ints values[4])
+{
+	int16x8_t first = vmovn_high_s32(vmovn_s32((int32x4_t) values[0]), (int32x4_t) values[1]);
+	int16x8_t last = vmovn_high_s32(vmovn_s32((int32x4_t) values[2]), (int32x4_t) values[3]);
+
+	vst1q_s8((int8_t *) target, vmovn_high_s16(vmovn_s16(first), last));
+}
+
 PRIMITIVE float
 sum_lanes(Floats lanes)
 {

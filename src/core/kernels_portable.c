@@ -21,6 +21,13 @@ widen_floats(const float *source)
 	return (Doubles){source[0], source[1]};
 }
 
+PRIMITIVE void
+store_bytes(uint8_t *target, const Ints values[4])
+{
+	for (int i = 0; i < RPF_LANES; i++)
+		target[i] = (uint8_t) values[i / WIDTH][i % WIDTH];
+}
+
 PRIMITIVE float
 sum_lanes(Floats lanes)
 {

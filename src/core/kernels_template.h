@@ -406,38 +406,45 @@ PRIMITIVE void
 tabulate_levels(const float *restrict point, int n, const float *steps, int levels,
 				uint8_t *restrict entries)
 {
-#define HALVES(bit)                                                                                \
-	{                                                                                              \
-		HALF(0, bit), HALF(1, bit), HALF(2, bit), HALF(3, bit), HALF(4, bit), HALF(5, bit),        \
-			HALF(6, bit), HALF(7, bit), HALF(8, bit), HALF(9, bit), HALF(10, bit), HALF(11, bit),  \
-			HALF(12, bit), HALF(13, bit), HALF(14, bit), HALF(15, bit)                             \
-	}
-#define HALF(entry, bit) ((entry) & (bit) ? 0.5F : -0.5F)
-	static const float halves[4][16] = {HALVES(1), HALVES(2), HALVES(4), HALVES(8)};
+	float halves[4][16];
 	float factors[RPF_MAX_TABLE_LEVELS];
 
+	for (int bit = 0; bit < 4; bit++)
+		for (int entry = 0; entry < 16; entry++)
+			halves[bit][entry] = (entry >> bit & 1) != 0 ? 0.5F : -0.5F;
 	for (int level = 0; level < levels; level++)
 		factors[level] = steps[level] > 1e-30F ? 1 / steps[level] : 0;
 	for (long group = 0; group < n / 4; group++)
 	{
 		const float *four = point + 4 * group;
-		uint8_t *out = entries + (group % 2 * (n / 8) + group / 2) * 16;
-		float left[16];
+		uint8_t *out = entries + ((group & 1) * (n / 8) + (group >> 1)) * 16;
+		Floats left[GROUP];
 
-		_Pragma("GCC unroll 1") for (int i = 0; i < 16; i++) left[i] =
-			(four[0] * halves[0][i] + four[1] * halves[1][i]) +
-			(four[2] * halves[2][i] + four[3] * halves[3][i]);
+		UNROLL
+		for (int v = 0; v < GROUP; v++)
+			left[v] = (load_floats(halves[0] + v * WIDTH) * four[0] +
+					   load_floats(halves[1] + v * WIDTH) * four[1]) +
+					  (load_floats(halves[2] + v * WIDTH) * four[2] +
+					   load_floats(halves[3] + v * WIDTH) * four[3]);
 		for (int level = 0; level < levels; level++, out += rpf_table_level_size(n))
-			_Pragma("GCC unroll 1") for (int i = 0; i < 16; i++)
-			{
-				float rounded = left[i] * factors[level] + (RPF_TABLE_ZERO + 0.5F);
-				int32_t entry;
+		{
+			Ints rounded[GROUP];
 
-				rounded = rounded > 0 ? rounded : 0;
-				entry = (int32_t) (rounded < 2 * RPF_TABLE_ZERO ? rounded : 2 * RPF_TABLE_ZERO);
-				out[i] = (uint8_t) entry;
-				left[i] -= (float) (entry - RPF_TABLE_ZERO) * steps[level];
+			UNROLL
+			for (int v = 0; v < GROUP; v++)
+			{
+				Floats in_steps = left[v] * factors[level] + (RPF_TABLE_ZERO + 0.5F);
+				/* Only a damaged point gives anything else, and that must not reach the conversion.
+				 */
+				Ints is_in_range = (in_steps >= 0) & (in_steps < 2 * RPF_TABLE_ZERO + 1);
+
+				rounded[v] =
+					__builtin_convertvector((Floats) ((Ints) in_steps & is_in_range), Ints);
+				left[v] -=
+					__builtin_convertvector(rounded[v] - RPF_TABLE_ZERO, Floats) * steps[level];
 			}
+			store_bytes(out, rounded);
+		}
 	}
 }
 

@@ -18,6 +18,8 @@ typedef double Doubles __attribute__((vector_size(4 * WIDTH)));
 PRIMITIVE Ints widen_bytes(const int8_t *source);
 PRIMITIVE Ints widen_shorts(const int16_t *source);
 PRIMITIVE Doubles widen_floats(const float *source);
+/* Write 16 values that each fit a signed byte. */
+PRIMITIVE void store_bytes(uint8_t *target, const Ints values[RPF_LANES / WIDTH]);
 /* The upper half is added to the lower until one lane is left. */
 PRIMITIVE float sum_lanes(Floats lanes);
 /* The Hadamard stages of stride 1, 2, ... below WIDTH. */

@@ -410,17 +410,25 @@ rpf_child_bias(RpfMetric metric, const RpfCode *child, float spread, const RpfCo
 }
 
 /*
- * distance_slack has the code's error and the rounding of both points. For inner product they move
- * the score by twice that times the query's norm, and the sum is rounded as in rpf_query_floor().
+ * Of a 10-bit code this reads only the high bytes, which takes half the time. The two bits that are
+ * left out move each element by at most three steps, and a tenth more covers the rounding.
+ *
+ * distance_slack has the code's own error and the rounding of both points. For inner product such a
+ * move changes the score by twice as much times the query's norm, and the sum is rounded as in
+ * rpf_query_floor().
  */
 float
 rpf_query_code_floor(const RpfQuery *query, const RpfCode *code)
 {
-	float score = rpf_query_score(query, code);
+	bool is_shortened = code->bits == 10;
+	RpfCode high = {code->data, 4 * code->scale, code->length, 8};
+	float moved = is_shortened ? 3.1F * code->scale * sqrtf(code->length) : 0;
+	float score = rpf_query_score(query, is_shortened ? &high : code);
 
 	if (!isfinite(score)) /* damage, which the caller reports */
 		return score;
 	if (!is_inner_product(query))
-		return rpf_query_floor(query, sqrtf(score));
-	return score - 2 * query->norm * query->distance_slack - 4 * query->summing * query->ceiling;
+		return rpf_query_floor(query, sqrtf(score) - moved);
+	return score - 2 * query->norm * (query->distance_slack + moved) -
+		   4 * query->summing * query->ceiling;
 }

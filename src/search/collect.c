@@ -16,10 +16,12 @@
 
 /*
  * An exact search gives up the tree for a pass over the store once it has spent this share of what
- * that would cost. In rows of such a pass, these are the costs of a page, of an entry in a leaf,
- * and of a row that is bounded out of order.
+ * that would cost. Centres have only their leaves' radii, which rule out nearly all or nearly none.
  */
-#define PATIENCE 0.15
+#define PATIENCE_WITH_CUTS 0.4
+#define PATIENCE_WITH_CENTRES 0.1
+
+/* In rows of such a pass, roughly: a page, an entry in a leaf, and a row bounded out of order. */
 #define PAGE_COST 3.0
 #define ENTRY_COST 0.3
 #define BOUNDING_COST 3.0
@@ -320,8 +322,9 @@ tree_costs_too_much(const RpfCollector *collector)
 	double spent = PAGE_COST * (double) collector->leaves_scanned +
 				   ENTRY_COST * (double) collector->scanned.count +
 				   BOUNDING_COST * collector->seen->members;
+	double patience = rpf_has_centres(&index->meta) ? PATIENCE_WITH_CENTRES : PATIENCE_WITH_CUTS;
 
-	return collector->order == RPF_BY_FLOOR && spent > PATIENCE * pass;
+	return collector->order == RPF_BY_FLOOR && spent > patience * pass;
 }
 
 static void

@@ -33,7 +33,7 @@
  */
 #define SETTLING_STEPS 3
 #define MAX_SETTLING_STRIDE 6
-#define SETTLING_ROWS_PER_CENTRE 24
+#define SETTLING_ROWS_PER_CENTRE 16
 
 /* A set of centres may take this share of the memory. It is copied for a pass, and for workers. */
 #define CENTRES_SHARE 3
