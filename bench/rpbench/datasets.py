@@ -130,6 +130,16 @@ def _texts() -> Split:
     return points[HELD_OUT:], points[:HELD_OUT]
 
 
+def questions() -> Array:
+    """Real questions, as queries against the texts that are unlike those."""
+    path = DATA / "questions.txt.gz"
+    if not path.exists():
+        raise FileNotFoundError(f"{path} is missing: bench/README.md says where to get it")
+    lines = gzip.decompress(path.read_bytes()).decode().splitlines()
+    chosen = [lines[i] for i in np.random.default_rng(0).permutation(len(lines))[:HELD_OUT]]
+    return unit_length(embeddings.embed("questions", chosen, embeddings.quick_minilm))
+
+
 SOURCES: dict[str, Callable[[], Split]] = {
     "fashion": _fashion,
     "glove": lambda: hold_out(unit_length(read_matrix(DATA / "glove100.npy"))),

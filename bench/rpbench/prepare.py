@@ -10,7 +10,10 @@ def run(choices: Choices) -> None:
     for spec in choices.sets or compare.PLANS:
         print(f"preparing {spec}", flush=True)
         truth = Truth(datasets.load(spec, choices.quick))
-        if "floors" in compare.PLANS.get(spec, compare.Plan()).parts:
+        parts = compare.PLANS.get(spec, compare.Plan()).parts
+        if "questions" in parts:
+            datasets.questions()
+        if "floors" in parts:
             for kind in floors.FAISS_KINDS:
                 floors.faiss_index(kind, truth)
     if choices.sets:

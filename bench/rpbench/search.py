@@ -1,6 +1,7 @@
 """Timing many queries in one statement, on the server's own clock."""
 
-from collections.abc import Callable, Iterable
+import statistics
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ from .truth import Truth
 
 PILOT = 5
 PASSES = 3
+TURNS = 3
 
 
 @dataclass(frozen=True)
@@ -95,3 +97,28 @@ def sweep(
         method.steps(k),
         lambda step: measure_point(table, truth, budget, {method.knob: step}, k, where),
     )
+
+
+def _time_again(table: Table, point: Point) -> float:
+    statement = for_each_query(table, table.nearest("q.v", 10), point["queries"])
+    settings = {**FORCE_INDEX, **table.method.settings, table.method.knob: point["knob"]}
+    with table.server.settings(settings):
+        return run_queries(table.server, statement)[1]
+
+
+def sweep_in_turns(
+    tables: Sequence[Table], truth: Truth, budget: Callable[[Table], Budget]
+) -> list[list[Point]]:
+    """A curve for each table. Each time is the median of passes that the tables take in turns, so
+    that a change in the machine's speed falls on all alike."""
+    curves = [sweep(table, truth, budget(table)) for table in tables]
+    points = [
+        (table, curve[step])
+        for step in range(max(map(len, curves), default=0))
+        for table, curve in zip(tables, curves, strict=True)
+        if step < len(curve)
+    ]
+    passes = [[_time_again(table, point) for table, point in points] for _ in range(TURNS)]
+    for (_, point), times in zip(points, zip(*passes, strict=True), strict=True):
+        point["ms"] = statistics.median(times)
+    return curves

@@ -2,7 +2,6 @@
 
 #include <string.h>
 
-#include "core/frame.h"
 #include "core/pqueue.h"
 #include "core/select.h"
 
@@ -16,20 +15,6 @@
 #define SPACING_QUERIES 96
 #define SPACING_NEIGHBOURS 8
 #define MIN_SPACING_SAMPLE 32
-
-void
-rpf_add_to_mean(float *mean, int sketch, const RpfCode *point, int64_t weight, int64_t total)
-{
-	float offset[RPF_MAX_SKETCH];
-
-	if (weight == total)
-	{
-		rpf_kernels->code_decode(point, sketch, mean);
-		return;
-	}
-	rpf_kernels->code_subtract(mean, point, sketch, offset);
-	rpf_kernels->add_scaled(mean, offset, -(float) weight / (float) total, sketch);
-}
 
 RpfRowCode
 rpf_encode(const float *point, int length, int min_bits, float tolerance, void *out)

@@ -78,13 +78,6 @@ rpf_rescale(float *point, float factor, int length)
 		point[i] *= factor;
 }
 
-/*
- * Move the mean of some points to that of one more, which brings their weight to `total`. Unlike a
- * sum, this keeps its precision in a tight cluster far from the origin.
- */
-extern void rpf_add_to_mean(float *mean, int sketch, const RpfCode *point, int64_t weight,
-							int64_t total);
-
 /* Encode with the fewest bits, from min_bits up, that meet the tolerance. out has room for 32. */
 extern RpfRowCode rpf_encode(const float *point, int length, int min_bits, float tolerance,
 							 void *out);

@@ -33,3 +33,17 @@ rpf_make_guide(const float *point, const RpfCode *centre, float *guide)
 	norm = rpf_norm(guide, centre->length);
 	rpf_rescale(guide, norm > 1e-18F ? 1 / norm : 0, centre->length);
 }
+
+void
+rpf_add_to_mean(float *mean, int sketch, const RpfCode *point, int64_t weight, int64_t total)
+{
+	float offset[RPF_MAX_SKETCH];
+
+	if (weight == total)
+	{
+		rpf_kernels->code_decode(point, sketch, mean);
+		return;
+	}
+	rpf_kernels->code_subtract(mean, point, sketch, offset);
+	rpf_kernels->add_scaled(mean, offset, -(float) weight / (float) total, sketch);
+}

@@ -1,4 +1,4 @@
-/* Which of several centres a row goes to. Builds and inserts choose alike. */
+/* Which of several centres a row goes to, in builds and inserts alike, and how a centre moves. */
 #ifndef RPF_SETTLING_H
 #define RPF_SETTLING_H
 
@@ -27,5 +27,12 @@ extern float rpf_settling_loss(RpfAim aim, const RpfCode *centre);
 
 /* Write the guide that a row takes from this centre to the next tree. Zeros if it lies on it. */
 extern void rpf_make_guide(const float *point, const RpfCode *centre, float *guide);
+
+/*
+ * Move the mean of some points to that of one more, which brings their weight to `total`. Unlike a
+ * sum, this keeps its precision in a tight cluster far from the origin.
+ */
+extern void rpf_add_to_mean(float *mean, int sketch, const RpfCode *point, int64_t weight,
+							int64_t total);
 
 #endif

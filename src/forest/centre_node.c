@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "core/settling.h"
 #include "forest/centre_node.h"
 #include "forest/entries.h"
 #include "forest/v2.h"

@@ -255,6 +255,10 @@ extern void rpf_v1_decode_meta(const char *page, RpfMeta *meta);
 extern void rpf_v1_encode_meta(const RpfMeta *meta, char *page);
 extern const char *rpf_v1_decode_record(const RpfMeta *meta, RpfRecord *record);
 
+/* The checks of a segment that do not depend on how its entries are laid out. */
+extern const char *rpf_v1_segment_problem(const RpfMeta *meta, const RpfV1Segment *stored,
+										  size_t size, size_t entry_size);
+
 /* The view of a segment that is known to be sound. */
 extern RpfSegmentView rpf_v1_view_segment(const RpfMeta *meta, const RpfV1Segment *segment);
 

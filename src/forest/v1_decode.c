@@ -118,12 +118,11 @@ rpf_v1_view_segment(const RpfMeta *meta, const RpfV1Segment *segment)
 							.older_rows = segment->older_rows};
 }
 
-static const char *
-decode_segment(const RpfMeta *meta, const RpfV1Segment *stored, size_t size,
-			   RpfSegmentView *segment)
+const char *
+rpf_v1_segment_problem(const RpfMeta *meta, const RpfV1Segment *stored, size_t size,
+					   size_t entry_size)
 {
 	int bits = rpf_tree_short_bits(meta, stored->header.tree);
-	size_t entry_size = rpf_v1_entry_size(rpf_sketch_length(meta->dimensions), bits);
 
 	if (size < sizeof(*stored) || size != sizeof(*stored) + entry_size * stored->capacity)
 		return "segment has the wrong size";
@@ -132,8 +131,20 @@ decode_segment(const RpfMeta *meta, const RpfV1Segment *stored, size_t size,
 		return "segment has an invalid count";
 	if (rpf_link_is_null(stored->older) != (stored->position == 0))
 		return "segment has a broken chain";
-	*segment = rpf_v1_view_segment(meta, stored);
 	return NULL;
+}
+
+static const char *
+decode_segment(const RpfMeta *meta, const RpfV1Segment *stored, size_t size,
+			   RpfSegmentView *segment)
+{
+	size_t entry_size = rpf_v1_entry_size(rpf_sketch_length(meta->dimensions),
+										  rpf_tree_short_bits(meta, stored->header.tree));
+	const char *problem = rpf_v1_segment_problem(meta, stored, size, entry_size);
+
+	if (problem == NULL)
+		*segment = rpf_v1_view_segment(meta, stored);
+	return problem;
 }
 
 const char *

@@ -95,15 +95,12 @@ decode_segment(const RpfMeta *meta, const RpfV1Segment *stored, size_t size,
 			   RpfSegmentView *segment)
 {
 	size_t per_tile = rpf_v2_bytes_per_tile(rpf_sketch_length(meta->dimensions), meta->short_bits);
+	const char *problem = rpf_v1_segment_problem(meta, stored, size, per_tile / RPF_LANES);
 
-	if (size < sizeof(*stored) ||
-		size != sizeof(*stored) + per_tile * (stored->capacity / RPF_LANES))
-		return "segment has the wrong size";
-	if (stored->count > stored->capacity || stored->capacity % RPF_LANES != 0 ||
-		stored->header.bits != meta->short_bits)
+	if (problem != NULL)
+		return problem;
+	if (stored->capacity % RPF_LANES != 0)
 		return "segment has an invalid count";
-	if (rpf_link_is_null(stored->older) != (stored->position == 0))
-		return "segment has a broken chain";
 	*segment = rpf_v2_view_segment(meta, stored);
 	return NULL;
 }

@@ -47,7 +47,7 @@ enter_trees(Frontier *frontier)
 }
 
 static void
-start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOrder order)
+frontier_start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOrder order)
 {
 	Frontier *frontier = (Frontier *) methods;
 
@@ -156,7 +156,7 @@ next_probe(Frontier *frontier, RpfTakenLeaf *leaf)
 }
 
 static bool
-next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf)
+frontier_next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf)
 {
 	Frontier *frontier = (Frontier *) methods;
 
@@ -207,7 +207,7 @@ list_rows(Frontier *frontier, RpfStepNumber step, RpfScannedRows *rows)
 
 /* Looking two leaves ahead has the second one's page asked for, in time to find the leaf on it. */
 static bool
-scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
+frontier_scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
 {
 	Frontier *frontier = (Frontier *) methods;
 	const RpfFoundLeaf *following;
@@ -229,7 +229,7 @@ scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedR
 
 /* An entry never changes, so its row has the same estimate as before, and is not appended twice. */
 static void
-scan_again(RpfFrontier *methods, RpfScannedRows *rows)
+frontier_scan_again(RpfFrontier *methods, RpfScannedRows *rows)
 {
 	Frontier *frontier = (Frontier *) methods;
 	const SievedLeaf *leaves = frontier->sieved.items;
@@ -251,7 +251,8 @@ rpf_centre_frontier_create(RpfIndex *index)
 {
 	Frontier *frontier = palloc0(sizeof(Frontier));
 
-	frontier->methods = (RpfFrontier){start, next, scan, scan_again};
+	frontier->methods =
+		(RpfFrontier){frontier_start, frontier_next, frontier_scan, frontier_scan_again};
 	frontier->index = index;
 	frontier->finder = frontier->route.finder = rpf_finder_create(index);
 	return &frontier->methods;

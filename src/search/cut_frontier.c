@@ -193,7 +193,7 @@ descend_from(Frontier *frontier, RpfStepNumber step)
 }
 
 static void
-start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOrder order)
+frontier_start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOrder order)
 {
 	Frontier *frontier = (Frontier *) methods;
 
@@ -299,7 +299,7 @@ anticipate_leaves(const Frontier *frontier)
  * the search to the same place twice, and the loop ends.
  */
 static bool
-next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf)
+frontier_next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf)
 {
 	Frontier *frontier = (Frontier *) methods;
 	const RpfPqueue *leaves = &frontier->leaves.pqueue;
@@ -330,7 +330,7 @@ next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf 
 }
 
 static bool
-scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
+frontier_scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
 {
 	Frontier *frontier = (Frontier *) methods;
 	RpfIndex *index = frontier->index;
@@ -359,7 +359,7 @@ rpf_cut_frontier_create(RpfIndex *index, bool will_scan)
 {
 	Frontier *frontier = palloc0(sizeof(Frontier));
 
-	frontier->methods = (RpfFrontier){start, next, scan, NULL};
+	frontier->methods = (RpfFrontier){frontier_start, frontier_next, frontier_scan, NULL};
 	frontier->index = index;
 	frontier->will_scan = will_scan;
 	return &frontier->methods;

@@ -163,14 +163,16 @@ plan_nodes(Settlement *settlement)
 	int count = rpf_centre_count(settlement->centres);
 
 	plan->cell_of_centre = palloc(sizeof(uint16) * count);
-	do
+	for (plan->height = 0; plan->height == 0 || count > 1; plan->height++)
 	{
+		RpfGrouping level = rpf_group_points(settlement->builder, points, count, capacity);
+
 		if (plan->height == MAX_LEVELS)
 			elog(ERROR, "centres could not be grouped");
-		plan->levels[plan->height] = rpf_group_points(settlement->builder, points, count, capacity);
-		points = plan->levels[plan->height].centres;
-		count = plan->levels[plan->height++].count;
-	} while (count > 1);
+		plan->levels[plan->height] = level;
+		points = level.centres;
+		count = level.count;
+	}
 	number_cells(plan, plan->height - 1, 0);
 }
 

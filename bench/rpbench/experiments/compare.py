@@ -1,19 +1,20 @@
 """rpforest beside pgvector's HNSW and IVFFlat."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-from .. import floors, serving
+from .. import datasets, floors, serving
 from ..curves import Point, knob_at
 from ..lab import Lab
-from ..methods import METHODS, Method
-from ..search import measure_point, sweep
+from ..methods import METHODS
+from ..search import Budget, measure_point, sweep, sweep_in_turns
 from ..table import Table
 from ..truth import Truth
 
 IN_SERVICE = ("clients", "connect", "cold", "small-cache")
-PARTS = ("curve", "default", "k100", *IN_SERVICE, "insert", "floors")
+USUAL_PARTS = ("curve", "default", "k100", *IN_SERVICE, "insert", "floors")
+PARTS = (*USUAL_PARTS, "questions")
 SERVICE_RECALL = 0.95
 
 
@@ -22,12 +23,13 @@ class Plan:
     """What a set gets by default. Each pgvector index costs minutes."""
 
     methods: tuple[str, ...] = ("rpforest", "avx2", "hnsw", "ivfflat")
-    parts: tuple[str, ...] = PARTS
+    parts: tuple[str, ...] = USUAL_PARTS
 
 
 WITH_BEST_CASE = Plan(tuple(METHODS))
 RATIO_ONLY = Plan(("rpforest", "hnsw"), ("curve", "default", "insert"))
 PLANS = {
+    "texts": Plan(("rpforest", "avx2", "hnsw"), PARTS),
     "fashion": WITH_BEST_CASE,
     "glove": Plan(),
     "minilm": WITH_BEST_CASE,
@@ -48,44 +50,78 @@ def _compare_on(lab: Lab, spec: str) -> None:
     plan = PLANS.get(spec, Plan())
     parts = {part for part in lab.choices.parts or plan.parts if lab.wants(part)}
     truth = Truth(lab.load(spec))
-    for name in lab.choices.methods or plan.methods:
-        if name == "avx2" and not lab.choices.methods and lab.machine["Kernels"] != "avx512":
-            continue
-        variants = lab.choices.index_options if name == "rpforest" else []
-        for options in variants or [""]:
-            method = METHODS[name].with_options(options)
-            with lab.stage("compare", spec, method.name):
-                _measure_method(lab, spec, truth, method, parts & _parts_of(name))
+    if parts.intersection(IN_SERVICE):
+        parts |= {"curve", "service"}
+    with lab.stage("compare", spec):
+        tables = _build_all(lab, spec, truth, lab.choices.methods or plan.methods)
+        if "curve" in parts:
+            _measure_curves(lab, spec, "curve", tables, truth)
+        if "questions" in parts:
+            _measure_questions(lab, spec, tables, truth)
+        for table in tables:
+            _measure_method(lab, spec, truth, table, parts & _parts_of(table))
     if "floors" in parts:
         for kind in floors.FAISS_KINDS:
             lab.measure(("compare", spec, kind, "curves"), floors.faiss_curves, kind, truth)
 
 
-def _parts_of(method: str) -> set[str]:
-    if method == "rpforest":
-        return set(PARTS)
-    return set(PARTS) - {"floors"} if method == "hnsw" else {"curve", "default", "insert"}
+def _parts_of(table: Table) -> set[str]:
+    name = table.method.name.partition(" ")[0]  # options follow it
+    if name == "rpforest":
+        return {*PARTS, "service"}
+    return {*PARTS, "service"} - {"floors"} if name == "hnsw" else {"default", "insert"}
 
 
 def _build(table: Table) -> dict[str, float]:
     return {"seconds": table.build(), "bytes": table.index_bytes(), **table.data.shape}
 
 
-def _measure_method(lab: Lab, spec: str, truth: Truth, method: Method, parts: set[str]) -> None:
+def _build_all(lab: Lab, spec: str, truth: Truth, names: Sequence[str]) -> list[Table]:
+    tables = []
+    for name in names:
+        if name == "avx2" and not lab.choices.methods and lab.machine["Kernels"] != "avx512":
+            continue
+        for options in (lab.choices.index_options if name == "rpforest" else []) or [""]:
+            table = Table(lab.server, truth.data, METHODS[name].with_options(options))
+            lab.server.run("CHECKPOINT")
+            if lab.measure(("compare", spec, table.method.name, "build"), _build, table):
+                tables.append(table)
+    for table in tables:
+        table.warm()
+    return tables
+
+
+def _budget(lab: Lab, table: Table) -> Budget:
+    return lab.budget(2, 200) if table.method.name == "ivfflat" else lab.budget(3, 500)
+
+
+def _measure_curves(lab: Lab, spec: str, part: str, tables: list[Table], truth: Truth) -> None:
+    curves = sweep_in_turns(tables, truth, lambda table: _budget(lab, table))
+    for table, curve in zip(tables, curves, strict=True):
+        lab.measure(("compare", spec, table.method.name, part), list, curve)
+
+
+def _measure_questions(lab: Lab, spec: str, tables: list[Table], truth: Truth) -> None:
+    asked = replace(truth.data, queries=datasets.questions()[: len(truth.data.queries)])
+    for table in tables:
+        table.set_queries(asked.queries)
+    _measure_curves(lab, spec, "questions", tables, Truth(asked))
+    for table in tables:
+        table.set_queries(truth.data.queries)
+
+
+def _measure_method(lab: Lab, spec: str, truth: Truth, table: Table, parts: set[str]) -> None:
+    method = table.method
+
     def measure(part: str, function: Callable[..., Any], *arguments: object) -> Any:
         key = ("compare", spec, method.name, part)
         return lab.measure(key, function, *arguments) if part in parts else None
 
-    parts = parts | {"build"} | ({"curve", "service"} if parts.intersection(IN_SERVICE) else set())
-    table = Table(lab.server, truth.data, method)
-    if not measure("build", _build, table):
-        return
     table.warm()
-    budget = lab.budget(
-        2 if method.name == "ivfflat" else 3, 200 if method.name == "ivfflat" else 500
+    budget, brief = _budget(lab, table), lab.budget(1, 150)
+    curve: list[Point] | None = (
+        lab.results.tree("compare")[spec][method.name]["curve"] if "service" in parts else None
     )
-    brief = lab.budget(1, 150)
-    curve: list[Point] | None = measure("curve", sweep, table, truth, budget)
     measure("default", measure_point, table, truth, budget)
     measure("k100", sweep, table, truth, lab.budget(1, 150, 300), 100)
     settings = {method.knob: knob_at(curve, SERVICE_RECALL)} if curve else None

@@ -14,15 +14,15 @@ from ..table import FORCE_INDEX, Table
 from ..truth import Truth
 
 PARTS = ()
-SETS = ("fashion", "glove", "minilm")
+SETS = ("texts", "fashion", "glove", "minilm")
 TARGETS = (0.95, 0.99)
 EXECUTOR = "executor"
 PERF_OPTIONS = "--quiet --no-buildid-cache -e cpu-clock -F 1999 --call-graph dwarf,16384"
 
 # A sample belongs to the phase of the innermost function on its stack that matches.
 PHASES = {
-    "tree descent": r"rpf_frontier_(start|next)",
-    "leaf scan": r"rpf_frontier_scan|shortlist_rows",
+    "tree descent": r"frontier_(start|next)|rpf_finder_(enter|peek|next)",
+    "leaf scan": r"frontier_scan(_again)?|rpf_tile_scan_read|shortlist_rows",
     "bounding rows": r"rpf_collect_nearest",
     "exact ranking": r"rpf_ranking_next|rpf_ranking_measure",
     "rest of the scan": r"index_getnext_tid|index_rescan",

@@ -18,6 +18,7 @@ from .markdown import (
 )
 
 RECALLS = (0.95, 0.99)
+ASKED = "asked questions"
 
 
 def time_cell(curve: Sequence[Point] | None, recall: float) -> str:
@@ -31,13 +32,16 @@ def time_cell(curve: Sequence[Point] | None, recall: float) -> str:
     )
 
 
-def speedup(ours: Sequence[Point] | None, theirs: Sequence[Point] | None, recall: float) -> str:
+def _speedup(ours: Sequence[Point] | None, theirs: Sequence[Point] | None, recall: float) -> str:
     if not ours or not theirs:
         return ""
     our_ms, their_ms = time_at(ours, recall), time_at(theirs, recall)
     if our_ms is None:
         return "not reached"
-    return ratio(their_ms, our_ms) if their_ms else f"over {ratio(theirs[-1]['ms'], our_ms)}"
+    if not their_ms:
+        return f"over {ratio(theirs[-1]['ms'], our_ms)}"
+    cheapest = theirs[0]["recall"]
+    return ratio(their_ms, our_ms) + (f" ({cheapest:.3f})" if cheapest > recall else "")
 
 
 def _indexes(compared: Tree) -> Iterator[tuple[list[str], Tree]]:
@@ -58,10 +62,13 @@ def _ratios(compared: Tree, ours: str, theirs: str) -> str:
             [
                 set_name(spec),
                 f"{we['build']['rows']:,} x {we['build']['dimensions']}",
-                *(speedup(we.get("curve"), they.get("curve"), recall) for recall in RECALLS),
+                *(_speedup(we.get("curve"), they.get("curve"), recall) for recall in RECALLS),
                 *(ratio(dig(they, *cost), dig(we, *cost)) for cost in costs),
             ]
         )
+        if "questions" in we and "questions" in they:
+            speedups = (_speedup(we["questions"], they["questions"], r) for r in RECALLS)
+            rows.append([f"{set_name(spec)}, {ASKED}", "", *speedups, "", "", ""])
     return table(
         ["Set", "Rows x dimensions", "Query at 0.95", "Query at 0.99", "Build", "Insert", "Size"],
         rows,
@@ -70,16 +77,15 @@ def _ratios(compared: Tree, ours: str, theirs: str) -> str:
 
 def _queries(compared: Tree) -> str:
     header = ["Set", "Index", "ms at 0.9", "ms at 0.95", "ms at 0.99", "Default settings"]
-    rows = (
-        [
-            *label,
-            *(time_cell(parts["curve"], recall) for recall in (0.9, *RECALLS)),
-            recall_and_time(parts.get("default")),
-            *(time_cell(parts.get("k100"), recall) for recall in RECALLS),
-        ]
-        for label, parts in _indexes(compared)
-        if "curve" in parts
-    )
+    rows = []
+    for (data, index), parts in _indexes(compared):
+        if "curve" in parts:
+            times = [time_cell(parts["curve"], recall) for recall in (0.9, *RECALLS)]
+            deeper = [time_cell(parts.get("k100"), recall) for recall in RECALLS]
+            rows.append([data, index, *times, recall_and_time(parts.get("default")), *deeper])
+        if "questions" in parts:
+            times = [time_cell(parts["questions"], recall) for recall in (0.9, *RECALLS)]
+            rows.append([f"{data}, {ASKED}", index, *times, "", "", ""])
     return table([*header, "k = 100: ms at 0.95", "k = 100: ms at 0.99"], rows)
 
 

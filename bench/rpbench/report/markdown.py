@@ -10,12 +10,12 @@ from ..datasets import parse
 Tree = dict[str, Any]
 
 NAMES = {
+    "texts": "Mixed texts",
     "fashion": "Fashion-MNIST",
     "glove": "GloVe",
     "glove-raw": "GloVe, raw",
     "minilm": "MiniLM",
     "mpnet": "mpnet",
-    "texts": "Mixed texts",
     "million": "Generated million",
     "segmentation": "Image segmentation",
     "parkinsons": "Parkinson's",
