@@ -5,6 +5,7 @@
 
 #include "am/am.h"
 #include "am/options.h"
+#include "am/unused_distance.h"
 #include "compat.h"
 #include "table/filter.h"
 #include "table/opclass.h"
@@ -18,6 +19,7 @@ _PG_init(void)
 {
 	rpf_register_options();
 	rpf_watch_queries();
+	rpf_skip_unused_distances();
 }
 
 /* The server works out every other property itself. */

@@ -1,0 +1,51 @@
+-- A distance that a query only orders by is not computed, and every reader of it still gets it.
+CALL make_items('clusters', 600, 0);
+ALTER TABLE items ALTER v SET STORAGE EXTERNAL;
+INSERT INTO items SELECT * FROM points('clusters', 600, 1, 300);
+INSERT INTO items SELECT id + 1000, v FROM items WHERE id % 3 = 0;
+CALL make_forest();
+SET rpforest.recall = 1;
+SELECT distance_to(vec('clusters', 600, -1)) AS distance \gset
+
+CREATE FUNCTION saves_pages(ordered text, selected text) RETURNS bool LANGUAGE sql
+RETURN pages_read(ordered) < pages_read(selected);
+
+SELECT saves_pages(format('SELECT id FROM items ORDER BY %s LIMIT 20', :'distance'),
+                   format('SELECT id, %s FROM items ORDER BY 2 LIMIT 20', :'distance')) AS at_top,
+       saves_pages(format('SELECT ARRAY(SELECT id FROM items ORDER BY %s LIMIT 20)', :'distance'),
+                   format('SELECT ARRAY(SELECT %s FROM items ORDER BY 1 LIMIT 20)', :'distance'))
+       AS in_subplan;
+
+-- Each statement is run as it is, since the top of its plan is what matters.
+CREATE FUNCTION rows_at_top(query text, uses_index bool) RETURNS text[] LANGUAGE plpgsql AS $$
+DECLARE
+    found_rows text[] := '{}';
+    item record;
+BEGIN
+    PERFORM set_config('enable_indexscan', uses_index::text, true),
+            set_config('enable_seqscan', (NOT uses_index)::text, true),
+            set_config('enable_sort', (NOT uses_index)::text, true);
+    IF uses_index THEN
+        PERFORM require_forest(query);
+    END IF;
+    FOR item IN EXECUTE query LOOP
+        found_rows := found_rows || item::text;
+    END LOOP;
+    RETURN found_rows;
+END $$;
+
+SELECT name, compare_rows(rows_at_top(query, true), rows_at_top(query, false))
+FROM (VALUES
+    ('only ordered', 'SELECT id % 1000 FROM items ORDER BY $d LIMIT 12 OFFSET 3'),
+    ('selected', 'SELECT id % 1000, $d FROM items ORDER BY 2 LIMIT 12'),
+    ('in an expression', 'SELECT 1 - ($d), id % 1000 FROM items ORDER BY $d LIMIT 12'),
+    ('with ties', 'SELECT id % 1000 FROM items ORDER BY $d FETCH FIRST 12 ROWS WITH TIES'),
+    ('with ties, counted', 'SELECT cardinality(ARRAY(SELECT id FROM items ORDER BY $d
+                                                     FETCH FIRST 12 ROWS WITH TIES)) < 20'),
+    ('a subquery beside it', 'SELECT (SELECT items.id % 1000 + n FROM generate_series(1, 1) n)
+                              FROM items ORDER BY $d LIMIT 12'),
+    ('whole rows of a CTE', 'WITH near AS MATERIALIZED (SELECT id % 1000 FROM items ORDER BY $d LIMIT 12)
+                             SELECT near FROM near'),
+    ('ranked', 'SELECT rank() OVER (ORDER BY $d) FROM items LIMIT 12'),
+    ('locked', 'SELECT id % 1000 FROM items ORDER BY $d LIMIT 12 FOR UPDATE')) cases (name, form),
+    replace(form, '$d', :'distance') query;
