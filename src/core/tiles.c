@@ -94,9 +94,9 @@ rpf_sum_table_start(RpfSumTable *table, const float *point, int sketch)
 /*
  * Both errors are of b . q, and so count times the row's scale.
  *
- * The code's error is a share of the row's radius, and about 1 / sqrt(sketch) of it lies along
- * q - c. The table's is a rounding to its step in each of sketch / 4 entries, which plane k counts
- * 2^k times. That does not shrink as the query nears the centre, so in a tight cluster far from the
+ * The code's error is a share of the row's radius, and about 1 / sqrt(sketch) of it lies along q -
+ * c. The table's is a rounding to its step in each of sketch / 4 entries, which plane k counts 2^k
+ * times. That does not shrink as the query nears the centre, so in a tight cluster far from the
  * origin one table is not enough.
  */
 RpfTileQuery

@@ -1,6 +1,6 @@
 /*
- * Which side of a cut a point goes to. Inserts, searches, calibration and the checker all ask
- * here, so they cannot disagree.
+ * Which side of a cut a point goes to. Inserts, searches, calibration and the checker all ask here,
+ * so they cannot disagree.
  */
 #ifndef RPF_CHILDREN_H
 #define RPF_CHILDREN_H

@@ -69,8 +69,8 @@ extern RpfSubtree rpf_write_node(RpfIndex *index, int tree, uint32 depth, const 
 
 /*
  * Point a branch at another subtree, in one WAL record, unless it has changed since it was read. A
- * parent with centres takes the new subtree's outline in the same record.
- * The caller holds the tree's switch lock, exclusively unless the branch is null, or owns the tree.
+ * parent with centres takes the new subtree's outline in the same record. The caller holds the
+ * tree's switch lock, exclusively unless the branch is null, or owns the tree.
  */
 extern bool rpf_switch_branch(RpfIndex *index, const RpfBranch *branch, RpfLink link);
 

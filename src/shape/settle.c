@@ -27,9 +27,8 @@
 #define ROOM_TO_GROW 3
 
 /*
- * Each step takes a share of the rows, but enough for a centre's mean to be steady. On the
- * million texts, four steps read a seventh fewer pages than two. More rows in a step gained
- * nothing.
+ * Each step takes a share of the rows, but enough for a centre's mean to be steady. On the million
+ * texts, four steps read a seventh fewer pages than two. More rows in a step gained nothing.
  */
 #define SETTLING_STEPS 3
 #define MAX_SETTLING_STRIDE 6
