@@ -27,7 +27,8 @@ typedef struct Options
 	double recall;
 } Options;
 
-/* The rules of a split are zero unless they are given, since giving one also chooses the routing.
+/*
+ * The rules of a split are zero unless they are given, since giving one also chooses the routing.
  */
 static const Options defaults = {
 	.trees = DEFAULT_TREES, .routing = RPF_ROUTING_UNDECIDED, .recall = DEFAULT_RECALL};
@@ -143,7 +144,8 @@ options_of(Relation relation)
 	return relation->rd_options != NULL ? (const Options *) relation->rd_options : &defaults;
 }
 
-/* Options that only the paper's trees had mean those trees, as they did before there were others.
+/*
+ * Options that only the paper's trees had mean those trees, as they did before there were others.
  */
 static RpfRouting
 routing_for(const Options *options)

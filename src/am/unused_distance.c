@@ -11,7 +11,8 @@
 
 static ExecutorStart_hook_type next_start_hook;
 
-/* The scan of ours whose rows a plan gives out just as they are, or NULL. WITH TIES compares them.
+/*
+ * The scan of ours whose rows a plan gives out just as they are, or NULL. WITH TIES compares them.
  */
 static IndexScanState *
 scan_at_top(PlanState *node)

@@ -434,7 +434,8 @@ tabulate_levels(const float *restrict point, int n, const float *steps, int leve
 			for (int v = 0; v < GROUP; v++)
 			{
 				Floats in_steps = left[v] * factors[level] + (RPF_TABLE_ZERO + 0.5F);
-				/* Only a damaged point gives anything else, and that must not reach the conversion.
+				/*
+				 * Only a damaged point gives anything else, and that must not reach the conversion.
 				 */
 				Ints is_in_range = (in_steps >= 0) & (in_steps < 2 * RPF_TABLE_ZERO + 1);
 

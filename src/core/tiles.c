@@ -7,7 +7,8 @@
 /* A finer table is used once the rounding of the coarser is this share of the codes' own error. */
 #define TOLERATED_ROUNDING 0.5F
 
-/* A table leaves at most half its step. The next covers that with one entry to spare on each side.
+/*
+ * A table leaves at most half its step. The next covers that with one entry to spare on each side.
  */
 #define STEP_RATIO (2.0F * (RPF_TABLE_ZERO - 1))
 

@@ -14,7 +14,8 @@
  */
 #define MAX_NARROW_LEAVES 4
 
-/* Inserts split leaves into small nodes. Counting those as larger bounds the pages that are read.
+/*
+ * Inserts split leaves into small nodes. Counting those as larger bounds the pages that are read.
  */
 #define LEAST_COUNTED_CHILDREN 12
 

@@ -35,7 +35,8 @@ extern RpfFinder *rpf_finder_create(RpfIndex *index);
 extern void rpf_finder_start_query(RpfFinder *finder, const RpfQuery *query, RpfBreadth breadth);
 extern void rpf_finder_start_point(RpfFinder *finder, const float *point, RpfBreadth breadth);
 
-/* Add a tree. Only a caller that keeps its records from being freed may add less than a whole one.
+/*
+ * Add a tree. Only a caller that keeps its records from being freed may add less than a whole one.
  */
 extern void rpf_finder_enter(RpfFinder *finder, const RpfBranch *top);
 

@@ -20,7 +20,8 @@ extern RpfSubtree rpf_leaf_finish(RpfLeafWriter *writer);
 extern RpfSubtree rpf_write_leaf(RpfIndex *index, int tree, uint32 depth, const RpfMember *members,
 								 int64 count);
 
-/* Put a leaf of one row at a null branch. Returns false if another backend has put one there first.
+/*
+ * Put a leaf of one row at a null branch. Returns false if another backend has put one there first.
  */
 extern bool rpf_start_leaf(RpfIndex *index, const RpfBranch *branch, const RpfMember *member);
 

@@ -12,7 +12,8 @@
 /* Up to here cuts are the default: margins rule out much, also in an exact search. */
 #define MAX_DIMENSIONS_BY_CUTS 64
 
-/* Leaves of centres are built far smaller. One that is split costs a search more than a long one.
+/*
+ * Leaves of centres are built far smaller. One that is split costs a search more than a long one.
  */
 #define CENTRES_LEAF_SIZE 1024
 

@@ -129,7 +129,8 @@ was_routed(const Frontier *frontier, RpfRecordId id)
 	return RPF_FIND(&frontier->routed_leaves, &id, rpf_compare_ids) != NULL;
 }
 
-/* Routing starts the finder afresh each time. The search that follows covers whatever that drops.
+/*
+ * Routing starts the finder afresh each time. The search that follows covers whatever that drops.
  */
 static bool
 next_probe(Frontier *frontier, RpfTakenLeaf *leaf)

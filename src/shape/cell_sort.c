@@ -107,7 +107,8 @@ rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell)
 	MemoryContextSwitchTo(caller);
 }
 
-/* A counting sort, which keeps the order within a cell. The batch's scratch space holds the copy.
+/*
+ * A counting sort, which keeps the order within a cell. The batch's scratch space holds the copy.
  */
 static void
 sort_batch(RpfBatch *batch, int first, int end)

@@ -246,7 +246,8 @@ search_nearest_groups(RpfCentreSearch *search, RpfPqueue *shortlist, size_t choi
 	}
 }
 
-/* Of equal losses the lowest number wins, so the choice does not depend on the shortlist's order.
+/*
+ * Of equal losses the lowest number wins, so the choice does not depend on the shortlist's order.
  */
 int
 rpf_choose_centre(RpfCentreSearch *search, RpfAim aim)

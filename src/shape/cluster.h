@@ -23,7 +23,8 @@ typedef struct RpfGrouping
 	float *centres; /* of the groups, one after another */
 } RpfGrouping;
 
-/* Divide points, which lie one after another, into groups of at most `capacity`, which is above 1.
+/*
+ * Divide points, which lie one after another, into groups of at most `capacity`, which is above 1.
  */
 extern RpfGrouping rpf_group_points(RpfBuilder *builder, const float *points, int count,
 									int capacity);
