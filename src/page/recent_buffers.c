@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "pgstat.h"
 #include "portability/instr_time.h"
 #include "storage/buf_internals.h"
@@ -57,7 +58,9 @@ rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strat
 	Buffer *hint = hint_for(relation, block);
 	Buffer buffer = *hint;
 
-	if (buffer > 0 && !RelationUsesLocalBuffers(relation) && is_fully_used(buffer) &&
+	/* ReadRecentBuffer() is not charged to VACUUM, which would then outrun its cost limit. */
+	if (buffer > 0 && !VacuumCostActive && !RelationUsesLocalBuffers(relation) &&
+		is_fully_used(buffer) &&
 		ReadRecentBuffer(rpf_relation_file(relation), MAIN_FORKNUM, block, buffer))
 	{
 		pgstat_count_buffer_read(relation);

@@ -110,7 +110,7 @@ for my $row ('NULL', 'embedding(1, 120)')
 
 # A row that arrives in the middle of a cleanup may have been missed by it.
 my ($vacuum, $writer) = ($node->session, $node->session);
-$vacuum->query('INSERT INTO items VALUES (0); SET vacuum_cost_delay = 20; SET vacuum_cost_limit = 10');
+$vacuum->query('INSERT INTO items VALUES (0); SET vacuum_cost_delay = 5; SET vacuum_cost_limit = 10');
 $vacuum->submit('VACUUM items; SELECT pg_stat_force_next_flush()');
 $node->await(
 	"SELECT count(*) > 0 FROM pg_locks WHERE locktype = 'tuple' AND pid = " . $vacuum->backend,
