@@ -5,6 +5,8 @@
  */
 #include "postgres.h"
 
+#include "commands/tablespace.h"
+
 #include "build/build.h"
 
 /* A process takes this many blocks of a window at a time. */
@@ -12,6 +14,14 @@
 
 /* A window's choices may take this share of the memory. */
 #define WINDOW_SHARE 16
+
+struct RpfTrace
+{
+	MemoryContext context;
+	RpfCentreSet *centres;
+	RpfWindow *only_window; /* NULL if there are several, which are then in the file */
+	BufFile *file;
+};
 
 static uint16 *
 choice_for(RpfWindow *window, RpfRowId id)
@@ -54,42 +64,135 @@ rpf_choose_centres(RpfBuild *build)
 		RpfMember member;
 
 		while (next_point(sweep, &member))
-			*choice_for(window, member.id) = rpf_assign_row(&assigner, &member);
+		{
+			uint16 *choice = choice_for(window, member.id);
+
+			*choice = rpf_assign_row(
+				&assigner, &member,
+				*choice != RPF_NO_CENTRE ? rpf_centre(build->former_centres, *choice) : NULL);
+		}
 		pfree(sweep);
 	}
 }
 
+/* A pass may take few of a page's rows, so they are read one by one. */
 static void
 take_window(const RpfPass *pass, RpfWindow *window)
 {
-	RpfSweep *sweep = rpf_sweep_between(pass->source->index, window->first, window->end);
+	RpfRowSource *source = pass->source;
+	const uint16 *choice = window->choices;
 	RpfMember member;
 
-	while (next_point(sweep, &member))
-		if (*choice_for(window, member.id) != RPF_NO_CENTRE)
-			pass->take(pass->argument, &member, *choice_for(window, member.id));
-	pfree(sweep);
+	for (RpfLink at = {.block = window->first}; at.block < window->end; at.block++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		for (at.slot = FirstOffsetNumber; at.slot <= RPF_MAX_SLOTS; at.slot++, choice++)
+			if (*choice != RPF_NO_CENTRE)
+			{
+				rpf_read_member(source->index, rpf_link_id(at), source->code, &member);
+				pass->take(pass->argument, &member, *choice);
+			}
+	}
+}
+
+/* The trace lasts as long as the index is open, unless it is passed on twice. */
+static RpfTrace *
+begin_trace(const RpfBuild *build, const RpfCentreSet *centres)
+{
+	MemoryContext context = AllocSetContextCreate(GetMemoryChunkContext(build->index),
+												  "rpforest trace", ALLOCSET_SMALL_SIZES);
+	RpfTrace *trace = MemoryContextAllocZero(context, sizeof(RpfTrace));
+	size_t size = rpf_centre_set_size(centres);
+
+	trace->context = context;
+	trace->centres = memcpy(MemoryContextAlloc(context, size), centres, size);
+	return trace;
+}
+
+static void
+add_to_trace(RpfTrace *trace, RpfWindow *window, bool is_only)
+{
+	MemoryContext caller = MemoryContextSwitchTo(trace->context);
+	size_t size = rpf_window_size(window);
+
+	if (is_only)
+		trace->only_window = memcpy(palloc(size), window, size);
+	else
+	{
+		PrepareTempTablespaces();
+		if (trace->file == NULL)
+			trace->file = BufFileCreateTemp(false);
+		BufFileWrite(trace->file, window, size);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+void
+rpf_pass_trace_on(RpfBuild *build)
+{
+	if (build->former != NULL && build->former->file != NULL)
+		BufFileClose(build->former->file);
+	if (build->former != NULL)
+		MemoryContextDelete(build->former->context);
+	build->former = build->trace;
+	build->trace = NULL;
+}
+
+/* Every pass of a build has the same windows, so the trace's next is for the same blocks. */
+static RpfWindow *
+open_window(const RpfWindow *header, const RpfTrace *former)
+{
+	size_t size = rpf_window_size(header);
+	RpfWindow *window = palloc(size);
+
+	if (former == NULL)
+		memset(window, PG_UINT8_MAX, size);
+	else if (former->file != NULL)
+		rpf_read_exactly(former->file, window, size);
+	else
+		memcpy(window, former->only_window, size);
+	memcpy(window, header, offsetof(RpfWindow, choices));
+	return window;
+}
+
+StaticAssertDecl(RPF_NO_CENTRE == PG_UINT16_MAX, "a new window is filled byte by byte");
+
+static void
+choose_in_window(RpfBuild *build)
+{
+	pg_atomic_write_u32(&build->state->next_task, 0);
+	if (build->helpers > 0)
+		rpf_run_in_parallel(build, build->helpers);
+	else
+		rpf_choose_centres(build);
 }
 
 void
 rpf_share_pass(const RpfPass *pass, void *argument)
 {
-	RpfBuild build = *(RpfBuild *) argument;
+	RpfBuild *whole = argument;
+	RpfBuild build = *whole;
 	BlockNumber end = build.state->store_end;
 	size_t blocks = Min(build.state->memory / WINDOW_SHARE, MaxAllocSize / 2) /
 					(sizeof(uint16) * RPF_MAX_SLOTS);
 	RpfWindow header = {.rules = pass->rules, .end = RPF_META_BLOCK + 1};
 
 	build.centres = pass->centres;
+	build.former_centres = build.former != NULL ? build.former->centres : NULL;
+	if (build.former != NULL && build.former->file != NULL)
+		rpf_rewind_file(build.former->file);
+	if (pass->guides_next_tree)
+		whole->trace = begin_trace(&build, pass->centres);
 	while (header.end < end)
 	{
 		header.first = header.end;
 		header.end = Min(header.first + Max(blocks, TASK_BLOCKS), end);
-		build.window = palloc0(rpf_window_size(&header));
-		*build.window = header;
-		pg_atomic_write_u32(&build.state->next_task, 0);
-		rpf_run_in_parallel(&build, build.helpers);
+		build.window = open_window(&header, build.former);
+		choose_in_window(&build);
 		take_window(pass, build.window);
+		if (pass->guides_next_tree)
+			add_to_trace(whole->trace, build.window,
+						 header.first == RPF_META_BLOCK + 1 && header.end == end);
 		pfree(build.window);
 	}
 }

@@ -47,7 +47,10 @@ typedef struct RpfBuildState
 	RpfBuildTotals totals;
 } RpfBuildState;
 
-/* Some blocks of the store, and the centre that each of their rows chooses in a pass. */
+/*
+ * Some blocks of the store, and the centre that each of their rows chooses in a pass. Before a row
+ * has chosen, it has its centre in the tree before, if that is known.
+ */
 typedef struct RpfWindow
 {
 	RpfPassRules rules;
@@ -55,6 +58,9 @@ typedef struct RpfWindow
 	BlockNumber end;
 	uint16 choices[FLEXIBLE_ARRAY_MEMBER]; /* by block, and then by slot */
 } RpfWindow;
+
+/* The centres of a tree, and the windows of its last pass, from which the next takes its guides. */
+typedef struct RpfTrace RpfTrace;
 
 /* One process's view of a phase. */
 typedef struct RpfBuild
@@ -67,6 +73,9 @@ typedef struct RpfBuild
 
 	/* The leader alone builds trees of centres, and calls on this many workers for each window. */
 	int helpers;
+	RpfTrace *former; /* both NULL where there is none, and in workers */
+	RpfTrace *trace;
+	const RpfCentreSet *former_centres;
 	const RpfCentreSet *centres;
 	RpfWindow *window; /* NULL outside a window */
 } RpfBuild;
@@ -95,6 +104,9 @@ rpf_next_task(RpfBuild *build)
 
 /* Run a pass over the store's rows with the helpers of a build, which is the argument. */
 extern void rpf_share_pass(const RpfPass *pass, void *argument);
+
+/* Call this after each tree. */
+extern void rpf_pass_trace_on(RpfBuild *build);
 
 /* Take blocks of the build's window until none is left. */
 extern void rpf_choose_centres(RpfBuild *build);

@@ -22,6 +22,7 @@ enum
 	KEY_SCAN,
 	KEY_SURVEY,
 	KEY_CENTRES,
+	KEY_FORMER_CENTRES,
 	KEY_WINDOW,
 	KEY_USAGE
 };
@@ -66,6 +67,7 @@ rpforest_build_worker(dsm_segment *segment, shm_toc *toc)
 					  .shared_scan = shm_toc_lookup(toc, KEY_SCAN, true),
 					  .survey = shm_toc_lookup(toc, KEY_SURVEY, true),
 					  .centres = shm_toc_lookup(toc, KEY_CENTRES, true),
+					  .former_centres = shm_toc_lookup(toc, KEY_FORMER_CENTRES, true),
 					  .window = shm_toc_lookup(toc, KEY_WINDOW, true)};
 	Usage *usage = (Usage *) shm_toc_lookup(toc, KEY_USAGE, false) + ParallelWorkerNumber;
 	LOCKMODE heap_lock = build.state->is_concurrent ? ShareUpdateExclusiveLock : ShareLock;
@@ -111,6 +113,8 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	size_t scan_size = scans ? table_parallelscan_estimate(build->heap, snapshot) : 0;
 	size_t survey_size = build->survey != NULL ? rpf_survey_size(build->index) : 0;
 	size_t centres_size = build->window != NULL ? rpf_centre_set_size(build->centres) : 0;
+	size_t former_size =
+		build->former_centres != NULL ? rpf_centre_set_size(build->former_centres) : 0;
 	size_t window_size = build->window != NULL ? rpf_window_size(build->window) : 0;
 	RpfBuild shared = *build;
 	ParallelContext *context;
@@ -122,6 +126,7 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	reserve(context, scan_size);
 	reserve(context, survey_size);
 	reserve(context, centres_size);
+	reserve(context, former_size);
 	reserve(context, window_size);
 	reserve(context, sizeof(Usage) * workers);
 	InitializeParallelDSM(context);
@@ -129,6 +134,7 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	shared.shared_scan = share(context, KEY_SCAN, NULL, scan_size);
 	shared.survey = share(context, KEY_SURVEY, build->survey, survey_size);
 	shared.centres = share(context, KEY_CENTRES, build->centres, centres_size);
+	shared.former_centres = share(context, KEY_FORMER_CENTRES, build->former_centres, former_size);
 	shared.window = share(context, KEY_WINDOW, build->window, window_size);
 	usage = share(context, KEY_USAGE, NULL, sizeof(Usage) * workers);
 	if (scans)

@@ -153,7 +153,7 @@ build_tree(RpfBuild *build, int tree, RpfBatch *batch)
 		return;
 	rpf_builder_begin(&builder, index, tree, 0, build->state->memory);
 	builder.on_leaf = !rpf_is_list(tree) ? report_rows : NULL;
-	builder.share_pass = build->helpers > 0 ? rpf_share_pass : NULL;
+	builder.share_pass = rpf_share_pass;
 	builder.argument = build;
 	built = batch != NULL ? rpf_build_from_batch(&builder, batch, 0)
 						  : rpf_build_from_source(&builder, &source, 0);
@@ -182,7 +182,7 @@ build_trees_of_cuts(RpfBuild *build)
 		rpf_batch_free(batch);
 }
 
-/* Each tree is guided by the one before, so that must be on its pages first. */
+/* Each tree is guided by the one before, which is searched if it has left no trace. */
 static void
 build_trees_of_centres(RpfBuild *build)
 {
@@ -190,6 +190,7 @@ build_trees_of_centres(RpfBuild *build)
 	{
 		build_tree(build, tree, NULL);
 		rpf_flush_bulk(&build->index->pager);
+		rpf_pass_trace_on(build);
 	}
 }
 

@@ -56,6 +56,21 @@ hadamard_lanes(Floats lanes)
 	return _mm256_blend_ps(lanes + partners, partners - lanes, 0xf0);
 }
 
+PRIMITIVE Floats
+lesser_lanes(Floats a, Floats b)
+{
+	return _mm256_min_ps(a, b);
+}
+
+PRIMITIVE float
+least_lane(Floats lanes)
+{
+	__m128 four = _mm_min_ps(_mm256_castps256_ps128(lanes), _mm256_extractf128_ps(lanes, 1));
+	__m128 two = _mm_min_ps(four, _mm_movehl_ps(four, four));
+
+	return two[1] < two[0] ? two[1] : two[0];
+}
+
 PRIMITIVE unsigned
 lanes_at_most(Floats a, Floats b)
 {

@@ -56,6 +56,18 @@ hadamard_lanes(Floats lanes)
 	return butterfly(lanes, _mm512_shuffle_f32x4(lanes, lanes, 0x4e), 0xff00);
 }
 
+PRIMITIVE Floats
+lesser_lanes(Floats a, Floats b)
+{
+	return _mm512_min_ps(a, b);
+}
+
+PRIMITIVE float
+least_lane(Floats lanes)
+{
+	return _mm512_reduce_min_ps(lanes);
+}
+
 PRIMITIVE unsigned
 lanes_at_most(Floats a, Floats b)
 {

@@ -50,6 +50,18 @@ hadamard_lanes(Floats lanes)
 		   lanes * (Floats){1, 1, -1, -1};
 }
 
+PRIMITIVE Floats
+lesser_lanes(Floats a, Floats b)
+{
+	return vminq_f32(a, b);
+}
+
+PRIMITIVE float
+least_lane(Floats lanes)
+{
+	return vminvq_f32(lanes);
+}
+
 PRIMITIVE unsigned
 lanes_at_most(Floats a, Floats b)
 {

@@ -41,6 +41,23 @@ hadamard_lanes(Floats lanes)
 	return (Floats){lanes[2], lanes[3], lanes[0], lanes[1]} + lanes * (Floats){1, 1, -1, -1};
 }
 
+PRIMITIVE Floats
+lesser_lanes(Floats a, Floats b)
+{
+	Ints is_less = a < b;
+
+	return (Floats) (((Ints) a & is_less) | ((Ints) b & ~is_less));
+}
+
+PRIMITIVE float
+least_lane(Floats lanes)
+{
+	float low = lanes[1] < lanes[0] ? lanes[1] : lanes[0];
+	float high = lanes[3] < lanes[2] ? lanes[3] : lanes[2];
+
+	return high < low ? high : low;
+}
+
 PRIMITIVE unsigned
 lanes_at_most(Floats a, Floats b)
 {

@@ -512,29 +512,23 @@ estimate_tiles(const RpfTileQuery *tile_query, const RpfTiles *given, RpfLines *
 	}
 }
 
+/* The search takes 64 values at a time, as a branch for each register would be mispredicted. */
 KERNEL int
 lowest(const float *values, int n)
 {
 	Floats least = load_floats(values);
-	float value;
 
 	for (int i = WIDTH; i < n; i += WIDTH)
+		least = lesser_lanes(load_floats(values + i), least);
+	least = (Floats){0} + least_lane(least);
+	for (int first = 0; first < n; first += 64)
 	{
-		Floats lanes = load_floats(values + i);
-		Ints is_less = lanes < least;
+		uint64_t hits = 0;
 
-		least = (Floats) (((Ints) lanes & is_less) | ((Ints) least & ~is_less));
-	}
-	value = least[0];
-	UNROLL
-	for (int lane = 1; lane < WIDTH; lane++)
-		value = least[lane] < value ? least[lane] : value;
-	for (int i = 0; i < n; i += WIDTH)
-	{
-		unsigned hits = lanes_at_most(load_floats(values + i), (Floats){0} + value);
-
+		for (int i = 0; i < 64 && first + i < n; i += WIDTH)
+			hits |= (uint64_t) lanes_at_most(load_floats(values + first + i), least) << i;
 		if (hits != 0)
-			return i + __builtin_ctz(hits);
+			return first + __builtin_ctzll(hits);
 	}
 	return 0;
 }

@@ -24,6 +24,8 @@ PRIMITIVE void store_bytes(uint8_t *target, const Ints values[RPF_LANES / WIDTH]
 PRIMITIVE float sum_lanes(Floats lanes);
 /* The Hadamard stages of stride 1, 2, ... below WIDTH. */
 PRIMITIVE Floats hadamard_lanes(Floats lanes);
+PRIMITIVE Floats lesser_lanes(Floats a, Floats b);
+PRIMITIVE float least_lane(Floats lanes);
 /* Bit i is set where lane i of a is at most that of b. */
 PRIMITIVE unsigned lanes_at_most(Floats a, Floats b);
 /* For WIDTH rows starting at units, the sums of their levels times the weights. */

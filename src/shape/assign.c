@@ -9,11 +9,24 @@ rpf_assigner_begin(RpfAssigner *assigner, RpfIndex *index, const RpfCentreSet *c
 	*assigner = (RpfAssigner){.index = index,
 							  .rules = rules,
 							  .search = rpf_centre_search_create(centres),
-							  .point = rpf_alloc_aligned(sizeof(float) * index->frame->sketch)};
+							  .point = rpf_alloc_aligned(sizeof(float) * index->frame->sketch),
+							  .guide = rpf_alloc_aligned(sizeof(float) * index->frame->sketch)};
+}
+
+static const float *
+guide_for_point(RpfAssigner *assigner, const float *former)
+{
+	RpfCode centre = rpf_plain_code(former, assigner->index->frame->sketch);
+
+	if (former == NULL)
+		return rpf_find_guide(assigner->index, assigner->rules.guide_tree, assigner->point,
+							  &assigner->route);
+	rpf_make_guide(assigner->point, &centre, assigner->guide);
+	return assigner->guide;
 }
 
 int
-rpf_assign_row(RpfAssigner *assigner, const RpfMember *member)
+rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const float *former)
 {
 	RpfIndex *index = assigner->index;
 	RpfPassRules rules = assigner->rules;
@@ -23,7 +36,7 @@ rpf_assign_row(RpfAssigner *assigner, const RpfMember *member)
 		return RPF_NO_CENTRE;
 	rpf_kernels->code_decode(&member->code, index->frame->sketch, assigner->point);
 	if (rules.guide_tree != RPF_NO_GUIDE)
-		aim.guide = rpf_find_guide(index, rules.guide_tree, aim.point, &assigner->route);
+		aim.guide = guide_for_point(assigner, former);
 	return rpf_choose_centre(assigner->search, aim);
 }
 
@@ -37,7 +50,7 @@ rpf_run_pass(const RpfPass *pass)
 	rpf_source_rewind(pass->source);
 	while (rpf_source_next(pass->source, &member))
 	{
-		int centre = rpf_assign_row(&assigner, &member);
+		int centre = rpf_assign_row(&assigner, &member, NULL);
 
 		if (centre != RPF_NO_CENTRE)
 			pass->take(pass->argument, &member, centre);

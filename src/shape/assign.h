@@ -22,6 +22,7 @@ typedef struct RpfPass
 	RpfPassRules rules;
 	const RpfCentreSet *centres;
 	RpfRowSource *source;
+	bool guides_next_tree; /* as the last pass of any tree but the last does */
 
 	/* Called in the source's order. The member's code lasts until it returns. */
 	void (*take)(void *argument, const RpfMember *member, int centre);
@@ -36,13 +37,17 @@ typedef struct RpfAssigner
 	RpfCentreSearch *search;
 	RpfRoute route;
 	float *point;
+	float *guide;
 } RpfAssigner;
 
 extern void rpf_assigner_begin(RpfAssigner *assigner, RpfIndex *index, const RpfCentreSet *centres,
 							   RpfPassRules rules);
 
-/* RPF_NO_CENTRE if the pass does not take the row. */
-extern int rpf_assign_row(RpfAssigner *assigner, const RpfMember *member);
+/*
+ * RPF_NO_CENTRE if the pass does not take the row. `former` is the row's centre in the tree that
+ * guides this one, or NULL if that must be searched for.
+ */
+extern int rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const float *former);
 
 /* Do a whole pass in this process. */
 extern void rpf_run_pass(const RpfPass *pass);

@@ -7,12 +7,13 @@
 
 /*
  * A search estimates the centres of the nearest groups, until it has seen this many times the root
- * of their number. On the million texts, anything from 16 to 48 gives leaves that are as good.
+ * of their number. On real texts 18 gives leaves that are no better, and with 5 a query reads a
+ * tenth more pages.
  */
-#define BREADTH 18
+#define BREADTH 10
 
-/* Estimates are sifted this many at a time, against the worst on the shortlist so far. */
-#define CHUNK 64
+/* A centre is compared exactly if it could be the best with an error of this many sigmas. */
+#define SIGMAS 1.5F
 
 /* Points that are coded around one centre. */
 typedef struct Group
@@ -31,6 +32,7 @@ struct RpfCentreSet
 	int groups;
 	int sketch;
 	int bits;
+	int positions; /* that the tiles have room for */
 	size_t points;
 	size_t tiles;
 	size_t group_list;
@@ -38,11 +40,22 @@ struct RpfCentreSet
 	size_t size;
 };
 
+/* A group that has been estimated. */
+typedef struct OpenGroup
+{
+	int number;
+	int lowest; /* the position of the lowest floor that it has left */
+} OpenGroup;
+
 struct RpfCentreSearch
 {
 	const RpfCentreSet *set;
 	RpfSumTable table;
-	float *group_distances;
+	float *floors; /* by position; infinite for padding, and for a point that has been taken */
+	float *standard_errors;
+
+	OpenGroup *opened;
+	float *opened_floors; /* the lowest of each of those */
 };
 
 #define ARRAY_OF(set, type, name) ((type *) ((char *) (set) + (set)->name))
@@ -67,6 +80,7 @@ rpf_centre_set_create(int count, int sketch)
 	int positions = RPF_ROUND_TO_LANES(points) + RPF_LANES * (header.groups + 1);
 	RpfCentreSet *set;
 
+	header.positions = positions;
 	header.points = TYPEALIGN(RPF_CACHE_LINE, sizeof(header));
 	header.tiles = header.points + sizeof(float) * sketch * points;
 	header.group_list = header.tiles + rpf_tiles_size(sketch, header.bits, positions);
@@ -177,107 +191,141 @@ rpf_centre_search_create(const RpfCentreSet *set)
 
 	search->set = set;
 	search->table.entries = rpf_alloc_aligned(rpf_sum_table_size(set->sketch));
-	search->group_distances = palloc(sizeof(float) * 2 * RPF_ROUND_TO_LANES(set->groups));
+	search->floors = palloc(sizeof(float) * set->positions);
+	search->standard_errors = palloc(sizeof(float) * set->positions);
+	search->opened = palloc(sizeof(OpenGroup) * set->groups);
+	search->opened_floors = palloc(sizeof(float) * RPF_ROUND_TO_LANES(set->groups));
 	return search;
 }
 
-static RpfTileQuery
-approach_group(RpfCentreSearch *search, int number)
+static Group
+group_of(const RpfCentreSet *set, int number)
+{
+	return ARRAY_OF(set, Group, group_list)[number];
+}
+
+/* Give a group's points their floors: their estimated distances, less so many sigmas. */
+static void
+estimate_group(RpfCentreSearch *search, int number, float sigmas)
 {
 	const RpfCentreSet *set = search->set;
+	Group group = group_of(set, number);
 	RpfCode centre = code_of(set, set->count + number);
-
-	return rpf_tile_query(&search->table, rpf_plain_approach(search->table.point, &centre),
-						  set->bits);
-}
-
-/* Keep the centres of least estimated distance. */
-static void
-search_group(RpfCentreSearch *search, int number, RpfPqueue *shortlist, size_t choice)
-{
-	const RpfCentreSet *set = search->set;
-	Group group = ARRAY_OF(set, Group, group_list)[number];
-	RpfTileQuery query = approach_group(search, number);
+	RpfTileQuery query =
+		rpf_tile_query(&search->table, rpf_plain_approach(search->table.point, &centre), set->bits);
+	RpfTiles tiles = tiles_from(set, group.first, group.count);
+	float *floors = search->floors + group.first;
+	int padded = RPF_ROUND_TO_LANES(group.count);
 	RpfLines nothing = {0};
 
-	for (int first = group.first; first < group.first + group.count; first += CHUNK)
-	{
-		RpfTiles tiles = tiles_from(set, first, Min(CHUNK, group.first + group.count - first));
-		float worst = shortlist->count < choice ? INFINITY : (float) -shortlist->items[0].key;
-		float distances[CHUNK];
-		float standard_errors[CHUNK];
-		uint16 positions[CHUNK];
-		int found;
+	rpf_kernels->estimate_tiles(&query, &tiles, &nothing, floors, search->standard_errors);
+	rpf_kernels->add_scaled(floors, search->standard_errors, -sigmas, padded);
+	for (int i = group.count; i < padded; i++)
+		floors[i] = INFINITY;
+}
 
-		rpf_kernels->estimate_tiles(&query, &tiles, &nothing, distances, standard_errors);
-		found = rpf_kernels->select(distances, standard_errors, tiles.count, 0, worst, positions);
-		for (int i = 0; i < found; i++)
-			rpf_pqueue_keep_lowest(shortlist, choice, distances[positions[i]],
-								   ARRAY_OF(set, int, numbers)[first + positions[i]]);
-	}
+/* The position of the lowest floor in a group that has been estimated. */
+static int
+lowest_in_group(const RpfCentreSearch *search, int number)
+{
+	Group group = group_of(search->set, number);
+
+	return group.first +
+		   rpf_kernels->lowest(search->floors + group.first, RPF_ROUND_TO_LANES(group.count));
 }
 
 static void
-search_nearest_groups(RpfCentreSearch *search, RpfPqueue *shortlist, size_t choice)
+note_lowest(RpfCentreSearch *search, int place)
+{
+	OpenGroup *group = &search->opened[place];
+
+	group->lowest = lowest_in_group(search, group->number);
+	search->opened_floors[place] = search->floors[group->lowest];
+}
+
+/* Returns the number of the point at a position, which will not be the lowest again. */
+static int
+take_point(RpfCentreSearch *search, int position)
+{
+	search->floors[position] = INFINITY;
+	return ARRAY_OF(search->set, int, numbers)[position];
+}
+
+/* Returns how many groups it has opened, padded to whole lanes. */
+static int
+open_nearest_groups(RpfCentreSearch *search)
 {
 	const RpfCentreSet *set = search->set;
-	const Group *groups = ARRAY_OF(set, Group, group_list);
-	Group top = groups[set->groups];
-	RpfTileQuery query = approach_group(search, set->groups);
-	RpfTiles tiles = tiles_from(set, top.first, top.count);
-	int padded = RPF_ROUND_TO_LANES(top.count);
-	float *distances = search->group_distances;
-	RpfLines nothing = {0};
+	int breadth = (int) (BREADTH * sqrt(set->count));
+	int opened = 0;
 
-	rpf_kernels->estimate_tiles(&query, &tiles, &nothing, distances, distances + padded);
-	for (int i = top.count; i < padded; i++)
-		distances[i] = INFINITY;
-	for (int opened = 0, seen = 0, breadth = (int) (BREADTH * sqrt(set->count));
-		 opened < top.count && seen < breadth; opened++)
+	estimate_group(search, set->groups, 0);
+	for (int seen = 0; seen < breadth; opened++)
 	{
-		int nearest = rpf_kernels->lowest(distances, padded);
-		int number = ARRAY_OF(set, int, numbers)[top.first + nearest] - set->count;
+		int nearest = lowest_in_group(search, set->groups);
+		int number;
 
-		if (!isfinite(distances[nearest])) /* a damaged row; any centre will do for it */
+		if (!isfinite(search->floors[nearest])) /* none is left, or the row is damaged */
 			break;
-		distances[nearest] = INFINITY;
-		search_group(search, number, shortlist, choice);
-		seen += groups[number].count;
+		number = take_point(search, nearest) - set->count;
+		estimate_group(search, number, SIGMAS);
+		search->opened[opened].number = number;
+		note_lowest(search, opened);
+		seen += group_of(set, number).count;
+	}
+	for (; opened % RPF_LANES != 0; opened++)
+		search->opened_floors[opened] = INFINITY;
+	return opened;
+}
+
+typedef struct Choice
+{
+	int centre;
+	float loss;
+} Choice;
+
+/* Of equal losses the lowest number wins, whichever is compared first. */
+static void
+compare_centre(const RpfCentreSet *set, RpfAim aim, int number, Choice *best)
+{
+	RpfCode centre = code_of(set, number);
+	float loss = rpf_settling_loss(aim, &centre);
+
+	if (loss < best->loss || (loss == best->loss && number < best->centre))
+		*best = (Choice){number, loss};
+}
+
+/* A loss is at least the squared distance, so a floor under that is one under the loss. */
+static void
+compare_likely_centres(RpfCentreSearch *search, RpfAim aim, Choice *best)
+{
+	int opened = open_nearest_groups(search);
+
+	for (int compared = 0; opened > 0 && compared < rpf_centre_choice(aim); compared++)
+	{
+		int place = rpf_kernels->lowest(search->opened_floors, opened);
+
+		if (!(search->opened_floors[place] < best->loss))
+			break;
+		compare_centre(search->set, aim, take_point(search, search->opened[place].lowest), best);
+		note_lowest(search, place);
 	}
 }
 
-/*
- * Of equal losses the lowest number wins, so the choice does not depend on the shortlist's order.
- */
+/* For a damaged row nothing compares as less, and the first centre does as well as any. */
 int
 rpf_choose_centre(RpfCentreSearch *search, RpfAim aim)
 {
 	const RpfCentreSet *set = search->set;
-	RpfPqueueItem items[RPF_MAX_CENTRE_CHOICE];
-	RpfPqueue shortlist = {items, 0};
-	int choice = rpf_centre_choice(aim);
-	float least = INFINITY;
-	int chosen = 0;
+	Choice best = {0, INFINITY};
 
-	if (set->count <= choice)
-		for (int i = 0; i < set->count; i++)
-			items[shortlist.count++].value = i;
+	if (set->count <= rpf_centre_choice(aim))
+		for (int number = 0; number < set->count; number++)
+			compare_centre(set, aim, number, &best);
 	else
 	{
 		rpf_sum_table_start(&search->table, aim.point, set->sketch);
-		search_nearest_groups(search, &shortlist, choice);
+		compare_likely_centres(search, aim, &best);
 	}
-	for (size_t i = 0; i < shortlist.count; i++)
-	{
-		int number = (int) items[i].value;
-		RpfCode centre = code_of(set, number);
-		float loss = rpf_settling_loss(aim, &centre);
-
-		if (loss < least || (loss == least && number < chosen))
-		{
-			least = loss;
-			chosen = number;
-		}
-	}
-	return chosen;
+	return best.centre;
 }

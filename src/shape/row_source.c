@@ -50,8 +50,8 @@ rpf_source_rewind(RpfRowSource *source)
 		source->sweep = rpf_sweep_before(source->index, source->end);
 }
 
-static void
-read_exactly(BufFile *file, void *bytes, size_t size)
+void
+rpf_read_exactly(BufFile *file, void *bytes, size_t size)
 {
 	if (BufFileRead(file, bytes, size) != size)
 		ereport(ERROR, (errcode_for_file_access(), errmsg("temporary file ends too soon")));
@@ -63,8 +63,8 @@ read_spooled(RpfRowSource *source, RpfMember *member)
 	int length = source->index->frame->length;
 	SpooledRow row;
 
-	read_exactly(source->file, &row, sizeof(row));
-	read_exactly(source->file, source->code, rpf_code_size(length, (int) row.bits));
+	rpf_read_exactly(source->file, &row, sizeof(row));
+	rpf_read_exactly(source->file, source->code, rpf_code_size(length, (int) row.bits));
 	*member = (RpfMember){{source->code, row.scale, (uint16) length, (uint8) row.bits}, row.id};
 }
 

@@ -58,6 +58,8 @@ rpf_source_of_members(RpfIndex *index, const RpfMember *members, int64 count)
 }
 
 extern void rpf_rewind_file(BufFile *file);
+extern void rpf_read_exactly(BufFile *file, void *bytes, size_t size);
+
 extern void rpf_source_rewind(RpfRowSource *source);
 
 /* The member's code lasts until the next call. */

@@ -34,8 +34,11 @@
 #define MAX_SETTLING_STRIDE 6
 #define SETTLING_ROWS_PER_CENTRE 16
 
-/* A set of centres may take this share of the memory. It is copied for a pass, and for workers. */
-#define CENTRES_SHARE 3
+/*
+ * A set of centres may take this share of the memory. It is copied for a pass and for workers, and
+ * kept to guide the next tree.
+ */
+#define CENTRES_SHARE 5
 
 /* Far more than enough, since a node has several children. */
 #define MAX_LEVELS 32
@@ -268,6 +271,7 @@ seed_centres(Settlement *settlement)
 static RpfSubtree
 divide(Settlement *settlement, uint32 depth)
 {
+	RpfBuilder *builder = settlement->builder;
 	double bytes = seed_centres(settlement);
 	Plan *plan = &settlement->plan;
 
@@ -275,10 +279,13 @@ divide(Settlement *settlement, uint32 depth)
 		return write_leaf(settlement, depth);
 	settle_centres(settlement);
 	plan_nodes(settlement);
-	settlement->sort =
-		rpf_cell_sort_begin(settlement->builder->index, plan->cells, settlement->source->count,
-							bytes, settlement->memory / 2);
-	run_pass(settlement, (RpfPass){.rules.stride = 1, .take = add_to_cell, .argument = settlement});
+	settlement->sort = rpf_cell_sort_begin(builder->index, plan->cells, settlement->source->count,
+										   bytes, settlement->memory / 2);
+	run_pass(settlement,
+			 (RpfPass){.rules.stride = 1,
+					   .guides_next_tree = builder->tree + 1 < builder->index->meta.trees,
+					   .take = add_to_cell,
+					   .argument = settlement});
 	pfree(settlement->centres);
 	return write_group(settlement, plan->height - 1, 0, depth);
 }

@@ -15,7 +15,7 @@ typedef struct RpfBuilder
 	size_t memory;
 	RpfSplitter *splitter;
 	void (*on_leaf)(int64 rows, void *argument);			 /* may be NULL */
-	void (*share_pass)(const RpfPass *pass, void *argument); /* NULL without workers */
+	void (*share_pass)(const RpfPass *pass, void *argument); /* NULL outside CREATE INDEX */
 	void *argument;
 } RpfBuilder;
 

@@ -205,13 +205,15 @@ TEST(a_tile_gives_back_each_code_that_was_put_in_it)
 
 TEST(lowest_finds_the_first_of_the_lowest_values)
 {
-	for (int position = 0; position < 47; position++)
-	{
-		float *values = random_point(48);
+	const int count = 144;
 
-		values[random_below(48)] = INFINITY;
-		values[position] = values[position + 1 + random_below(47 - position)] = -100;
-		CHECK(rpf_kernels->lowest(values, 48) == position);
+	for (int position = 0; position < count - 1; position++)
+	{
+		float *values = random_point(count);
+
+		values[random_below(count)] = INFINITY;
+		values[position] = values[position + 1 + random_below(count - 1 - position)] = -100;
+		CHECK(rpf_kernels->lowest(values, count) == position);
 	}
 }
 
