@@ -52,22 +52,11 @@ INSERT INTO items SELECT * FROM points('clusters', 8, 1, 100);
 SELECT verify(distance_to(vec('clusters', 8, -1)));
 
 -- Recall as asked.
-CREATE FUNCTION try_centres(kind text, dimensions int, class text)
-RETURNS TABLE (target float8, verdict text) LANGUAGE plpgsql AS $$
-DECLARE
-    c classes := (SELECT classes FROM classes WHERE opclass = class);
-BEGIN
-    CALL make_items(kind, dimensions, 4000, c.type);
-    CALL make_forest('routing = centres, leaf_size = 40', class);
-    CALL find_truth(kind, dimensions, c.op);
-    RETURN QUERY SELECT * FROM recall_as_asked();
-END $$;
-
 SELECT kind, class, target, verdict
 FROM (VALUES ('clusters', 32, 'float4_cosine_ops'), ('mixed norms', 16, 'float4_ip_ops'),
              ('tight clusters', 16, 'float4_l2_ops'), ('small clusters', 16, 'float4_l2_ops'),
              ('uniform', 32, 'float4_l2_ops')) data (kind, dimensions, class),
-     try_centres(kind, dimensions, class);
+     try_recall(kind, dimensions, class, 'centres');
 
 -- A later round scans the first one's leaves again, and a short answer is a prefix of a long one.
 SELECT format('SELECT id FROM items ORDER BY %s LIMIT ', distance_to(vec('uniform', 32, -1))) AS top \gset
@@ -100,6 +89,14 @@ CREATE TEMP TABLE first_offsets AS SELECT * FROM offsets WHERE tree = 0;
 CALL make_forest('routing = centres, leaf_size = 40, seed = 1, trees = 1');
 SELECT within(corr(a.x, b.x) - :guided, 0.01, 1) FROM first_offsets a JOIN offsets b USING (id, axis);
 
+-- So too if the store is too long for the first tree's choices to be kept in memory.
+INSERT INTO items SELECT n, NULL FROM generate_series(4001, 50000) n;
+WITH moved AS (DELETE FROM items WHERE id <= 3000 RETURNING *) INSERT INTO items TABLE moved;
+SET maintenance_work_mem = '1MB';
+CALL make_forest('routing = centres, leaf_size = 40');
+RESET maintenance_work_mem;
+SELECT within(likeness - :guided, -0.01, 0.01) FROM likeness;
+
 -- Grown from empty, in order along one axis, and with the data drifting afterwards.
 CREATE TEMP TABLE arrivals AS SELECT * FROM points('clusters', 70, 1, 5000);
 CALL make_items('clusters', 70, 0);
@@ -128,6 +125,37 @@ SELECT format('SELECT id FROM items ORDER BY %s LIMIT 10', distance_to(vec('unif
 SELECT versus_seqscan(:'top'), within(pages_read(:'top')::float8 / (details ->> 'pages')::int, 1, 4)
 FROM rpforest_info('forest');
 RESET rpforest.recall;
+
+-- Rows that arrive far from all the others are found before any VACUUM, though no leaf is full.
+CREATE FUNCTION moved(v float8[]) RETURNS float8[] LANGUAGE sql IMMUTABLE
+RETURN (v[1] + 4) || v[2:];
+CALL make_items('uniform', 12, 6000);
+CALL make_forest('routing = centres');
+INSERT INTO items SELECT id, moved(v) FROM points('uniform', 12, 6001, 9000);
+CALL find_truth('uniform', 12);
+UPDATE truth SET query = moved(query);
+SET enable_indexscan = off;
+DO $$ BEGIN EXECUTE 'UPDATE truth SET distances = ' || search_sql(10); END $$;
+RESET enable_indexscan;
+SELECT * FROM recall_as_asked('{10}');
+SELECT within(max(size), 1, 250) FROM leaves();
+
+-- Where rows come and go, VACUUM gathers each leaf's entries again, and the file stops growing.
+CREATE PROCEDURE replace_half(round int) LANGUAGE sql AS $$
+    DELETE FROM items WHERE uniform(round, id, 1) < 0.5;
+    INSERT INTO items
+    SELECT * FROM points('uniform', 12, 10000 * round,
+                         10000 * round + 5999 - (SELECT count(*)::int FROM items));
+$$;
+CALL make_items('uniform', 12, 6000);
+CALL make_forest('routing = centres');
+CALL find_truth('uniform', 12, queries => 100);
+SELECT search_pages() AS fresh \gset
+SELECT format('CALL replace_half(%s)', round), 'VACUUM items' FROM generate_series(1, 4) round \gexec
+SELECT pg_relation_size('forest') AS settled_size \gset
+SELECT format('CALL replace_half(%s)', round), 'VACUUM items' FROM generate_series(5, 8) round \gexec
+SELECT within(pg_relation_size('forest')::float8 / :settled_size, 1, 1.1),
+       within(search_pages() / :fresh, 0, 1.5);
 
 -- More copies of one row than memory holds share a leaf, and the other rows do not join them.
 CALL make_items('clusters', 70, 1000);

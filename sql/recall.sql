@@ -1,17 +1,5 @@
 -- Recall as asked, for k = 1, 10 and 100, on held-out queries from several kinds of data.
 
-CREATE FUNCTION try_recall(kind text, dimensions int, class text)
-RETURNS TABLE (target float8, verdict text) LANGUAGE plpgsql AS $$
-DECLARE
-    c classes := (SELECT classes FROM classes WHERE opclass = class);
-BEGIN
-    CALL make_items(kind, dimensions, 4000, c.type);
-    -- Small leaves give these few rows as many leaves as a large table has.
-    CALL make_forest('leaf_size = 40', class);
-    CALL find_truth(kind, dimensions, c.op);
-    RETURN QUERY SELECT * FROM recall_as_asked();
-END $$;
-
 SELECT kind, dimensions, class, target, verdict
 FROM (VALUES ('clusters', 32, 'float4_cosine_ops'),
              ('clusters', 32, 'float4_ip_ops'),

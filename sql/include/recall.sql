@@ -57,6 +57,19 @@ BEGIN
     PERFORM set_config('rpforest.recall', '0', true);
 END $$;
 
+-- Fill and index `items`, and ask for the three levels.
+CREATE FUNCTION try_recall(kind text, dimensions int, class text, routing text DEFAULT 'cuts')
+RETURNS TABLE (target float8, verdict text) LANGUAGE plpgsql AS $$
+DECLARE
+    c classes := (SELECT classes FROM classes WHERE opclass = class);
+BEGIN
+    CALL make_items(kind, dimensions, 4000, c.type);
+    -- Small leaves give these few rows as many leaves as a large table has.
+    CALL make_forest('leaf_size = 40, routing = ' || routing, class);
+    CALL find_truth(kind, dimensions, c.op);
+    RETURN QUERY SELECT * FROM recall_as_asked();
+END $$;
+
 CREATE FUNCTION search_pages(k int DEFAULT 10) RETURNS float8 LANGUAGE sql
 RETURN pages_read(format('SELECT %s FROM truth', search_sql(k)));
 

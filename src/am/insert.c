@@ -13,6 +13,7 @@
 #include "forest/rows.h"
 #include "page/locks.h"
 #include "shape/grow.h"
+#include "shape/leaf_limits.h"
 #include "shape/place_row.h"
 #include "shape/replace.h"
 

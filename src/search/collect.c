@@ -16,10 +16,14 @@
 
 /*
  * An exact search gives up the tree for a pass over the store once it has spent this share of what
- * that would cost. Centres have only their leaves' radii, which rule out nearly all or nearly none.
+ * that would cost. Where floors pass nearly all of the leaves' rows they seldom rule out many
+ * leaves either, so it gives up sooner. The first few leaves do not show that, as the limit is
+ * still high.
  */
-#define PATIENCE_WITH_CUTS 0.4
-#define PATIENCE_WITH_CENTRES 0.1
+#define PATIENCE 0.4
+#define PATIENCE_WITH_WEAK_FLOORS 0.05
+#define WEAK_FLOORS_SHARE 0.9
+#define TELLING_LEAVES 8
 
 /* In rows of such a pass, roughly: a page, an entry in a leaf, and a row bounded out of order. */
 #define PAGE_COST 3.0
@@ -322,7 +326,10 @@ tree_costs_too_much(const RpfCollector *collector)
 	double spent = PAGE_COST * (double) collector->leaves_scanned +
 				   ENTRY_COST * (double) collector->scanned.count +
 				   BOUNDING_COST * collector->seen->members;
-	double patience = rpf_has_centres(&index->meta) ? PATIENCE_WITH_CENTRES : PATIENCE_WITH_CUTS;
+	bool are_floors_weak =
+		collector->leaves_scanned >= TELLING_LEAVES &&
+		collector->seen->members > WEAK_FLOORS_SHARE * (double) collector->scanned.count;
+	double patience = are_floors_weak ? PATIENCE_WITH_WEAK_FLOORS : PATIENCE;
 
 	return collector->order == RPF_BY_FLOOR && spent > patience * pass;
 }

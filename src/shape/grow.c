@@ -3,6 +3,7 @@
 #include "forest/walk.h"
 #include "page/locks.h"
 #include "shape/grow.h"
+#include "shape/leaf_limits.h"
 #include "shape/replace.h"
 
 /*
@@ -37,7 +38,9 @@ is_affordable(const RpfIndex *index, Bulk bulk)
 static int64
 typical_leaf_rows(const RpfIndex *index)
 {
-	return index->meta.leaf_size * 2 / 3;
+	const RpfMeta *meta = &index->meta;
+
+	return rpf_has_centres(meta) ? rpf_settled_leaf_rows(meta) : meta->leaf_size * 2 / 3;
 }
 
 /* The size at which a node is due to be built again. */

@@ -2,6 +2,7 @@
 
 #include "forest/decode.h"
 #include "forest/walk.h"
+#include "shape/leaf_limits.h"
 #include "shape/repair.h"
 #include "shape/replace.h"
 
@@ -21,6 +22,9 @@
  */
 #define SPARE_SEGMENTS 8
 
+/* Under centres, cutting segments to fill pages can leave a new leaf with this many to spare. */
+#define SPARE_TILED_SEGMENTS 2
+
 /* A node of centres is settled again when its leaves have gained or lost this share of its rows. */
 #define UNSETTLED_SHARE 0.5
 
@@ -34,12 +38,24 @@ typedef struct Shape
 	int64 rows;
 	int64 leaves;
 	int64 segments;
+	int64 capacity; /* of those */
 	int64 rows_leaves_were_built_with;
 	int64 leaf_changes;		/* by how many rows each leaf differs from that, summed */
 	size_t earlier_repairs; /* how many had been listed when the walk entered it */
 } Shape;
 
 typedef RPF_ARRAY(Shape) Shapes;
+
+/*
+ * Rows join only a leaf's newest segment, so where they come and go the older ones empty while the
+ * chain lengthens. A search pays for each segment.
+ */
+static bool
+is_scattered(const Shape *leaf, int capacity)
+{
+	return leaf->segments > (leaf->rows + capacity - 1) / capacity + SPARE_TILED_SEGMENTS ||
+		   leaf->capacity > leaf->rows + leaf->rows / 2 + RPF_LANES;
+}
 
 static bool
 leaf_needs_repair(const RpfMeta *meta, const Shape *leaf)
@@ -51,6 +67,7 @@ leaf_needs_repair(const RpfMeta *meta, const Shape *leaf)
 	if (rpf_is_list(leaf->branch.tree))
 		return false;
 	return rpf_leaf_overflows(meta, leaf->rows, leaf->built_rows) ||
+		   (rpf_has_centres(meta) && is_scattered(leaf, capacity)) ||
 		   leaf->rows >= SIZE_CHANGE * leaf->built_rows ||
 		   leaf->rows * SIZE_CHANGE <= leaf->built_rows;
 }
@@ -155,6 +172,7 @@ rpf_repair_tree(RpfIndex *index, int tree, size_t memory)
 		{
 			path.items[path.count - 1].rows += walk->record.segment.count;
 			path.items[path.count - 1].segments++;
+			path.items[path.count - 1].capacity += walk->record.segment.capacity;
 		}
 	close_subtrees(&index->meta, &path, 0, &repairs);
 	rpf_walk_end(walk);

@@ -7,11 +7,4 @@
 /* The caller holds the tree's reshape lock. This takes the switch lock, and lets it go again. */
 extern void rpf_replace_subtree(RpfIndex *index, const RpfBranch *branch, size_t memory);
 
-/* A leaf of rows that no direction separated is left alone until it has doubled. */
-static inline bool
-rpf_leaf_overflows(const RpfMeta *meta, int64 rows, int64 built_rows)
-{
-	return built_rows > meta->leaf_size ? rows >= 2 * built_rows : rows > meta->leaf_size;
-}
-
 #endif

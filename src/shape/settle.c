@@ -14,17 +14,11 @@
 #include "forest/leaf_write.h"
 #include "shape/cell_sort.h"
 #include "shape/cluster.h"
+#include "shape/leaf_limits.h"
 #include "shape/settle.h"
 
 #define SAMPLE_PER_CENTRE 16
 #define MIN_SAMPLE 256
-
-/* The million texts get leaves of 280 rows. With 160 a query reads a third more pages. */
-#define LEAF_ROWS_FACTOR 21
-#define MIN_LEAF_ROWS 64
-
-/* The average leaf is built at least this many times below leaf_size, as cells differ that much. */
-#define ROOM_TO_GROW 3
 
 /*
  * Each step takes a share of the rows, but enough for a centre's mean to be steady. On the million
@@ -64,20 +58,6 @@ typedef struct Settlement
 } Settlement;
 
 static RpfSubtree settle(Settlement settlement, uint32 depth);
-
-/*
- * A leaf costs a search about as much as a few kilobytes of its entries do, and a build pays for
- * the number of leaves. So leaves have more rows in a larger index, and where entries are shorter.
- */
-static int
-leaf_rows(const RpfMeta *meta)
-{
-	double entry_bytes =
-		(double) rpf_tile_size(rpf_sketch_length(meta->dimensions), meta->short_bits) / RPF_LANES;
-	double rows = LEAF_ROWS_FACTOR * cbrt((double) rpf_rows_held(meta)) / sqrt(entry_bytes);
-
-	return Max(1, Min(meta->leaf_size / ROOM_TO_GROW, (int) Max(rows, MIN_LEAF_ROWS)));
-}
 
 typedef struct Means
 {
@@ -254,7 +234,8 @@ seed_centres(Settlement *settlement)
 {
 	RpfBuilder *builder = settlement->builder;
 	size_t per_centre = rpf_centre_set_bytes_per_centre(builder->index->frame->sketch);
-	double leaves = ceil((double) settlement->source->count / leaf_rows(&builder->index->meta));
+	double leaves =
+		ceil((double) settlement->source->count / rpf_settled_leaf_rows(&builder->index->meta));
 	size_t room = Min(settlement->memory / CENTRES_SHARE / per_centre, RPF_MAX_CENTRES);
 	int wanted = (int) Max(2, Min(leaves, (double) room));
 	double bytes;
@@ -290,6 +271,17 @@ divide(Settlement *settlement, uint32 depth)
 	return write_group(settlement, plan->height - 1, 0, depth);
 }
 
+/* Cells differ in size, and a small tree is read whole. Only a part of a larger one is held to
+ * less. */
+static bool
+fits_one_leaf(const Settlement *settlement, uint32 depth)
+{
+	const RpfMeta *meta = &settlement->builder->index->meta;
+
+	return settlement->source->count <=
+		   (settlement->is_cell || depth == 0 ? meta->leaf_size : rpf_roomy_leaf_rows(meta));
+}
+
 static RpfSubtree
 settle(Settlement settlement, uint32 depth)
 {
@@ -301,7 +293,7 @@ settle(Settlement settlement, uint32 depth)
 	settlement.memory = Max(settlement.memory, RPF_LEAST_BUILD_MEMORY);
 	/* The first rewind allocates the source's buffers, which must not go with the context below. */
 	rpf_source_rewind(settlement.source);
-	if (settlement.source->count <= settlement.builder->index->meta.leaf_size)
+	if (fits_one_leaf(&settlement, depth))
 		return write_leaf(&settlement, depth);
 
 	context = AllocSetContextCreate(caller, "rpforest subtree", ALLOCSET_DEFAULT_SIZES);

@@ -1,0 +1,54 @@
+#include "postgres.h"
+
+#include "core/tiles.h"
+#include "shape/leaf_limits.h"
+
+/* The million texts get leaves of 280 rows. With 160 a query reads a third more pages. */
+#define LEAF_ROWS_FACTOR 21
+#define MIN_LEAF_ROWS 64
+
+/* The average leaf is built at least this many times below leaf_size, as cells differ that much. */
+#define ROOM_TO_GROW 3
+
+/*
+ * Under centres a leaf is written again when it has grown by this factor. Asked for 0.99 straight
+ * after a drift, Fashion-MNIST gives 0.99 with this, 0.98 with 2, and 0.93 with none.
+ */
+#define RECENTRING_GROWTH 1.5
+#define MIN_RECENTRED_ROWS 16
+
+/*
+ * A leaf costs a search about as much as a few kilobytes of its entries do, and a build pays for
+ * the number of leaves. So leaves have more rows in a larger index, and where entries are shorter.
+ */
+int
+rpf_settled_leaf_rows(const RpfMeta *meta)
+{
+	double entry_bytes =
+		(double) rpf_tile_size(rpf_sketch_length(meta->dimensions), meta->short_bits) / RPF_LANES;
+	double rows = LEAF_ROWS_FACTOR * cbrt((double) rpf_rows_held(meta)) / sqrt(entry_bytes);
+
+	return Max(1, Min(meta->leaf_size / ROOM_TO_GROW, (int) Max(rows, MIN_LEAF_ROWS)));
+}
+
+int
+rpf_roomy_leaf_rows(const RpfMeta *meta)
+{
+	return Min(meta->leaf_size, 2 * rpf_settled_leaf_rows(meta));
+}
+
+/*
+ * A leaf of rows that no direction separated is left alone until it has doubled.
+ *
+ * A search finds a leaf by its centre, which stays where it was built. Rows that have drifted away
+ * all join the few leaves at the edge, far from their centres, so those must soon move to them.
+ */
+bool
+rpf_leaf_overflows(const RpfMeta *meta, int64 rows, int64 built_rows)
+{
+	if (built_rows > meta->leaf_size)
+		return rows >= 2 * built_rows;
+	return rows > meta->leaf_size ||
+		   (rpf_has_centres(meta) && (double) rows >= RECENTRING_GROWTH * (double) built_rows &&
+			rows >= MIN_RECENTRED_ROWS);
+}
