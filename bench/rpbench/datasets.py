@@ -17,6 +17,7 @@ DATA = Path(os.environ.get("RPFOREST_BENCH_DATA") or CACHE / "data")
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 HELD_OUT = 3000
 TEXT_ROWS = 1_000_000
+WIDENED_ROWS = 50_000
 FEWEST_ROWS = 200
 QUICK_ROWS, QUICK_QUERIES = 3000, 150
 OPERATORS = {"l2": "<->", "cosine": "<=>", "ip": "<#>"}
@@ -119,8 +120,14 @@ def _million() -> Split:
     return data.base, data.queries
 
 
-def _wordnet(encoder: embeddings.Encoder) -> Split:
-    return hold_out(unit_length(embeddings.embed("wordnet", embeddings.definitions(), encoder)))
+def _wordnet(encoder: embeddings.Encoder) -> Array:
+    return unit_length(embeddings.embed("wordnet", embeddings.definitions(), encoder))
+
+
+def _widened(dimensions: int) -> Split:
+    """Stands in for the largest embeddings, whose models are closed or take days of a core."""
+    both = np.hstack([_wordnet(embeddings.minilm), _wordnet(embeddings.mpnet)])
+    return hold_out(unit_length(generated.widened(both[: HELD_OUT + WIDENED_ROWS], dimensions)))
 
 
 def _texts() -> Split:
@@ -144,8 +151,10 @@ SOURCES: dict[str, Callable[[], Split]] = {
     "fashion": _fashion,
     "glove": lambda: hold_out(unit_length(read_matrix(DATA / "glove100.npy"))),
     "glove-raw": lambda: hold_out(read_matrix(DATA / "glove100.npy")),
-    "minilm": lambda: _wordnet(embeddings.minilm),
-    "mpnet": lambda: _wordnet(embeddings.mpnet),
+    "minilm": lambda: hold_out(_wordnet(embeddings.minilm)),
+    "mpnet": lambda: hold_out(_wordnet(embeddings.mpnet)),
+    "wide": lambda: _widened(1536),
+    "wider": lambda: _widened(3072),
     "texts": _texts,
     "million": _million,
     "uniform": lambda: hold_out(generated.uniform(HELD_OUT + 30_000, 32)),

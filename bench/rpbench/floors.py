@@ -1,6 +1,7 @@
-"""Lower limits on a query's time: fetching its rows alone, and FAISS in memory."""
+"""Lower limits on a query's time: fetching its rows alone, and libraries in memory."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import faiss
@@ -8,13 +9,15 @@ import numpy as np
 
 from .cache import Array, cached
 from .curves import Point
-from .datasets import Dataset, unit_length
+from .datasets import unit_length
 from .methods import HNSW, IVFFLAT
 from .search import PASSES, Budget, best_time, climb, summarise
 from .table import FORCE_INDEX, Table
 from .truth import Truth
 
 FAISS_KINDS = ("faiss-ivf", "faiss-hnsw")
+LIBRARIES = ("faiss-ivf", "rabitq", "faiss-hnsw")
+RABITQ_FEWEST_DIMENSIONS = 64
 QUERIES = 1000
 REFINED_PER_NEIGHBOUR = (4, 16)
 
@@ -61,16 +64,14 @@ def faiss_index(kind: str, truth: Truth) -> Any:
     return faiss.deserialize_index(np.array(cached(f"{kind}-{truth.fingerprint}", build)))
 
 
-def _search(index: Any, truth: Truth, parameters: str) -> Point:
-    data: Dataset = truth.data
-    queries = _prepared(data.queries[:QUERIES], data.metric)
-    space: Any = faiss.ParameterSpace()
-    space.set_index_parameters(index, parameters)
+def _time_search(truth: Truth, search: Callable[[Array], Array]) -> Point:
+    """`search` gives the ids for a matrix of queries."""
+    queries = _prepared(truth.data.queries[:QUERIES], truth.data.metric)
     times: list[float] = []
     while len(times) < PASSES and sum(times) < 0.5:
         start = time.perf_counter()
         # One at a time, as a server gets them: in a batch, queries share the work of a scan.
-        found = [index.search(query[None], 10)[1][0] for query in queries]
+        found = [search(query[None])[0] for query in queries]
         times.append(time.perf_counter() - start)
     return {
         **summarise(truth, [ids[ids >= 0] for ids in found], 10),
@@ -78,7 +79,13 @@ def _search(index: Any, truth: Truth, parameters: str) -> Point:
     }
 
 
-def faiss_curves(kind: str, truth: Truth) -> list[list[Point]]:
+def _search(index: Any, truth: Truth, parameters: str) -> Point:
+    space: Any = faiss.ParameterSpace()
+    space.set_index_parameters(index, parameters)
+    return _time_search(truth, lambda queries: index.search(queries, 10)[1])
+
+
+def _faiss_curves(kind: str, truth: Truth) -> list[list[Point]]:
     """Curves on one thread; for the fast scan, one for each depth of exact re-ranking."""
     index = faiss_index(kind, truth)
     threads = faiss.omp_get_max_threads()
@@ -96,3 +103,25 @@ def _fast_scan_curve(index: Any, truth: Truth, factor: int) -> list[Point]:
         IVFFLAT.ladder[1:9],
         lambda probes: _search(index, truth, f"nprobe={probes},k_factor_rf={factor}"),
     )
+
+
+def _rabitq_curve(truth: Truth) -> list[Point]:
+    """One-bit codes, with the full vectors for re-ranking, in about as many lists as our leaves."""
+    import rabitqlib
+
+    data = truth.data
+    rows, dimensions = data.base.shape
+    lists = int(4 * rows**0.5)
+    index = rabitqlib.IvfIndex(dimensions, lists, nbits=32, metric=data.metric, seed=0)
+    index.add(data.base)
+    return climb(
+        IVFFLAT.ladder[1:],
+        lambda probes: _time_search(truth, lambda queries: index.search(queries, 10, probes)[0]),
+    )
+
+
+def library_curves(library: str, truth: Truth) -> list[list[Point]]:
+    if library in FAISS_KINDS:
+        return _faiss_curves(library, truth)
+    is_wide_enough = truth.data.shape["dimensions"] >= RABITQ_FEWEST_DIMENSIONS
+    return [_rabitq_curve(truth)] if is_wide_enough else []

@@ -39,3 +39,10 @@ def tight_clusters(rows: int, dimensions: int) -> Array:
     centres = random.standard_normal((200, dimensions))[random.integers(200, size=rows)]
     points: Array = centres + 0.01 * random.standard_normal((rows, dimensions))
     return points.astype(np.float32)
+
+
+def widened(points: Array, dimensions: int) -> Array:
+    """Rows through one random rectified layer, which keeps near rows near and gives full rank."""
+    weights = np.random.default_rng(0).standard_normal((points.shape[1], dimensions), np.float32)
+    features = np.maximum(points @ weights, 0)
+    return np.asarray(features - features.mean(axis=0))

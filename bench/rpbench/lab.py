@@ -24,6 +24,7 @@ class Choices:
     skip: list[str]
     index_options: list[str]
     effort: float
+    run: int
     quick: bool
 
 

@@ -10,11 +10,11 @@ def run(choices: Choices) -> None:
     for spec in choices.sets or compare.PLANS:
         print(f"preparing {spec}", flush=True)
         truth = Truth(datasets.load(spec, choices.quick))
-        parts = compare.PLANS.get(spec, compare.Plan()).parts
-        if "questions" in parts:
+        plan = compare.PLANS.get(spec, compare.Plan())
+        if "questions" in plan.parts:
             datasets.questions()
-        if "floors" in parts:
-            for kind in floors.FAISS_KINDS:
+        if "floors" in plan.parts:
+            for kind in set(floors.FAISS_KINDS).intersection(plan.libraries):
                 floors.faiss_index(kind, truth)
     if choices.sets:
         return
@@ -27,7 +27,8 @@ def run(choices: Choices) -> None:
     for kept in filters.FILTERS:
         kept.truth(fashion)
     paper.graph_truth(fashion)
-    print("preparing the generated sets", flush=True)
-    for data in scale.growth_steps(scale.generated_set(scale.WIDE, choices.quick)):
-        Truth(data)
-    Truth(scale.generated_set(scale.LONG, choices.quick))
+    print("preparing the large builds", flush=True)
+    for spec in scale.SETS:
+        for data in scale.growth_steps(datasets.load(spec, choices.quick)):
+            Truth(data)
+    Truth(scale.long_set(choices.quick))

@@ -12,6 +12,13 @@ class Results:
     def __init__(self, directory: Path) -> None:
         self.directory = directory
 
+    def run(self, number: int) -> "Results":
+        """The results of one run. Those of the first are these."""
+        return self if number == 1 else Results(self.directory / f"run-{number}")
+
+    def runs(self) -> list["Results"]:
+        return [self, *map(Results, sorted(self.directory.glob("run-*")))]
+
     def _path(self, key: Key) -> Path:
         *folders, last = (quote(part, safe=" (),=:") for part in key)
         return self.directory.joinpath(*folders, f"{last}.json")

@@ -5,6 +5,7 @@ import re
 import statistics
 import subprocess
 import time
+from collections.abc import Sequence
 
 from .curves import Point
 from .search import Budget, measure_point
@@ -12,7 +13,7 @@ from .server import Settings, as_options, connect
 from .table import FORCE_INDEX, Table
 from .truth import Truth
 
-CONNECTIONS = 20
+CONNECTIONS = 100
 COLD_QUERIES = 10
 INSERTED = 2000
 
@@ -43,15 +44,21 @@ def two_clients(table: Table, settings: Settings, seconds: int) -> dict[str, flo
     return {"per_second": float(re.findall(r"tps = ([\d.]+)", output)[0])}
 
 
-def first_query(table: Table, settings: Settings) -> dict[str, float]:
-    """The median time of a session's first query, which loads libraries and catalog caches."""
-    times = []
-    for query_id in range(CONNECTIONS):
-        with connect(_session(table, settings)) as connection:
-            start = time.perf_counter()
-            connection.execute(table.nearest(table.query_by_id(query_id), 10).encode())
-            times.append(time.perf_counter() - start)
-    return {"ms": statistics.median(times) * 1000}
+def _first_query_ms(table: Table, settings: Settings, query_id: int) -> float:
+    with connect(_session(table, settings)) as connection:
+        start = time.perf_counter()
+        connection.execute(table.nearest(table.query_by_id(query_id), 10).encode())
+        return (time.perf_counter() - start) * 1000
+
+
+def first_queries(served: Sequence[tuple[Table, Settings]]) -> list[dict[str, float]]:
+    """For each table, in turns, the median time of a session's first query, which loads libraries
+    and catalog caches."""
+    turns = [
+        [_first_query_ms(table, settings, query_id) for table, settings in served]
+        for query_id in range(CONNECTIONS)
+    ]
+    return [{"ms": statistics.median(times)} for times in zip(*turns, strict=True)]
 
 
 def cold_pages(table: Table, settings: Settings) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from rpbench import cache, curves, datasets, truth
+from rpbench import cache, curves, datasets, generated, truth
 
 
 @pytest.fixture(autouse=True)
@@ -74,3 +74,12 @@ def test_a_matrix_that_real_cannot_hold_is_refused_by_name(tmp_path, element):
     np.save(tmp_path / "rows.npy", np.full((datasets.FEWEST_ROWS, 2), element))
     with pytest.raises(ValueError, match=r"rows\.npy must"):
         datasets.read_matrix(tmp_path / "rows.npy")
+
+
+def test_widened_rows_have_full_rank_and_keep_their_neighbours():
+    random = np.random.default_rng(0)
+    points = np.repeat(random.normal(size=(200, 16)), 2, axis=0) + random.normal(0, 0.05, (400, 16))
+    wide = generated.widened(points, 64)
+    nearest = np.argsort(np.linalg.norm(wide[:, None] - wide, axis=2))[:, 1]
+    assert np.linalg.matrix_rank(wide) == 64
+    assert list(nearest) == [row ^ 1 for row in range(400)]

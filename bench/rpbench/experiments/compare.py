@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .. import datasets, floors, serving
-from ..curves import Point, knob_at
+from ..curves import knob_at
 from ..lab import Lab
 from ..methods import METHODS
 from ..search import Budget, measure_point, sweep, sweep_in_turns
+from ..server import Settings
 from ..table import Table
 from ..truth import Truth
 
 IN_SERVICE = ("clients", "connect", "cold", "small-cache")
 USUAL_PARTS = ("curve", "default", "k100", *IN_SERVICE, "insert", "floors")
 PARTS = (*USUAL_PARTS, "questions")
+REPEATED_PARTS = {"curve", "questions", "insert"}  # all that the ratios need
 SERVICE_RECALL = 0.95
 
 
@@ -24,16 +26,19 @@ class Plan:
 
     methods: tuple[str, ...] = ("rpforest", "avx2", "hnsw", "ivfflat")
     parts: tuple[str, ...] = USUAL_PARTS
+    libraries: tuple[str, ...] = floors.LIBRARIES
 
 
 WITH_BEST_CASE = Plan(tuple(METHODS))
 RATIO_ONLY = Plan(("rpforest", "hnsw"), ("curve", "default", "insert"))
 PLANS = {
-    "texts": Plan(("rpforest", "avx2", "hnsw"), PARTS),
+    "texts": Plan(("rpforest", "avx2", "hnsw"), PARTS, ("faiss-ivf", "rabitq")),
     "fashion": WITH_BEST_CASE,
     "glove": Plan(),
     "minilm": WITH_BEST_CASE,
     "mpnet": Plan(),
+    "wide": replace(RATIO_ONLY, methods=("rpforest", "hnsw", "halfvec")),
+    "wider": replace(RATIO_ONLY, methods=("rpforest", "halfvec")),  # too long for `vector`
     "million": RATIO_ONLY,
     "fashion:cosine": RATIO_ONLY,
     "glove-raw@100000:ip": RATIO_ONLY,
@@ -49,6 +54,8 @@ def run(lab: Lab) -> None:
 def _compare_on(lab: Lab, spec: str) -> None:
     plan = PLANS.get(spec, Plan())
     parts = {part for part in lab.choices.parts or plan.parts if lab.wants(part)}
+    if lab.choices.run > 1:
+        parts &= REPEATED_PARTS
     truth = Truth(lab.load(spec))
     if parts.intersection(IN_SERVICE):
         parts |= {"curve", "service"}
@@ -58,11 +65,13 @@ def _compare_on(lab: Lab, spec: str) -> None:
             _measure_curves(lab, spec, "curve", tables, truth)
         if "questions" in parts:
             _measure_questions(lab, spec, tables, truth)
+        if "connect" in parts:
+            _measure_first_queries(lab, spec, tables)
         for table in tables:
             _measure_method(lab, spec, truth, table, parts & _parts_of(table))
     if "floors" in parts:
-        for kind in floors.FAISS_KINDS:
-            lab.measure(("compare", spec, kind, "curves"), floors.faiss_curves, kind, truth)
+        for library in plan.libraries:
+            lab.measure(("compare", spec, library, "curves"), floors.library_curves, library, truth)
 
 
 def _parts_of(table: Table) -> set[str]:
@@ -110,6 +119,20 @@ def _measure_questions(lab: Lab, spec: str, tables: list[Table], truth: Truth) -
         table.set_queries(truth.data.queries)
 
 
+def _service_settings(lab: Lab, spec: str, table: Table) -> Settings:
+    curve = lab.results.tree("compare")[spec][table.method.name]["curve"]
+    return {table.method.knob: knob_at(curve, SERVICE_RECALL)}
+
+
+def _measure_first_queries(lab: Lab, spec: str, tables: list[Table]) -> None:
+    served = [table for table in tables if "connect" in _parts_of(table)]
+    times = serving.first_queries(
+        [(table, _service_settings(lab, spec, table)) for table in served]
+    )
+    for table, time in zip(served, times, strict=True):
+        lab.measure(("compare", spec, table.method.name, "connect"), dict, time)
+
+
 def _measure_method(lab: Lab, spec: str, truth: Truth, table: Table, parts: set[str]) -> None:
     method = table.method
 
@@ -119,16 +142,12 @@ def _measure_method(lab: Lab, spec: str, truth: Truth, table: Table, parts: set[
 
     table.warm()
     budget, brief = _budget(lab, table), lab.budget(1, 150)
-    curve: list[Point] | None = (
-        lab.results.tree("compare")[spec][method.name]["curve"] if "service" in parts else None
-    )
     measure("default", measure_point, table, truth, budget)
     measure("k100", sweep, table, truth, lab.budget(1, 150, 300), 100)
-    settings = {method.knob: knob_at(curve, SERVICE_RECALL)} if curve else None
+    settings = _service_settings(lab, spec, table) if "service" in parts else None
     if settings:
         measure("service", measure_point, table, truth, brief, settings)
         measure("clients", serving.two_clients, table, settings, 1 if lab.quick else 3)
-        measure("connect", serving.first_query, table, settings)
     measure("floors", floors.fetch_by_ctid, table, brief)
     if settings:
         measure("cold", serving.cold_pages, table, settings)

@@ -5,51 +5,45 @@ from typing import Any
 from ..datasets import QUICK_QUERIES, Dataset, mixture
 from ..lab import Lab
 from ..memory import with_peak
-from ..search import measure_point
+from ..search import sweep
 from ..server import CORES
 from ..table import FORCE_INDEX, Table
 from ..truth import Truth
 
 PARTS = ("growth", "bounded", "parallel-build", "long", "parallel-search")
-WIDE, LONG = (1_000_000, 768), (4_000_000, 19)
+SETS = ("texts",)
+LONG_ROWS, LONG_DIMENSIONS = 4_000_000, 19
 DEFAULT_MEMORY, AMPLE_MEMORY = "64MB", "8GB"
-QUERIES = 300
+QUERIES = 1000
 OUTER_ROWS = 20_000
 
 
-def generated_set(shape: tuple[int, int], quick: bool) -> Dataset:
-    rows, dimensions = shape
-    return mixture(rows // 100 if quick else rows, dimensions).head(
-        queries=QUICK_QUERIES if quick else QUERIES
-    )
+def long_set(quick: bool) -> Dataset:
+    data = mixture(LONG_ROWS // 100 if quick else LONG_ROWS, LONG_DIMENSIONS)
+    return data.head(queries=QUICK_QUERIES if quick else QUERIES)
 
 
 def growth_steps(data: Dataset) -> list[Dataset]:
-    return [data.head(len(data.base) * tenths // 10) for tenths in (1, 3, 10)]
+    return [data.head(len(data.base) * tenths // 10, QUERIES) for tenths in (1, 3, 10)]
 
 
 def run(lab: Lab) -> None:
-    if lab.wants("growth", "bounded", "parallel-build"):
-        with lab.stage("scale", "wide"):
-            _wide(lab, generated_set(WIDE, lab.quick))
+    for spec in lab.sets(SETS) if lab.wants("growth", "bounded", "parallel-build") else []:
+        with lab.stage("scale", spec):
+            _grow(lab, spec)
     if lab.wants("long"):
         with lab.stage("scale", "long"):
-            data = generated_set(LONG, lab.quick)
-            lab.measure(
-                ("scale", "builds", "long"),
-                _build,
-                lab,
-                Table(lab.server, data),
-                data,
-                DEFAULT_MEMORY,
-            )
+            data = long_set(lab.quick)
+            table = Table(lab.server, data)
+            lab.measure(("scale", "builds", "long"), _build, lab, table, data, DEFAULT_MEMORY)
     if lab.wants("parallel-search"):
         with lab.stage("scale", "parallel-search"):
             lab.measure(("scale", "parallel-search"), _parallel_search, lab)
 
 
-def _wide(lab: Lab, data: Dataset) -> None:
+def _grow(lab: Lab, spec: str) -> None:
     """One table grows through the three sizes, so that its rows are loaded once."""
+    data = lab.load(spec)
     table = Table(lab.server, data, rows=0)
     small, middle, large = growth_steps(data)
     builds = [
@@ -69,7 +63,7 @@ def _wide(lab: Lab, data: Dataset) -> None:
             table.append(slice(loaded, len(step.base)))
             lab.server.run("CHECKPOINT")
             loaded = len(step.base)
-        key = ("scale", "builds", f"wide {loaded} {memory} {processes}")
+        key = ("scale", "builds", f"{spec} {loaded} {memory} {processes}")
         lab.measure(key, _build, lab, table, step, memory, processes)
 
 
@@ -80,6 +74,7 @@ def _build(
     lab.server.reconnect()  # a session that has built before holds on to memory
     with lab.server.settings({"maintenance_work_mem": memory}):
         seconds, peak = with_peak(lab.server, lambda: table.build(processes=processes))
+    table.warm()
     return {
         **data.shape,
         "memory": memory,
@@ -87,7 +82,7 @@ def _build(
         "seconds": seconds,
         "peak_bytes": peak,
         "bytes": table.index_bytes(),
-        "query": measure_point(table, truth, lab.budget(1.5, 100)),
+        "curve": sweep(table, truth, lab.budget(1.5, 300)),
     }
 
 

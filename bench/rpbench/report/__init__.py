@@ -20,7 +20,9 @@ def write(results: Results, source: Path, target: Path) -> None:
     compared, papers = results.tree("compare"), results.tree("paper")
     pages = {
         "benchmarks.md": {
-            **comparison.regions(compared, results.tree("profile")),
+            **comparison.regions(
+                [run.tree("compare") for run in results.runs()], results.tree("profile")
+            ),
             **behaviour.regions(results),
             "curves": plots.recall_curves(compared, target),
         },

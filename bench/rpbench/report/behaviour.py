@@ -1,7 +1,5 @@
 """Tables of recall as asked, filters, changing tables and scale."""
 
-import math
-
 from ..curves import Point
 from ..experiments import churn, filters, recall, tenants
 from ..results import Results
@@ -185,23 +183,17 @@ def _builds(builds: Tree) -> str:
             build["memory"],
             build["processes"],
             number(build["seconds"]),
-            number(build["seconds"] * 1e9 / (build["rows"] * math.log2(build["rows"]))),
             megabytes(build["peak_bytes"]),
             megabytes(build["bytes"]),
-            recall_and_time(build["query"]),
+            *(time_cell(build["curve"], level) for level in RECALLS),
         ]
         for build in sorted(
             builds.values(), key=lambda build: (build["rows"], build["memory"], build["processes"])
         )
     )
-    header = [
-        "Rows x dimensions",
-        "`maintenance_work_mem`",
-        "Processes",
-        "Build, s",
-        "ns / (n log2 n)",
-    ]
-    return table([*header, "Peak memory, MB", "Index, MB", "Query"], rows)
+    header = ["Rows x dimensions", "`maintenance_work_mem`", "Processes", "Build, s"]
+    times = [f"Query, ms at {level}" for level in RECALLS]
+    return table([*header, "Peak memory, MB", "Index, MB", *times], rows)
 
 
 def _parallel_search(runs: list[Tree]) -> str:

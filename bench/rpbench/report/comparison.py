@@ -1,9 +1,11 @@
 """Tables of rpforest beside its peers, and of where its time goes."""
 
-from collections.abc import Iterator, Sequence
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from ..curves import Point, time_at
-from ..floors import FAISS_KINDS
+from ..floors import LIBRARIES
 from .markdown import (
     NAMES,
     Tree,
@@ -32,47 +34,74 @@ def time_cell(curve: Sequence[Point] | None, recall: float) -> str:
     )
 
 
-def _speedup(ours: Sequence[Point] | None, theirs: Sequence[Point] | None, recall: float) -> str:
+class Ratio(NamedTuple):
+    value: float
+    text: str
+
+
+def _ratio(theirs: float | None, ours: float | None) -> Ratio | None:
+    return Ratio(theirs / ours, ratio(theirs, ours)) if theirs and ours and ours > 0 else None
+
+
+def _speedup(
+    ours: Sequence[Point] | None, theirs: Sequence[Point] | None, recall: float
+) -> Ratio | None:
     if not ours or not theirs:
-        return ""
+        return None
     our_ms, their_ms = time_at(ours, recall), time_at(theirs, recall)
     if our_ms is None:
-        return "not reached"
+        return Ratio(0, "not reached")
     if not their_ms:
-        return f"over {ratio(theirs[-1]['ms'], our_ms)}"
-    cheapest = theirs[0]["recall"]
-    return ratio(their_ms, our_ms) + (f" ({cheapest:.3f})" if cheapest > recall else "")
+        return Ratio(theirs[-1]["ms"] / our_ms, f"over {ratio(theirs[-1]['ms'], our_ms)}")
+    cheapest = f" ({theirs[0]['recall']:.3f})" if theirs[0]["recall"] > recall else ""
+    return Ratio(their_ms / our_ms, ratio(their_ms, our_ms) + cheapest)
+
+
+def _median(ratios: Iterable[Ratio | None]) -> str:
+    """Of an even number, the lower of the middle two."""
+    measured = [each for each in ratios if each]
+    return statistics.median_low(measured).text if measured else ""
 
 
 def _indexes(compared: Tree) -> Iterator[tuple[list[str], Tree]]:
     for spec, methods in in_order(compared):
         for method, parts in in_order(methods):
-            if method not in FAISS_KINDS:
+            if method not in LIBRARIES:
                 yield [set_name(spec), NAMES.get(method, method)], parts
 
 
-def _ratios(compared: Tree, ours: str, theirs: str) -> str:
-    rows = []
-    for spec, methods in in_order(compared):
-        if not (dig(methods, ours, "build") and dig(methods, theirs, "build")):
-            continue
-        we, they = methods[ours], methods[theirs]
-        costs = (("build", "seconds"), ("insert", "ms"), ("build", "bytes"))
-        rows.append(
-            [
-                set_name(spec),
-                f"{we['build']['rows']:,} x {we['build']['dimensions']}",
-                *(_speedup(we.get("curve"), they.get("curve"), recall) for recall in RECALLS),
-                *(ratio(dig(they, *cost), dig(we, *cost)) for cost in costs),
-            ]
-        )
-        if "questions" in we and "questions" in they:
-            speedups = (_speedup(we["questions"], they["questions"], r) for r in RECALLS)
-            rows.append([f"{set_name(spec)}, {ASKED}", "", *speedups, "", "", ""])
-    return table(
-        ["Set", "Rows x dimensions", "Query at 0.95", "Query at 0.99", "Build", "Insert", "Size"],
-        rows,
-    )
+def _ratio_rows(spec: str, pairs: list[tuple[Tree, Tree]]) -> Iterator[list[str]]:
+    """Each pair is our parts and theirs in one run."""
+
+    def speedups(part: str) -> list[str]:
+        return [
+            _median(_speedup(we.get(part), they.get(part), recall) for we, they in pairs)
+            for recall in RECALLS
+        ]
+
+    build = pairs[0][0]["build"]
+    costs = [
+        _median(_ratio(dig(they, *cost), dig(we, *cost)) for we, they in pairs)
+        for cost in (("build", "seconds"), ("insert", "ms"), ("build", "bytes"))
+    ]
+    shape, runs = f"{build['rows']:,} x {build['dimensions']}", str(len(pairs))
+    yield [set_name(spec), shape, *speedups("curve"), *costs, runs]
+    if any(asked := speedups("questions")):
+        yield [f"{set_name(spec)}, {ASKED}", "", *asked, "", "", "", runs]
+
+
+def ratios(runs: Sequence[Tree], ours: str, theirs: str) -> str:
+    """Each ratio is taken within a run, and its median over the runs is shown."""
+    rows: list[list[str]] = []
+    for spec, _ in in_order(runs[0]):
+        pairs = [
+            (run[spec][ours], run[spec][theirs])
+            for run in runs
+            if dig(run, spec, ours, "build") and dig(run, spec, theirs, "build")
+        ]
+        rows += _ratio_rows(spec, pairs) if pairs else []
+    queries = [f"Query at {recall}" for recall in RECALLS]
+    return table(["Set", "Rows x dimensions", *queries, "Build", "Insert", "Size", "Runs"], rows)
 
 
 def _queries(compared: Tree) -> str:
@@ -146,14 +175,14 @@ def _floors(compared: Tree) -> str:
             recall,
             time_cell(dig(methods, "rpforest", "curve"), recall),
             number(dig(methods, "rpforest", "floors", "ms")),
-            *(_best_time(dig(methods, kind, "curves"), recall) for kind in FAISS_KINDS),
+            *(_best_time(dig(methods, kind, "curves"), recall) for kind in LIBRARIES),
         ]
         for spec, methods in in_order(compared)
         for recall in RECALLS
         if dig(methods, "rpforest", "floors")
     )
     return table(
-        ["Set", "Recall", "rpforest", "Ten rows by ctid", *(NAMES[kind] for kind in FAISS_KINDS)],
+        ["Set", "Recall", "rpforest", "Ten rows by ctid", *(NAMES[kind] for kind in LIBRARIES)],
         rows,
     )
 
@@ -177,11 +206,12 @@ def _profile(profiles: Tree) -> str:
     return table(["Set", "Asked", "Query", *map(str.capitalize, phases)], rows)
 
 
-def regions(compared: Tree, profiles: Tree) -> dict[str, str]:
+def regions(runs: Sequence[Tree], profiles: Tree) -> dict[str, str]:
+    compared = runs[0]
     return {
-        "ratios": _ratios(compared, "rpforest", "hnsw"),
-        "ratios-avx2": _ratios(compared, "avx2", "hnsw"),
-        "ratios-halfvec": _ratios(compared, "rpforest", "halfvec"),
+        "ratios": ratios(runs, "rpforest", "hnsw"),
+        "ratios-avx2": ratios(runs, "avx2", "hnsw"),
+        "ratios-halfvec": ratios(runs, "rpforest", "halfvec"),
         "queries": _queries(compared),
         "writes": _writes(compared),
         "service": _service(compared),

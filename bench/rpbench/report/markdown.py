@@ -16,6 +16,8 @@ NAMES = {
     "glove-raw": "GloVe, raw",
     "minilm": "MiniLM",
     "mpnet": "mpnet",
+    "wide": "Widened to 1,536",
+    "wider": "Widened to 3,072",
     "million": "Generated million",
     "segmentation": "Image segmentation",
     "parkinsons": "Parkinson's",
@@ -35,6 +37,7 @@ NAMES = {
     "halfvec": "HNSW, halfvec stored plain",
     "ivfflat": "IVFFlat",
     "faiss-ivf": "FAISS IVF fast scan",
+    "rabitq": "RaBitQ IVF",
     "faiss-hnsw": "FAISS HNSW",
 }
 METRICS = {"l2": "", "cosine": ", cosine", "ip": ", inner product"}
