@@ -22,7 +22,8 @@ include $(PGXS)
 -include $(HERE)/packaging/dist.mk
 
 # Without the alignment, a build's speed changes by a tenth with where the linker puts the kernels.
-src/core/%.o: override CFLAGS += -O3 -falign-loops=64
+# These go with CPPFLAGS, which come last, as some servers have -O2 there.
+src/core/%.o: override CPPFLAGS += -O3 -falign-loops=64
 
 $(OBJS): $(wildcard $(HERE)/src/*.h $(HERE)/src/*/*.h) | object-directories
 

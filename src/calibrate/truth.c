@@ -1,24 +1,22 @@
 /*
- * Rows are gathered in groups and given four-bit short codes, as if the origin were their leaf's
- * centre. The leaf kernel then rules out nearly all pairs, and the rest are scored in full.
+ * Rows are gathered in groups of tiles, coded as if the origin were their leaf's centre. The tile
+ * kernel then rules out nearly all pairs, and the rest are scored in full.
  */
 #include "postgres.h"
 
 #include "calibrate/truth.h"
 #include "forest/sweep.h"
 
-#define BITS 4
 #define SIGMAS 4.0F /* a neighbour's estimate is this far out about 3 times in 100,000 */
 #define MAX_GROUP_ROWS 256
 #define MAX_GROUP_BYTES (768 * 1024)
-#define MAX_GROUP_UNIT_BYTES (32 * 1024) /* to stay in the first-level cache */
+#define MAX_GROUP_TILE_BYTES (24 * 1024) /* to stay in the first-level cache, beside a table */
 
 typedef struct Group
 {
-	RpfShortCodes codes;
+	RpfTiles tiles;
+	int capacity;
 	RpfMember members[MAX_GROUP_ROWS];
-	float radii[MAX_GROUP_ROWS];
-	float scales[MAX_GROUP_ROWS];
 	char *space;
 	size_t space_used;
 } Group;
@@ -26,26 +24,21 @@ typedef struct Group
 typedef struct Pass
 {
 	RpfSampleQuery *queries;
-	RpfLeafQuery *leaf_queries;
+	RpfTileQuery *tile_queries;
 	int count;
 	Group groups[RPF_SAMPLES];
 } Pass;
 
 static void
-init_group(Group *group, const RpfFrame *frame)
+init_group(Group *group, int sketch, int bits)
 {
-	int unit_count = rpf_unit_count(frame->sketch, BITS);
-	int capacity = Min(MAX_GROUP_ROWS, MAX_GROUP_UNIT_BYTES / (int) sizeof(uint32) / unit_count);
+	size_t tiles = MAX_GROUP_TILE_BYTES / rpf_tile_size(sketch, bits);
+	size_t size;
 
-	capacity = capacity / RPF_LANES * RPF_LANES;
+	group->capacity = (int) Min(MAX_GROUP_ROWS, tiles * RPF_LANES);
+	size = rpf_tiles_size(sketch, bits, group->capacity);
+	group->tiles = (RpfTiles){memset(rpf_alloc_aligned(size), 0, size), 0, sketch, bits};
 	group->space = palloc(MAX_GROUP_BYTES);
-	group->codes = (RpfShortCodes){rpf_alloc_aligned(sizeof(uint32) * unit_count * capacity),
-								   group->radii,
-								   group->scales,
-								   0,
-								   capacity,
-								   unit_count,
-								   BITS};
 }
 
 static float
@@ -61,6 +54,7 @@ search_group(Pass *pass, int sample)
 	float estimates[MAX_GROUP_ROWS];
 	float standard_errors[MAX_GROUP_ROWS];
 	uint16 positions[MAX_GROUP_ROWS];
+	RpfLines nothing = {0};
 
 	CHECK_FOR_INTERRUPTS();
 	for (int i = 0; i < pass->count; i++)
@@ -71,8 +65,9 @@ search_group(Pass *pass, int sample)
 
 		if (sample >= query->samples)
 			continue;
-		rpf_kernels->estimate(&pass->leaf_queries[i], &group->codes, estimates, standard_errors);
-		found = rpf_kernels->select(estimates, standard_errors, group->codes.count, SIGMAS,
+		rpf_kernels->estimate_tiles(&pass->tile_queries[i], &group->tiles, &nothing, estimates,
+									standard_errors);
+		found = rpf_kernels->select(estimates, standard_errors, group->tiles.count, SIGMAS,
 									limit_of(nearest), positions);
 		for (int j = 0; j < found; j++)
 		{
@@ -83,7 +78,7 @@ search_group(Pass *pass, int sample)
 									   rpf_query_score(&query->query, &member->code), member->id);
 		}
 	}
-	group->codes.count = 0;
+	group->tiles.count = 0;
 	group->space_used = 0;
 }
 
@@ -94,31 +89,37 @@ add_to_group(Pass *pass, int sample, const RpfMember *member, const RpfShortCode
 	size_t size = rpf_code_size(member->code.length, member->code.bits);
 	int position;
 
-	if (group->codes.count == group->codes.capacity || group->space_used + size > MAX_GROUP_BYTES)
+	if (group->tiles.count == group->capacity || group->space_used + size > MAX_GROUP_BYTES)
 		search_group(pass, sample);
-	position = group->codes.count++;
+	position = group->tiles.count++;
 	group->members[position] = *member;
 	group->members[position].code.data =
 		memcpy(group->space + group->space_used, member->code.data, size);
 	group->space_used += size;
-	rpf_short_codes_put(&group->codes, position, code);
+	rpf_tiles_put(&group->tiles, position, code);
 }
 
-static RpfLeafQuery *
-make_leaf_queries(const RpfFrame *frame, const RpfSampleQuery *queries, int count)
+/* Each query keeps only the levels of its table that it needs, which is nearly always one. */
+static RpfTileQuery *
+make_tile_queries(const RpfSampleQuery *queries, int count, const RpfCode *origin, int bits)
 {
-	RpfLeafQuery *leaf_queries = palloc(sizeof(RpfLeafQuery) * count);
-	RpfCode origin = rpf_plain_code(palloc0(sizeof(float) * frame->sketch), frame->sketch);
-	int8 *weights = palloc((size_t) (frame->sketch + RPF_LANES) * count);
+	RpfTileQuery *tile_queries = palloc(sizeof(RpfTileQuery) * count);
+	RpfSumTable table = {.entries = rpf_alloc_aligned(rpf_sum_table_size(origin->length))};
 
 	for (int i = 0; i < count; i++)
 	{
-		leaf_queries[i].weights = weights + (size_t) i * (frame->sketch + RPF_LANES);
-		rpf_query_for_leaf(&queries[i].query, &origin,
-						   rpf_query_score_centre(&queries[i].query, &origin), BITS,
-						   &leaf_queries[i]);
+		const RpfQuery *query = &queries[i].query;
+		size_t size;
+
+		if (queries[i].samples == 0)
+			continue;
+		rpf_sum_table_start(&table, query->point, origin->length);
+		tile_queries[i] = rpf_tile_query(
+			&table, rpf_query_approach(query, origin, rpf_query_score_centre(query, origin)), bits);
+		size = tile_queries[i].levels * rpf_table_level_size(origin->length);
+		tile_queries[i].entries = memcpy(rpf_alloc_aligned(size), table.entries, size);
 	}
-	return leaf_queries;
+	return tile_queries;
 }
 
 static void
@@ -141,14 +142,16 @@ rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, i
 	Pass *pass = palloc0(sizeof(Pass));
 	RpfSweep *sweep = rpf_sweep_before(index, end);
 	int sketch = index->frame->sketch;
+	int bits = rpf_default_short_bits(sketch);
+	RpfCode origin = rpf_plain_code(palloc0(sizeof(float) * sketch), sketch);
 	RpfRow row;
 
 	pass->queries = queries;
 	pass->count = count;
-	pass->leaf_queries = make_leaf_queries(index->frame, queries, count);
+	pass->tile_queries = make_tile_queries(queries, count, &origin, bits);
 	for (int sample = 0; sample < RPF_SAMPLES; sample++)
 	{
-		init_group(&pass->groups[sample], index->frame);
+		init_group(&pass->groups[sample], sketch, bits);
 		for (int i = 0; i < count; i++)
 			queries[i].nearest[sample] = (RpfPqueue){queries[i].items[sample], 0};
 	}
@@ -157,13 +160,12 @@ rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, i
 	{
 		RpfMember member = {row.point.code, rpf_link_id(sweep->link)};
 		uint64 lottery = rpf_mix(member.id);
-		float point[RPF_MAX_SKETCH];
 		RpfShortCode code;
 
 		if (row.kind != RPF_ROW_POINT)
 			continue;
-		rpf_kernels->code_decode(&member.code, sketch, point);
-		rpf_short_encode(point, sketch, BITS, &code);
+		rpf_tile_encode(&member.code, &origin, bits, rpf_metric_is_product(index->meta.metric),
+						&code);
 		add_to_group(pass, 0, &member, &code);
 		for (int sample = 1; sample < RPF_SAMPLES && lottery % RPF_SAMPLE_RATIO == 0;
 			 sample++, lottery /= RPF_SAMPLE_RATIO)

@@ -406,12 +406,13 @@ PRIMITIVE void
 tabulate_levels(const float *restrict point, int n, const float *steps, int levels,
 				uint8_t *restrict entries)
 {
-	float halves[4][16];
+	static const float halves[4][16] = {
+		{-.5F, .5F, -.5F, .5F, -.5F, .5F, -.5F, .5F, -.5F, .5F, -.5F, .5F, -.5F, .5F, -.5F, .5F},
+		{-.5F, -.5F, .5F, .5F, -.5F, -.5F, .5F, .5F, -.5F, -.5F, .5F, .5F, -.5F, -.5F, .5F, .5F},
+		{-.5F, -.5F, -.5F, -.5F, .5F, .5F, .5F, .5F, -.5F, -.5F, -.5F, -.5F, .5F, .5F, .5F, .5F},
+		{-.5F, -.5F, -.5F, -.5F, -.5F, -.5F, -.5F, -.5F, .5F, .5F, .5F, .5F, .5F, .5F, .5F, .5F}};
 	float factors[RPF_MAX_TABLE_LEVELS];
 
-	for (int bit = 0; bit < 4; bit++)
-		for (int entry = 0; entry < 16; entry++)
-			halves[bit][entry] = (entry >> bit & 1) != 0 ? 0.5F : -0.5F;
 	for (int level = 0; level < levels; level++)
 		factors[level] = steps[level] > 1e-30F ? 1 / steps[level] : 0;
 	for (long group = 0; group < n / 4; group++)
@@ -434,13 +435,8 @@ tabulate_levels(const float *restrict point, int n, const float *steps, int leve
 			for (int v = 0; v < GROUP; v++)
 			{
 				Floats in_steps = left[v] * factors[level] + (RPF_TABLE_ZERO + 0.5F);
-				/*
-				 * Only a damaged point gives anything else, and that must not reach the conversion.
-				 */
-				Ints is_in_range = (in_steps >= 0) & (in_steps < 2 * RPF_TABLE_ZERO + 1);
 
-				rounded[v] =
-					__builtin_convertvector((Floats) ((Ints) in_steps & is_in_range), Ints);
+				rounded[v] = __builtin_convertvector(in_steps, Ints);
 				left[v] -=
 					__builtin_convertvector(rounded[v] - RPF_TABLE_ZERO, Floats) * steps[level];
 			}
@@ -449,10 +445,13 @@ tabulate_levels(const float *restrict point, int n, const float *steps, int leve
 	}
 }
 
+/* The first step comes from widest_sum(), so if it is finite, every entry is in range. */
 KERNEL void
 tabulate(const float *point, int n, const float *steps, int levels, uint8_t *entries)
 {
-	if (levels == 1)
+	if (!isfinite(steps[0])) /* the point is damaged */
+		memset(entries, RPF_TABLE_ZERO, (size_t) levels * rpf_table_level_size(n));
+	else if (levels == 1)
 		tabulate_levels(point, n, steps, 1, entries);
 	else
 		tabulate_levels(point, n, steps, levels, entries);

@@ -18,6 +18,8 @@ gather_bits(const uint8_t *levels, int bit)
 {
 	uint64_t bytes = 0;
 
+	/* Unrolled, this becomes one load. */
+#pragma GCC unroll 8
 	for (int i = 0; i < 8; i++)
 		bytes |= (uint64_t) levels[i] << (8 * i);
 	return (uint8_t) ((((bytes >> bit) & 0x0101010101010101U) * 0x0102040810204080U) >> 56);

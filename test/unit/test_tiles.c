@@ -180,6 +180,24 @@ TEST(the_tile_kernel_gives_the_product_with_each_rows_levels)
 		}
 }
 
+TEST(a_damaged_point_gets_a_table_of_zeros)
+{
+	static const float damage[] = {NAN, INFINITY, -INFINITY};
+	const int sketch = 48;
+
+	for (int d = 0; d < COUNT_OF(damage); d++)
+	{
+		float *point = random_point(sketch);
+		RpfSumTable table;
+
+		point[random_below(sketch)] = damage[d];
+		table = new_table(point, sketch);
+		rpf_kernels->tabulate(point, sketch, table.steps, RPF_MAX_TABLE_LEVELS, table.entries);
+		for (size_t i = 0; i < rpf_sum_table_size(sketch); i++)
+			CHECK(table.entries[i] == RPF_TABLE_ZERO);
+	}
+}
+
 TEST(a_tile_gives_back_each_code_that_was_put_in_it)
 {
 	RpfTiles tiles = new_tiles(48, 1);
