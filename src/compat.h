@@ -3,6 +3,8 @@
 #define RPF_COMPAT_H
 
 #include "storage/bufmgr.h"
+#include "storage/lmgr.h"
+#include "utils/rel.h"
 
 #if PG_VERSION_NUM < 150000
 #error "rpforest needs PostgreSQL 15 or later"
@@ -39,6 +41,26 @@
 #define rpf_disable_path(path) ((void) 0)
 #define rpf_count_search(scan) ((void) 0)
 #endif
+
+/* Add from one to `most` pages of zeros, and pin them. Returns how many. */
+static inline uint32
+rpf_extend_relation(Relation relation, uint32 most, Buffer *buffers)
+{
+	uint32 added = 1;
+
+#if PG_VERSION_NUM >= 160000
+	ExtendBufferedRelBy(BMR_REL(relation), MAIN_FORKNUM, NULL, 0, most, buffers, &added);
+#else
+	bool is_shared = !RelationUsesLocalBuffers(relation);
+
+	if (is_shared)
+		LockRelationForExtension(relation, ExclusiveLock);
+	buffers[0] = ReadBufferExtended(relation, MAIN_FORKNUM, P_NEW, RBM_NORMAL, NULL);
+	if (is_shared)
+		UnlockRelationForExtension(relation, ExclusiveLock);
+#endif
+	return added;
+}
 
 typedef struct RpfBlockList
 {

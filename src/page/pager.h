@@ -46,7 +46,7 @@ typedef struct RpfPager
 	GenericXLogState *edit;
 	BlockNumber known_blocks;
 	BlockNumber targets[RPF_AREAS];
-	struct RpfBulkPage *bulk; /* one for each area, during a build */
+	struct RpfBulk *bulk; /* during a build */
 } RpfPager;
 
 typedef RPF_ARRAY(RpfLink) RpfLinks;

@@ -2,16 +2,32 @@
 
 #include "commands/vacuum.h"
 #include "storage/freespace.h"
-#include "storage/lmgr.h"
 
 #include "compat.h"
 #include "page/space.h"
 
-typedef struct RpfBulkPage
+/*
+ * A build extends the file by runs of pages, so that its processes seldom wait for each other and
+ * the server need not write zeros. What is left of the last run stays empty, so a run is only this
+ * share of the pages taken before it.
+ */
+#define RUN_SHARE 32
+#define MAX_RUN_PAGES 32
+
+typedef struct BulkPage
 {
 	Buffer buffer; /* pinned, and still all zeros */
 	PGAlignedBlock image;
-} RpfBulkPage;
+} BulkPage;
+
+typedef struct RpfBulk
+{
+	BulkPage pages[RPF_AREAS];
+	Buffer run[MAX_RUN_PAGES]; /* those from `run_next` on are pinned */
+	uint32 run_next;
+	uint32 run_end;
+	uint32 pages_taken;
+} RpfBulk;
 
 void
 rpf_init_page(Page page)
@@ -53,22 +69,21 @@ put_on_page(Page page, BlockNumber block, void *record, size_t size)
 }
 
 static Buffer
-extend(RpfPager *pager)
+take_from_run(Relation relation, RpfBulk *bulk)
 {
-	bool is_shared = !RelationUsesLocalBuffers(pager->relation);
-	Buffer buffer;
-
 	RPF_ASSERT_NO_PAGE_LOCKED();
-	if (is_shared)
-		LockRelationForExtension(pager->relation, ExclusiveLock);
-	buffer = ReadBufferExtended(pager->relation, MAIN_FORKNUM, P_NEW, RBM_NORMAL, NULL);
-	if (is_shared)
-		UnlockRelationForExtension(pager->relation, ExclusiveLock);
-	return buffer;
+	if (bulk->run_next == bulk->run_end)
+	{
+		bulk->run_next = 0;
+		bulk->run_end = rpf_extend_relation(
+			relation, Min(1 + bulk->pages_taken / RUN_SHARE, MAX_RUN_PAGES), bulk->run);
+	}
+	bulk->pages_taken++;
+	return bulk->run[bulk->run_next++];
 }
 
 static void
-flush_bulk_page(RpfPager *pager, RpfBulkPage *page)
+flush_bulk_page(RpfPager *pager, BulkPage *page)
 {
 	if (BufferIsValid(page->buffer))
 		rpf_fill_buffer(page->buffer, page->image.data, RelationNeedsWAL(pager->relation));
@@ -78,13 +93,13 @@ flush_bulk_page(RpfPager *pager, RpfBulkPage *page)
 static RpfLink
 add_in_bulk(RpfPager *pager, RpfArea area, void *record, size_t size)
 {
-	RpfBulkPage *page = &pager->bulk[area];
+	BulkPage *page = &pager->bulk->pages[area];
 
 	if (BufferIsValid(page->buffer) && free_space(page->image.data) < space_needed(size))
 		flush_bulk_page(pager, page);
 	if (!BufferIsValid(page->buffer))
 	{
-		page->buffer = extend(pager);
+		page->buffer = take_from_run(pager->relation, pager->bulk);
 		rpf_init_page(page->image.data);
 	}
 	return put_on_page(page->image.data, BufferGetBlockNumber(page->buffer), record, size);
@@ -93,20 +108,22 @@ add_in_bulk(RpfPager *pager, RpfArea area, void *record, size_t size)
 void
 rpf_begin_bulk(RpfPager *pager)
 {
-	pager->bulk = palloc0(sizeof(RpfBulkPage) * RPF_AREAS);
+	pager->bulk = palloc0(sizeof(RpfBulk));
 }
 
 void
 rpf_flush_bulk(RpfPager *pager)
 {
 	for (int area = 0; area < RPF_AREAS && pager->bulk != NULL; area++)
-		flush_bulk_page(pager, &pager->bulk[area]);
+		flush_bulk_page(pager, &pager->bulk->pages[area]);
 }
 
 void
 rpf_end_bulk(RpfPager *pager)
 {
 	rpf_flush_bulk(pager);
+	while (pager->bulk->run_next < pager->bulk->run_end)
+		ReleaseBuffer(pager->bulk->run[pager->bulk->run_next++]);
 	pfree(pager->bulk);
 	pager->bulk = NULL;
 }
@@ -159,7 +176,8 @@ lock_page_with_room(RpfPager *pager, RpfArea area, size_t needed)
 		if (block == InvalidBlockNumber)
 		{
 			rpf_unpin_page(pager);
-			pager->buffer = extend(pager);
+			RPF_ASSERT_NO_PAGE_LOCKED();
+			rpf_extend_relation(pager->relation, 1, &pager->buffer);
 			block = pager->block = BufferGetBlockNumber(pager->buffer);
 		}
 	}
@@ -186,8 +204,11 @@ rpf_room_in_area(RpfPager *pager, RpfArea area)
 	Page page;
 
 	if (pager->bulk != NULL)
-		available =
-			BufferIsValid(pager->bulk[area].buffer) ? free_space(pager->bulk[area].image.data) : 0;
+	{
+		BulkPage *open = &pager->bulk->pages[area];
+
+		available = BufferIsValid(open->buffer) ? free_space(open->image.data) : 0;
+	}
 	else if ((page = lock_any_page(pager, *rpf_target_block(pager, area), BUFFER_LOCK_SHARE)) !=
 			 NULL)
 	{
