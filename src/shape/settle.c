@@ -23,6 +23,7 @@
 /*
  * Each step takes a share of the rows, but enough for a centre's mean to be steady. On the million
  * texts, four steps read a seventh fewer pages than two. More rows in a step gained nothing.
+ * Where leaves are too small for the longest stride, steps cost more and there is one fewer.
  */
 #define SETTLING_STEPS 3
 #define MAX_SETTLING_STRIDE 6
@@ -105,8 +106,9 @@ settle_centres(Settlement *settlement)
 	int count = rpf_centre_count(settlement->centres);
 	size_t size = rpf_centre_set_size(settlement->centres);
 	int64 stride = settlement->source->count / SETTLING_ROWS_PER_CENTRE / count;
+	int steps = stride >= MAX_SETTLING_STRIDE ? SETTLING_STEPS : SETTLING_STEPS - 1;
 
-	for (int step = 0; step < SETTLING_STEPS; step++)
+	for (int step = 0; step < steps; step++)
 	{
 		Means means = {memcpy(palloc(size), settlement->centres, size),
 					   palloc0(sizeof(int64) * count), settlement->builder->index->frame->sketch};
