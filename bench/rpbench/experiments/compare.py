@@ -1,5 +1,6 @@
 """rpforest beside pgvector's HNSW and IVFFlat."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,6 +19,7 @@ USUAL_PARTS = ("curve", "default", "k100", *IN_SERVICE, "insert", "floors")
 PARTS = (*USUAL_PARTS, "questions")
 REPEATED_PARTS = {"curve", "questions", "insert"}  # all that the ratios need
 SERVICE_RECALL = 0.95
+SHORT_BUILD_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -81,23 +83,29 @@ def _parts_of(table: Table) -> set[str]:
     return {*PARTS, "service"} - {"floors"} if name == "hnsw" else {"default", "insert"}
 
 
-def _build(table: Table) -> dict[str, float]:
-    return {"seconds": table.build(), "bytes": table.index_bytes(), **table.data.shape}
+def _build(table: Table, earlier_seconds: float = math.inf) -> dict[str, float]:
+    table.server.run("CHECKPOINT")
+    seconds = min(table.build(), earlier_seconds)
+    return {"seconds": seconds, "bytes": table.index_bytes(), **table.data.shape}
 
 
 def _build_all(lab: Lab, spec: str, truth: Truth, names: Sequence[str]) -> list[Table]:
-    tables = []
+    """Where all builds are short, each is the better of two. A virtual machine's first touch of
+    its memory can take a third of a short one's time."""
+    seconds: dict[Table, float] = {}
     for name in names:
         if name == "avx2" and not lab.choices.methods and lab.machine["Kernels"] != "avx512":
             continue
         for options in (lab.choices.index_options if name == "rpforest" else []) or [""]:
             table = Table(lab.server, truth.data, METHODS[name].with_options(options))
-            lab.server.run("CHECKPOINT")
-            if lab.measure(("compare", spec, table.method.name, "build"), _build, table):
-                tables.append(table)
-    for table in tables:
+            if built := lab.measure(("compare", spec, table.method.name, "build"), _build, table):
+                seconds[table] = built["seconds"]
+    if all(first < SHORT_BUILD_SECONDS for first in seconds.values()):
+        for table, first in seconds.items():
+            lab.measure(("compare", spec, table.method.name, "build"), _build, table, first)
+    for table in seconds:
         table.warm()
-    return tables
+    return list(seconds)
 
 
 def _budget(lab: Lab, table: Table) -> Budget:
