@@ -105,7 +105,6 @@ load_query(RpfIndex *index, const RpfSurvey *survey, int number, RpfSampleQuery 
 
 	query->id = survey->ids[number];
 	query->query.frame = index->frame;
-	query->query.point = rpf_alloc_aligned(sizeof(float) * index->frame->length);
 	if (!lock_point(index, query->id, &row))
 		return;
 	rpf_query_from_row(&query->query, &row.point.code, survey->extent);
@@ -174,10 +173,14 @@ rpf_survey_measure(RpfIndex *index, RpfSurvey *survey, int slice, int slices)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	int count = (survey->queries - slice + slices - 1) / slices;
 	RpfSampleQuery *queries = palloc0(sizeof(RpfSampleQuery) * count);
+	float *points = rpf_alloc_aligned(sizeof(float) * index->frame->length * count);
 	PairBuffer *buffer = palloc(sizeof(PairBuffer));
 
 	for (int i = 0; i < count; i++)
+	{
+		queries[i].query.point = points + (size_t) index->frame->length * i;
 		load_query(index, survey, slice + i * slices, &queries[i]);
+	}
 	rpf_find_neighbours(index, survey->end, queries, count);
 
 	buffer->count = 0;

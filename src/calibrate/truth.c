@@ -105,19 +105,23 @@ make_tile_queries(const RpfSampleQuery *queries, int count, const RpfCode *origi
 {
 	RpfTileQuery *tile_queries = palloc(sizeof(RpfTileQuery) * count);
 	RpfSumTable table = {.entries = rpf_alloc_aligned(rpf_sum_table_size(origin->length))};
+	size_t level_size = rpf_table_level_size(origin->length);
+	uint8 *single_levels = rpf_alloc_aligned(level_size * count);
 
 	for (int i = 0; i < count; i++)
 	{
 		const RpfQuery *query = &queries[i].query;
 		size_t size;
+		uint8 *kept;
 
 		if (queries[i].samples == 0)
 			continue;
 		rpf_sum_table_start(&table, query->point, origin->length);
 		tile_queries[i] = rpf_tile_query(
 			&table, rpf_query_approach(query, origin, rpf_query_score_centre(query, origin)), bits);
-		size = tile_queries[i].levels * rpf_table_level_size(origin->length);
-		tile_queries[i].entries = memcpy(rpf_alloc_aligned(size), table.entries, size);
+		size = level_size * tile_queries[i].levels;
+		kept = size == level_size ? single_levels + level_size * i : rpf_alloc_aligned(size);
+		tile_queries[i].entries = memcpy(kept, table.entries, size);
 	}
 	return tile_queries;
 }
