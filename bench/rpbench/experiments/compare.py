@@ -32,15 +32,15 @@ class Plan:
 
 
 WITH_BEST_CASE = Plan(tuple(METHODS))
-RATIO_ONLY = Plan(("rpforest", "hnsw"), ("curve", "default", "insert"))
+RATIO_ONLY = Plan(("rpforest", "avx2", "hnsw"), ("curve", "default", "insert"))
 PLANS = {
     "texts": Plan(("rpforest", "avx2", "hnsw"), PARTS, ("faiss-ivf", "rabitq")),
     "fashion": WITH_BEST_CASE,
     "glove": Plan(),
     "minilm": WITH_BEST_CASE,
     "mpnet": Plan(),
-    "wide": replace(RATIO_ONLY, methods=("rpforest", "hnsw", "halfvec")),
-    "wider": replace(RATIO_ONLY, methods=("rpforest", "halfvec")),  # too long for `vector`
+    "wide": replace(RATIO_ONLY, methods=("rpforest", "avx2", "hnsw", "halfvec")),
+    "wider": replace(RATIO_ONLY, methods=("rpforest", "avx2", "halfvec")),  # too long for `vector`
     "million": RATIO_ONLY,
     "fashion:cosine": RATIO_ONLY,
     "glove-raw@100000:ip": RATIO_ONLY,
@@ -80,7 +80,9 @@ def _parts_of(table: Table) -> set[str]:
     name = table.method.name.partition(" ")[0]  # options follow it
     if name == "rpforest":
         return {*PARTS, "service"}
-    return {*PARTS, "service"} - {"floors"} if name == "hnsw" else {"default", "insert"}
+    if name in ("avx2", "hnsw"):
+        return {*PARTS, "service"} - {"floors"}
+    return {"default", "insert"}
 
 
 def _build(table: Table, earlier_seconds: float = math.inf) -> dict[str, float]:
