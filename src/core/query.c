@@ -409,21 +409,27 @@ rpf_child_bias(RpfMetric metric, const RpfCode *child, float spread, const RpfCo
 		   SPREAD_CREDIT * spread * spread;
 }
 
+/* Of a 10-bit code this reads only the high bytes, which takes half the time. */
+static float
+rough_score(const RpfQuery *query, const RpfCode *code)
+{
+	RpfCode high = {code->data, 4 * code->scale, code->length, 8};
+
+	return rpf_query_score(query, code->bits == 10 ? &high : code);
+}
+
 /*
- * Of a 10-bit code this reads only the high bytes, which takes half the time. The two bits that are
- * left out move each element by at most three steps, and a tenth more covers the rounding.
+ * The two bits that are left out move each element by at most three steps, and a tenth more covers
+ * the rounding.
  *
  * distance_slack has the code's own error and the rounding of both points. For inner product such a
  * move changes the score by twice as much times the query's norm, and the sum is rounded as in
  * rpf_query_floor().
  */
-float
-rpf_query_code_floor(const RpfQuery *query, const RpfCode *code)
+static float
+floor_from_rough_score(const RpfQuery *query, const RpfCode *code, float score)
 {
-	bool is_shortened = code->bits == 10;
-	RpfCode high = {code->data, 4 * code->scale, code->length, 8};
-	float moved = is_shortened ? 3.1F * code->scale * sqrtf(code->length) : 0;
-	float score = rpf_query_score(query, is_shortened ? &high : code);
+	float moved = code->bits == 10 ? 3.1F * code->scale * sqrtf(code->length) : 0;
 
 	if (!isfinite(score)) /* damage, which the caller reports */
 		return score;
@@ -431,4 +437,20 @@ rpf_query_code_floor(const RpfQuery *query, const RpfCode *code)
 		return rpf_query_floor(query, sqrtf(score) - moved);
 	return score - 2 * query->norm * (query->distance_slack + moved) -
 		   4 * query->summing * query->ceiling;
+}
+
+/* In two short loops, a CPU works on several rows at once. In one it waits for each row's root. */
+void
+rpf_query_code_floors(const RpfQuery *query, const RpfCode *codes, int count, RpfLines *ahead,
+					  float *floors)
+{
+	for (int i = 0; i < count; i++)
+	{
+		size_t size = rpf_code_size(codes[i].length, codes[i].bits);
+
+		rpf_load_lines(ahead, (int) (size / RPF_CACHE_LINE) + 1);
+		floors[i] = rough_score(query, &codes[i]);
+	}
+	for (int i = 0; i < count; i++)
+		floors[i] = floor_from_rough_score(query, &codes[i], floors[i]);
 }

@@ -103,7 +103,8 @@ extern RpfApproach rpf_query_approach(const RpfQuery *query, const RpfCode *cent
 extern float rpf_child_bias(RpfMetric metric, const RpfCode *child, float spread,
 							const RpfCode *parent);
 
-/* A floor for the score of a row, from its code alone. */
-extern float rpf_query_code_floor(const RpfQuery *query, const RpfCode *code);
+/* Floors for the scores of rows, from their codes alone. `ahead` is loaded along the way. */
+extern void rpf_query_code_floors(const RpfQuery *query, const RpfCode *codes, int count,
+								  RpfLines *ahead, float *floors);
 
 #endif

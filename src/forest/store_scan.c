@@ -15,34 +15,52 @@ typedef struct StoreScan
 	RpfScannedRows *rows;
 } StoreScan;
 
+static inline void
+offer_row(const StoreScan *scan, RpfRecordId id, float floor)
+{
+	if (floor <= scan->earlier_limit || floor > scan->limit)
+		return;
+	rpf_reserve_scanned_rows(scan->rows, 1 + RPF_LANES);
+	rpf_append_scanned_row(scan->rows, (RpfEstimate){floor, 0}, rpf_pack_id(id));
+}
+
 /* Returns NULL, or a description of the damage. The next page is asked for along the way. */
 static const char *
 scan_page(const StoreScan *scan, BlockNumber block, const char *page)
 {
 	RpfLines ahead = rpf_guess_page(scan->index->relation, block + 1);
-	RpfScannedRows *rows = scan->rows;
-	int slots = rpf_slot_count(page);
+	RpfCode codes[RPF_MAX_SLOTS]; /* a page with more slots fails to decode */
+	OffsetNumber slots[RPF_MAX_SLOTS];
+	float floors[RPF_MAX_SLOTS];
+	int count = 0;
 
-	for (int slot = slots; slot >= FirstOffsetNumber; slot--)
+	for (int slot = rpf_slot_count(page); slot >= FirstOffsetNumber; slot--)
 	{
 		RpfRecord record;
+		const RpfCode *code = &record.row.point.code;
 		const char *problem = rpf_decode_slot(&scan->index->meta, page, slot, &record);
-		float floor;
 
 		if (problem != NULL)
 			return problem;
 		if (rpf_slot_is_empty(&record) || record.kind != RPF_ROW ||
 			record.row.kind != RPF_ROW_POINT)
 			continue;
-		rpf_load_lines(&ahead, (int) (record.stored.size / RPF_CACHE_LINE) + 1);
-		floor = record.row.is_chunked ? -FLT_MAX
-									  : rpf_query_code_floor(scan->query, &record.row.point.code);
-		if (!isfinite(floor))
-			return "row has an invalid code";
-		if (floor <= scan->earlier_limit || floor > scan->limit)
+		if (record.row.is_chunked)
+		{
+			offer_row(scan, rpf_id(block, slot), -FLT_MAX);
 			continue;
-		rpf_reserve_scanned_rows(rows, 1 + RPF_LANES);
-		rpf_append_scanned_row(rows, (RpfEstimate){floor, 0}, rpf_pack_id(rpf_id(block, slot)));
+		}
+		/* Field by field, since one wide load would wait for the decoder's narrow stores. */
+		codes[count] = (RpfCode){code->data, code->scale, code->length, code->bits};
+		slots[count++] = slot;
+	}
+	if (count > 0)
+		rpf_query_code_floors(scan->query, codes, count, &ahead, floors);
+	for (int i = 0; i < count; i++)
+	{
+		if (!isfinite(floors[i]))
+			return "row has an invalid code";
+		offer_row(scan, rpf_id(block, slots[i]), floors[i]);
 	}
 	return NULL;
 }

@@ -128,12 +128,16 @@ check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
 	float *decoded = NEW(float, frame->length);
 	double values[ROWS];
 	float scores[ROWS];
+	RpfCode codes[ROWS];
+	float code_floors[ROWS];
 
 	for (int i = 0; i < ROWS; i++)
 	{
 		values[i] = rpf_distance(frame->metric, &table->vectors[i], vector);
 		scores[i] = rpf_query_bounds(query, &table->codes[i]).score;
+		codes[i] = table->codes[i].code;
 	}
+	rpf_query_code_floors(query, codes, ROWS, &(RpfLines){0}, code_floors);
 	/* Trees see only codes, so distances and radii are measured to those. */
 	for (int i = 0; i < ROWS; i++)
 	{
@@ -144,7 +148,7 @@ check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
 		rpf_kernels->code_decode(&table->codes[i].code, frame->sketch, decoded);
 		radius = sqrtf(rpf_kernels->code_squared_distance(decoded, &centre, frame->sketch));
 		check_floor(values, scores, i, rpf_query_floor(query, distance));
-		check_floor(values, scores, i, rpf_query_code_floor(query, &table->codes[i].code));
+		check_floor(values, scores, i, code_floors[i]);
 		check_floor(values, scores, i, rpf_query_shell_floor(query, scored, radius, radius));
 	}
 }

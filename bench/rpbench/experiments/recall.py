@@ -1,5 +1,6 @@
 """The recall that was asked for against the recall delivered, and exact mode."""
 
+import statistics
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..curves import Point
 from ..datasets import OPERATORS, Dataset, parse
 from ..lab import Lab
 from ..search import Budget, best_time, measure_point
+from ..server import Settings
 from ..table import FORCE_INDEX, Table
 from ..truth import Truth
 
@@ -21,6 +23,7 @@ SETS = (
 TARGETS = (0.9, 0.95, 0.99)
 QUERIES = {1: 3000, 10: 3000, 100: 500}  # by k: a hundred neighbours average out within a query
 UNLIKE_QUERIES = 200
+EXACT_TURNS = 5
 
 
 def cases(name: str) -> list[str]:
@@ -82,12 +85,19 @@ def _exact(lab: Lab, table: Table, truth: Truth) -> dict[str, Any]:
     exact = {"rpforest.recall": 1}
     point = measure_point(table, truth, lab.budget(0.5, 30), exact)
     distances = f"SELECT {table.distance('q.v')} FROM {table.name} t ORDER BY 1 LIMIT 10"
-    with lab.server.settings({"enable_indexscan": "off"}):
-        scanned, scan_ms = best_time(table, distances, lab.budget(0.5, 2))
-    with lab.server.settings({**FORCE_INDEX, **exact}):
-        indexed, _ = best_time(table, distances, Budget(0, len(scanned), len(scanned)))
+    scan, search = {"enable_indexscan": "off"}, {**FORCE_INDEX, **exact}
+
+    def ask(settings: Settings, budget: Budget) -> tuple[list[Any], float]:
+        with lab.server.settings(settings):
+            return best_time(table, distances, budget)
+
+    scanned, _ = ask(scan, lab.budget(0.2, 5))
+    once = Budget(0, len(scanned), len(scanned))
+    indexed, _ = ask(search, once)
+    turns = [(ask(scan, once)[1], ask(search, once)[1]) for _ in range(EXACT_TURNS)]
+    scan_ms, index_ms = map(statistics.median, zip(*turns, strict=True))
     return {
-        "index": point,
+        "index": {**point, "ms": index_ms},
         "scan_ms": scan_ms,
         "compared": len(scanned),
         "same": indexed == scanned,
