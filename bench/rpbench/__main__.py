@@ -52,7 +52,7 @@ def _parser() -> argparse.ArgumentParser:
         "--effort", type=float, default=1, help="multiplies the time allowed for each point"
     )
     parser.add_argument(
-        "--run", type=int, default=1, metavar="N", help="for compare: the Nth run, for a median"
+        "--runs", type=int, default=1, metavar="N", help="for compare: N runs, for a median"
     )
     parser.add_argument(
         "--quick", action="store_true", help="tiny sizes, to check that everything runs"
@@ -84,8 +84,8 @@ def _arguments() -> argparse.Namespace:
             parser.error(f"unknown {kind} {name}: use one of {', '.join(known)}")
     if not arguments.effort > 0:
         parser.error("--effort must be above 0")
-    if arguments.run < 1 or (arguments.run > 1 and arguments.experiments != ["compare"]):
-        parser.error("--run must be 1 or more, and only compare can be run again")
+    if arguments.runs < 1:
+        parser.error("--runs must be 1 or more")
     try:
         for spec in arguments.sets:
             datasets.parse(spec)
@@ -107,7 +107,7 @@ def main() -> int:
     if timed:
         if not arguments.in_throwaway_cluster:
             return NEEDS_CLUSTER
-        lab = Lab(choices, results.run(choices.run))
+        lab = Lab(choices, results)
         for name in timed:
             with lab.guard(name):
                 EXPERIMENTS[name].run(lab)

@@ -1,5 +1,6 @@
 """What every experiment is handed: the server, the user's choices, and a place for results."""
 
+import copy
 import json
 import time
 import traceback
@@ -24,7 +25,7 @@ class Choices:
     skip: list[str]
     index_options: list[str]
     effort: float
-    run: int
+    runs: int
     quick: bool
 
 
@@ -35,6 +36,12 @@ class Lab:
         self.server = Server()
         self.machine = machine.describe(self.server)
         self.failures: list[Key] = []
+
+    def for_run(self, number: int) -> "Lab":
+        """The same lab, storing its results under this run."""
+        lab = copy.copy(self)
+        lab.results = self.results.run(number)
+        return lab
 
     def wants(self, *parts: str) -> bool:
         """Whether any of these parts was asked for."""

@@ -19,7 +19,10 @@ USUAL_PARTS = ("curve", "default", "k100", *IN_SERVICE, "insert", "floors")
 PARTS = (*USUAL_PARTS, "questions")
 REPEATED_PARTS = {"curve", "questions", "insert"}  # all that the ratios need
 SERVICE_RECALL = 0.95
-SHORT_BUILD_SECONDS = 30
+SHORT_BUILD_SECONDS, LONG_BUILD_SECONDS = 30, 300
+
+Build = dict[str, float]
+Builds = dict[Table, Build]
 
 
 @dataclass(frozen=True)
@@ -56,24 +59,37 @@ def run(lab: Lab) -> None:
 def _compare_on(lab: Lab, spec: str) -> None:
     plan = PLANS.get(spec, Plan())
     parts = {part for part in lab.choices.parts or plan.parts if lab.wants(part)}
-    if lab.choices.run > 1:
-        parts &= REPEATED_PARTS
-    truth = Truth(lab.load(spec))
     if parts.intersection(IN_SERVICE):
         parts |= {"curve", "service"}
+    truth = Truth(lab.load(spec))
     with lab.stage("compare", spec):
-        tables = _build_all(lab, spec, truth, lab.choices.methods or plan.methods)
-        if "curve" in parts:
-            _measure_curves(lab, spec, "curve", tables, truth)
-        if "questions" in parts:
-            _measure_questions(lab, spec, tables, truth)
-        if "connect" in parts:
-            _measure_first_queries(lab, spec, tables)
-        for table in tables:
-            _measure_method(lab, spec, truth, table, parts & _parts_of(table))
+        tables = _load_all(lab, truth, lab.choices.methods or plan.methods)
+        builds: Builds = {}
+        # The full run comes last, so that an index that is kept meets its inserts only once.
+        for number in range(lab.choices.runs, 0, -1):
+            run = lab.for_run(number)
+            builds = _build_all(run, spec, tables, _kept(builds))
+            if number == 1:
+                _measure_all(run, spec, truth, list(builds), parts)
+            else:
+                repeated = REPEATED_PARTS - {"insert"} if _kept(builds) else REPEATED_PARTS
+                _measure_all(run, spec, truth, list(builds), parts & repeated)
     if "floors" in parts:
         for library in plan.libraries:
             lab.measure(("compare", spec, library, "curves"), floors.library_curves, library, truth)
+
+
+def _measure_all(lab: Lab, spec: str, truth: Truth, tables: list[Table], parts: set[str]) -> None:
+    for table in tables:
+        table.warm()
+    if "curve" in parts:
+        _measure_curves(lab, spec, "curve", tables, truth)
+    if "questions" in parts:
+        _measure_questions(lab, spec, tables, truth)
+    if "connect" in parts:
+        _measure_first_queries(lab, spec, tables)
+    for table in tables:
+        _measure_method(lab, spec, truth, table, parts & _parts_of(table))
 
 
 def _parts_of(table: Table) -> set[str]:
@@ -85,29 +101,46 @@ def _parts_of(table: Table) -> set[str]:
     return {"default", "insert"}
 
 
-def _build(table: Table, earlier_seconds: float = math.inf) -> dict[str, float]:
+def _load_all(lab: Lab, truth: Truth, names: Sequence[str]) -> list[Table]:
+    has_better_kernels = lab.machine["Kernels"] == "avx512"
+    return [
+        Table(lab.server, truth.data, METHODS[name].with_options(options))
+        for name in names
+        if name != "avx2" or lab.choices.methods or has_better_kernels
+        for options in (lab.choices.index_options if name == "rpforest" else []) or [""]
+    ]
+
+
+def _kept(builds: Builds) -> Builds:
+    """The indexes that take too long to build again for each run."""
+    return {
+        table: build for table, build in builds.items() if build["seconds"] > LONG_BUILD_SECONDS
+    }
+
+
+def _build(table: Table, earlier_seconds: float = math.inf) -> Build:
     table.server.run("CHECKPOINT")
     seconds = min(table.build(), earlier_seconds)
     return {"seconds": seconds, "bytes": table.index_bytes(), **table.data.shape}
 
 
-def _build_all(lab: Lab, spec: str, truth: Truth, names: Sequence[str]) -> list[Table]:
+def _build_all(lab: Lab, spec: str, tables: list[Table], kept: Builds) -> Builds:
     """Where all builds are short, each is the better of two. A virtual machine's first touch of
     its memory can take a third of a short one's time."""
-    seconds: dict[Table, float] = {}
-    for name in names:
-        if name == "avx2" and not lab.choices.methods and lab.machine["Kernels"] != "avx512":
-            continue
-        for options in (lab.choices.index_options if name == "rpforest" else []) or [""]:
-            table = Table(lab.server, truth.data, METHODS[name].with_options(options))
-            if built := lab.measure(("compare", spec, table.method.name, "build"), _build, table):
-                seconds[table] = built["seconds"]
-    if all(first < SHORT_BUILD_SECONDS for first in seconds.values()):
-        for table, first in seconds.items():
-            lab.measure(("compare", spec, table.method.name, "build"), _build, table, first)
-    for table in seconds:
-        table.warm()
-    return list(seconds)
+
+    def measure(table: Table, function: Callable[..., Build], *arguments: object) -> Any:
+        key = ("compare", spec, table.method.name, "build")
+        return lab.measure(key, function, table, *arguments)
+
+    builds = {
+        table: build
+        for table in tables
+        if (build := measure(table, kept.__getitem__ if table in kept else _build))
+    }
+    if all(build["seconds"] < SHORT_BUILD_SECONDS for build in builds.values()):
+        for table, build in builds.items():
+            measure(table, _build, build["seconds"])
+    return builds
 
 
 def _budget(lab: Lab, table: Table) -> Budget:

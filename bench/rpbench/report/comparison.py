@@ -104,6 +104,12 @@ def ratios(runs: Sequence[Tree], ours: str, theirs: str) -> str:
     return table(["Set", "Rows x dimensions", *queries, "Build", "Insert", "Size", "Runs"], rows)
 
 
+def _ratios_to_hnsw(runs: Sequence[Tree]) -> str:
+    """A second table is there only on a CPU that has better kernels than AVX2's."""
+    best, held = ratios(runs, "rpforest", "hnsw"), ratios(runs, "avx2", "hnsw")
+    return f"{best}\n\nWith rpforest held to its AVX2 kernels:\n\n{held}".strip() if held else best
+
+
 def _queries(compared: Tree) -> str:
     header = ["Set", "Index", "ms at 0.9", "ms at 0.95", "ms at 0.99", "Default settings"]
     rows = []
@@ -209,8 +215,7 @@ def _profile(profiles: Tree) -> str:
 def regions(runs: Sequence[Tree], profiles: Tree) -> dict[str, str]:
     compared = runs[0]
     return {
-        "ratios": ratios(runs, "rpforest", "hnsw"),
-        "ratios-avx2": ratios(runs, "avx2", "hnsw"),
+        "ratios": _ratios_to_hnsw(runs),
         "ratios-halfvec": ratios(runs, "rpforest", "halfvec"),
         "queries": _queries(compared),
         "writes": _writes(compared),
