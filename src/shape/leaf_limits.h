@@ -4,8 +4,7 @@
 
 #include "forest/meta.h"
 
-/* Under centres: the rows of the average leaf of a build, and the most that a rewritten one keeps.
- */
+/* Under centres: the rows of a build's average leaf, and the most that a rewritten leaf keeps. */
 extern int rpf_settled_leaf_rows(const RpfMeta *meta);
 extern int rpf_roomy_leaf_rows(const RpfMeta *meta);
 

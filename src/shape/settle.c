@@ -273,8 +273,10 @@ divide(Settlement *settlement, uint32 depth)
 	return write_group(settlement, plan->height - 1, 0, depth);
 }
 
-/* Cells differ in size, and a small tree is read whole. Only a part of a larger one is held to
- * less. */
+/*
+ * Cells differ in size, and a small tree is read whole. Only a part of a larger one is held to
+ * less.
+ */
 static bool
 fits_one_leaf(const Settlement *settlement, uint32 depth)
 {
