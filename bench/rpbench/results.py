@@ -43,10 +43,13 @@ class Results:
             node[unquote(last)] = json.loads(path.read_text())["value"]
         return tree
 
-    def machines(self) -> list[dict[str, str]]:
-        """Every distinct set-up that a result came from."""
-        found = [
-            json.loads(path.read_text())["machine"]
-            for path in sorted(self.directory.rglob("*.json"))
-        ]
-        return [machine for i, machine in enumerate(found) if machine not in found[:i]]
+    def machines(self) -> list[tuple[dict[str, str], list[Key]]]:
+        """Every distinct set-up that a result came from, with the keys of its results."""
+        found: dict[tuple[tuple[str, str], ...], list[Key]] = {}
+        for run in self.runs():
+            for path in sorted(run.directory.rglob("*.json")):
+                key = tuple(map(unquote, path.relative_to(run.directory).with_suffix("").parts))
+                if not key[0].startswith("run-"):
+                    machine = json.loads(path.read_text())["machine"]
+                    found.setdefault(tuple(machine.items()), []).append(key)
+        return [(dict(machine), keys) for machine, keys in found.items()]

@@ -2,14 +2,27 @@
 
 from pathlib import Path
 
-from ..results import Results
+from ..results import Key, Results
 from . import behaviour, comparison, paper, plots
-from .markdown import fill_regions, read_region, table
+from .markdown import fill_regions, in_order, read_region, set_name, table
 
 
-def _hardware(results: Results) -> str:
+def _measured(keys: list[Key]) -> str:
+    """The experiments, and the sets of the comparison, whose tables can mix machines."""
+    sets = in_order({key[1]: None for key in keys if key[0] == "compare"})
+    compared = [f"`compare` on {'; '.join(set_name(spec) for spec, _ in sets)}"] if sets else []
+    others = ", ".join(sorted({f"`{key[0]}`" for key in keys if key[0] != "compare"}))
+    return ". ".join(filter(None, [others, *compared]))
+
+
+def hardware_table(results: Results) -> str:
+    """With more than one machine, a last column says what each measured."""
     machines = results.machines()
-    return table(list(machines[0]), [list(machine.values()) for machine in machines])
+    rows = [
+        [*machine.values(), _measured(keys) if len(machines) > 1 else ""]
+        for machine, keys in machines
+    ]
+    return table([*machines[0][0], "Measured"], rows)
 
 
 def write(results: Results, source: Path, target: Path) -> None:
@@ -32,7 +45,7 @@ def write(results: Results, source: Path, target: Path) -> None:
             "tries-plot": plots.paper_tries(papers.get("tries", {}), target),
         },
     }
-    hardware = _hardware(results)
+    hardware = hardware_table(results)
     for name, regions in pages.items():
         page = (source / name).read_text()
         missing = ", ".join(region for region, text in regions.items() if not text)
