@@ -120,14 +120,15 @@ def _million() -> Split:
     return data.base, data.queries
 
 
-def _wordnet(encoder: embeddings.Encoder) -> Array:
-    return unit_length(embeddings.embed("wordnet", embeddings.definitions(), encoder))
+def _wordnet(encoder: embeddings.Encoder, count: int | None = None) -> Array:
+    return unit_length(embeddings.embed("wordnet", embeddings.definitions(), encoder, count))
 
 
 def _widened(dimensions: int) -> Split:
     """Stands in for the largest embeddings, whose models are closed or take days of a core."""
-    both = np.hstack([_wordnet(embeddings.minilm), _wordnet(embeddings.mpnet)])
-    return hold_out(unit_length(generated.widened(both[: HELD_OUT + WIDENED_ROWS], dimensions)))
+    count = HELD_OUT + WIDENED_ROWS
+    both = np.hstack([_wordnet(embeddings.minilm, count), _wordnet(embeddings.mpnet, count)])
+    return hold_out(unit_length(generated.widened(both, dimensions)))
 
 
 def _texts() -> Split:

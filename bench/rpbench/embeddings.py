@@ -78,13 +78,16 @@ def mpnet(texts: list[str]) -> Array:
     return np.asarray(model.encode(texts, batch_size=BATCH), np.float32)
 
 
-def embed(name: str, texts: list[str], encoder: Encoder) -> Array:
-    """The texts as vectors, cached under their name and the encoder's."""
+def embed(name: str, texts: list[str], encoder: Encoder, count: int | None = None) -> Array:
+    """The first `count` texts, or all, as vectors, cached under their name and the encoder's.
+
+    The last chunk is embedded whole, so that the cache also serves a larger count.
+    """
     return np.concatenate(
         [
             cached(
                 f"{name}-{encoder.__name__}-{start}", partial(encoder, texts[start : start + CHUNK])
             )
-            for start in range(0, len(texts), CHUNK)
+            for start in range(0, len(texts[:count]), CHUNK)
         ]
-    )
+    )[:count]
