@@ -322,8 +322,8 @@ rpf_query_score_centre(const RpfQuery *query, const RpfCode *centre)
  * inner product, Cauchy-Schwarz gives <u, r> <= |u| outer. Radii were measured to the rows' codes,
  * which distance_slack makes up for.
  */
-float
-rpf_query_shell_floor(const RpfQuery *query, RpfCentreScore scored, float inner, float outer)
+static inline float
+shell_floor(const RpfQuery *query, RpfCentreScore scored, float inner, float outer)
 {
 	float slack = 2 * query->summing * (scored.norm + outer);
 	float distance = scored.norm > outer ? scored.norm - outer : inner - scored.norm;
@@ -335,6 +335,27 @@ rpf_query_shell_floor(const RpfQuery *query, RpfCentreScore scored, float inner,
 		return -FLT_MAX;
 	return scored.base - 2 * scored.norm * (outer + slack + query->distance_slack) -
 		   4 * query->summing * query->ceiling;
+}
+
+float
+rpf_query_leaf_floor(const RpfQuery *query, RpfCentreScore scored, float radius)
+{
+	return shell_floor(query, scored, 0, radius);
+}
+
+/* The copy tells the compiler that no floor overwrites the query, so it can use vectors. */
+void
+rpf_query_radius_floors(const RpfQuery *query, RpfCentreScore scored, const float *radii, int count,
+						float *floors)
+{
+	const RpfQuery copy = *query;
+
+	for (int i = 0; i < count; i++)
+	{
+		float floor = shell_floor(&copy, scored, radii[i], radii[i]);
+
+		floors[i] = isfinite(radii[i]) ? floor : radii[i];
+	}
 }
 
 /*

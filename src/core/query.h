@@ -80,9 +80,12 @@ extern double rpf_query_code_limit(const RpfQuery *query, double limit, double e
 
 extern RpfCentreScore rpf_query_score_centre(const RpfQuery *query, const RpfCode *centre);
 
-/* A floor for the scores of rows whose distance from the centre is in a range. */
-extern float rpf_query_shell_floor(const RpfQuery *query, RpfCentreScore scored, float inner,
-								   float outer);
+/* A floor for the scores of all rows within a radius of the centre. */
+extern float rpf_query_leaf_floor(const RpfQuery *query, RpfCentreScore scored, float radius);
+
+/* A floor for each row at these distances from the centre. One that is not finite is passed on. */
+extern void rpf_query_radius_floors(const RpfQuery *query, RpfCentreScore scored,
+									const float *radii, int count, float *floors);
 
 /* Orders leaves by how likely they are to hold a near row. It is of the size of a score. */
 extern float rpf_query_leaf_key(const RpfQuery *query, RpfCentreScore scored, float spread);

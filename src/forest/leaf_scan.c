@@ -39,17 +39,13 @@ write_floors(const RpfLeafScanner *scanner, const RpfSegmentView *segment, float
 {
 	const RpfShortCodes *codes = &segment->codes;
 
-	for (int i = 0; i < segment->count; i++)
-	{
-		if (codes->bits == 0)
+	if (codes->bits > 0)
+		rpf_query_radius_floors(scanner->query, scanner->centre_score, codes->radii, segment->count,
+								floors);
+	else
+		for (int i = 0; i < segment->count; i++)
 			floors[i] = -FLT_MAX;
-		else if (isfinite(codes->radii[i]))
-			floors[i] = rpf_query_shell_floor(scanner->query, scanner->centre_score,
-											  codes->radii[i], codes->radii[i]);
-		else
-			floors[i] = codes->radii[i]; /* damage, which the caller reports */
-		standard_errors[i] = 0;
-	}
+	memset(standard_errors, 0, sizeof(float) * segment->count);
 }
 
 /*

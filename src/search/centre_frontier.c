@@ -111,7 +111,7 @@ next_by_floor(Frontier *frontier, double limit, RpfTakenLeaf *leaf)
 		if (!rpf_finder_lock(frontier->finder, found.step, &record))
 			continue;
 		scored = rpf_query_score_centre(frontier->query, &record.leaf.centre);
-		floor = rpf_query_shell_floor(frontier->query, scored, 0, record.leaf.radius);
+		floor = rpf_query_leaf_floor(frontier->query, scored, record.leaf.radius);
 		if (isnan(floor) || !isfinite(scored.base))
 			rpf_corrupted(frontier->index,
 						  rpf_id_block(rpf_finder_record(frontier->finder, found.step)),

@@ -113,7 +113,7 @@ leaf_key(const Frontier *frontier, const Place *place, const RpfLeafView *leaf)
 	if (leaf->is_bare) /* it has nothing to go by but its margins */
 		return -INFINITY;
 	if (frontier->order == RPF_BY_FLOOR)
-		return rpf_query_shell_floor(frontier->query, place->centre_score, 0, leaf->radius);
+		return rpf_query_leaf_floor(frontier->query, place->centre_score, leaf->radius);
 	if (!(place->crossed > 0)) /* the routed leaves come first, and are always scanned */
 		return 0;
 	return rpf_query_leaf_key(frontier->query, place->centre_score, leaf->spread);

@@ -144,12 +144,15 @@ check_floors(const Table *table, const RpfQuery *query, const RpfVector *vector)
 		float distance = sqrtf(
 			rpf_kernels->code_squared_distance(query->point, &table->codes[i].code, frame->length));
 		float radius;
+		float radius_floor;
 
 		rpf_kernels->code_decode(&table->codes[i].code, frame->sketch, decoded);
 		radius = sqrtf(rpf_kernels->code_squared_distance(decoded, &centre, frame->sketch));
 		check_floor(values, scores, i, rpf_query_floor(query, distance));
 		check_floor(values, scores, i, code_floors[i]);
-		check_floor(values, scores, i, rpf_query_shell_floor(query, scored, radius, radius));
+		rpf_query_radius_floors(query, scored, &radius, 1, &radius_floor);
+		check_floor(values, scores, i, radius_floor);
+		check_floor(values, scores, i, rpf_query_leaf_floor(query, scored, radius));
 	}
 }
 
@@ -192,9 +195,8 @@ TEST(bounds_and_floors_are_tight_enough_to_use)
 		CHECK_BETWEEN(width(&likely, &table->codes[i]), 0, 0.6 * error + rounding);
 	}
 	CHECK_BETWEEN(rpf_query_floor(&exact, far), 0.95 * far * far, far * far);
-	CHECK_BETWEEN(
-		rpf_query_shell_floor(&exact, (RpfCentreScore){9 * far * far, 3 * far}, 0, 2 * far),
-		0.95 * far * far, far * far);
+	CHECK_BETWEEN(rpf_query_leaf_floor(&exact, (RpfCentreScore){9 * far * far, 3 * far}, 2 * far),
+				  0.95 * far * far, far * far);
 }
 
 TEST(only_an_approximate_limit_allows_for_a_codes_error)
