@@ -137,6 +137,13 @@ rpf_load_lines(RpfLines *lines, int most)
 	*lines = (RpfLines){next, lines->count - count};
 }
 
+/* Of a point's offset from a code. */
+typedef struct RpfOffsetSums
+{
+	float square;
+	float along; /* its inner product with a direction */
+} RpfOffsetSums;
+
 typedef struct RpfKernels
 {
 	const char *name;
@@ -152,6 +159,8 @@ typedef struct RpfKernels
 	float (*code_dot)(const float *point, const RpfCode *code, int n);
 	void (*code_subtract)(const float *point, const RpfCode *code, int n, float *out);
 	void (*code_decode)(const RpfCode *code, int n, float *out);
+	RpfOffsetSums (*code_offset_sums)(const float *point, const RpfCode *code,
+									  const float *direction, int n);
 
 	/* Round to 8, 10 or 16 bits, the largest element at full scale. Returns the scale. */
 	float (*quantize)(const float *point, int n, int bits, void *out);

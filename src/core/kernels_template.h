@@ -115,6 +115,20 @@ add_group(Floats *sums, const float *point, const RpfCode *code, int bits, int g
 	}
 }
 
+/* Even and odd groups have sums of their own, so that an addition need not wait for the last. */
+PRIMITIVE float
+sum_groups(Floats *even, const Floats *odd)
+{
+	UNROLL
+	for (int v = 0; v < GROUP; v++)
+		even[v] += odd[v];
+	UNROLL
+	for (int half = GROUP / 2; half > 0; half /= 2)
+		for (int v = 0; v < half; v++)
+			even[v] += even[v + half];
+	return sum_lanes(even[0]);
+}
+
 PRIMITIVE float
 code_sum(const float *point, const RpfCode *code, int bits, int n, bool is_distance)
 {
@@ -129,15 +143,7 @@ code_sum(const float *point, const RpfCode *code, int bits, int n, bool is_dista
 	}
 	if (i < n)
 		add_group(even, point, code, bits, i, is_distance);
-
-	UNROLL
-	for (int v = 0; v < GROUP; v++)
-		even[v] += odd[v];
-	UNROLL
-	for (int half = GROUP / 2; half > 0; half /= 2)
-		for (int v = 0; v < half; v++)
-			even[v] += even[v + half];
-	return is_distance || bits == 32 ? sum_lanes(even[0]) : sum_lanes(even[0]) * code->scale;
+	return is_distance || bits == 32 ? sum_groups(even, odd) : sum_groups(even, odd) * code->scale;
 }
 
 /* Expand a call once for each precision, so that its loop holds no test of it. */
@@ -159,6 +165,46 @@ code_dot(const float *point, const RpfCode *code, int n)
 {
 #define DOT(bits) code_sum(point, code, bits, n, false)
 	return FOR_BITS(code, DOT);
+}
+
+PRIMITIVE void
+add_offset_group(Floats *squares, Floats *along, const float *point, const RpfCode *code, int bits,
+				 const float *direction, int group)
+{
+	UNROLL
+	for (int v = 0; v < GROUP; v++)
+	{
+		Floats x = load_floats(point + group + v * WIDTH);
+		Floats y = load_code(code, bits, group, v * WIDTH);
+		Floats offset = bits == 32 ? x - y : x - y * code->scale;
+
+		squares[v] += offset * offset;
+		along[v] += offset * load_floats(direction + group + v * WIDTH);
+	}
+}
+
+PRIMITIVE RpfOffsetSums
+offset_sums(const float *point, const RpfCode *code, int bits, const float *direction, int n)
+{
+	Floats squares[2][GROUP] = {{{0}}};
+	Floats along[2][GROUP] = {{{0}}};
+	int i = 0;
+
+	for (; i + 2 * RPF_LANES <= n; i += 2 * RPF_LANES)
+	{
+		add_offset_group(squares[0], along[0], point, code, bits, direction, i);
+		add_offset_group(squares[1], along[1], point, code, bits, direction, i + RPF_LANES);
+	}
+	if (i < n)
+		add_offset_group(squares[0], along[0], point, code, bits, direction, i);
+	return (RpfOffsetSums){sum_groups(squares[0], squares[1]), sum_groups(along[0], along[1])};
+}
+
+KERNEL RpfOffsetSums
+code_offset_sums(const float *point, const RpfCode *code, const float *direction, int n)
+{
+#define OFFSET_SUMS(bits) offset_sums(point, code, bits, direction, n)
+	return FOR_BITS(code, OFFSET_SUMS);
 }
 
 PRIMITIVE void
@@ -290,23 +336,51 @@ multiply(float *point, const float *factors, int n)
 		store_floats(point + i, load_floats(point + i) * load_floats(factors + i));
 }
 
+/* The stages from `stride` up to `ways` times that, in one pass over memory. */
+PRIMITIVE void
+hadamard_stages(float *point, int n, long stride, int ways)
+{
+	for (float *block = point; block < point + n; block += ways * stride)
+		for (float *first = block; first < block + stride; first += WIDTH)
+		{
+			Floats values[8];
+
+			UNROLL
+			for (int i = 0; i < ways; i++)
+				values[i] = load_floats(first + i * stride);
+			UNROLL
+			for (int apart = 1; apart < ways; apart *= 2)
+			{
+				UNROLL
+				for (int i = 0; i < ways; i++)
+					if ((i & apart) == 0)
+					{
+						Floats low = values[i];
+
+						values[i] = low + values[i + apart];
+						values[i + apart] = low - values[i + apart];
+					}
+			}
+			UNROLL
+			for (int i = 0; i < ways; i++)
+				store_floats(first + i * stride, values[i]);
+		}
+}
+
 KERNEL void
 hadamard(float *point, int n)
 {
 	float factor = 1 / sqrtf((float) n);
+	long stride = WIDTH;
 
 	for (int i = 0; i < n; i += WIDTH)
 		store_floats(point + i, hadamard_lanes(load_floats(point + i) * factor));
-	for (int stride = WIDTH; stride < n; stride *= 2)
-		for (float *block = point; block < point + n; block += 2 * stride)
-			for (float *low = block; low < block + stride; low += WIDTH)
-			{
-				Floats a = load_floats(low);
-				Floats b = load_floats(low + stride);
-
-				store_floats(low, a + b);
-				store_floats(low + stride, a - b);
-			}
+	for (; 8 * stride <= n; stride *= 8)
+		hadamard_stages(point, n, stride, 8);
+	if (4 * stride == n)
+		hadamard_stages(point, n, stride, 4);
+	else if (2 * stride == n)
+		hadamard_stages(point, n, stride, 2);
 }
 
 KERNEL void
@@ -537,9 +611,10 @@ lowest(const float *values, int n)
 		.name = (set_name), .squared_distance_f32 = squared_distance_f32,                          \
 		.squared_distance_f64 = squared_distance_f64, .dot_f32 = dot_f32, .dot_f64 = dot_f64,      \
 		.code_squared_distance = code_squared_distance, .code_dot = code_dot,                      \
-		.code_subtract = code_subtract, .code_decode = code_decode, .quantize = quantize,          \
-		.sum_bytes = sum_bytes, .to_levels = to_levels, .add_scaled = add_scaled,                  \
-		.multiply = multiply, .hadamard = hadamard, .fold = fold, .noise = noise,                  \
-		.estimate = estimate, .select = select_within, .widest_sum = widest_sum,                   \
-		.tabulate = tabulate, .estimate_tiles = estimate_tiles, .lowest = lowest                   \
+		.code_subtract = code_subtract, .code_decode = code_decode,                                \
+		.code_offset_sums = code_offset_sums, .quantize = quantize, .sum_bytes = sum_bytes,        \
+		.to_levels = to_levels, .add_scaled = add_scaled, .multiply = multiply,                    \
+		.hadamard = hadamard, .fold = fold, .noise = noise, .estimate = estimate,                  \
+		.select = select_within, .widest_sum = widest_sum, .tabulate = tabulate,                   \
+		.estimate_tiles = estimate_tiles, .lowest = lowest                                         \
 	}

@@ -14,14 +14,12 @@
 float
 rpf_settling_loss(RpfAim aim, const RpfCode *centre)
 {
-	float offset[RPF_MAX_SKETCH];
-	float along;
+	RpfOffsetSums offset;
 
 	if (aim.guide == NULL)
 		return rpf_kernels->code_squared_distance(aim.point, centre, centre->length);
-	rpf_kernels->code_subtract(aim.point, centre, centre->length, offset);
-	along = rpf_dot(offset, aim.guide, centre->length);
-	return rpf_dot(offset, offset, centre->length) + GUIDE_WEIGHT * along * along;
+	offset = rpf_kernels->code_offset_sums(aim.point, centre, aim.guide, centre->length);
+	return offset.square + GUIDE_WEIGHT * offset.along * offset.along;
 }
 
 void

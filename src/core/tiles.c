@@ -16,12 +16,13 @@
 static uint8_t
 gather_bits(const uint8_t *levels, int bit)
 {
-	uint64_t bytes = 0;
+	uint64_t bytes;
 
-	/* Unrolled, this becomes one load. */
-#pragma GCC unroll 8
-	for (int i = 0; i < 8; i++)
-		bytes |= (uint64_t) levels[i] << (8 * i);
+	/* A loop over the bytes would be vectorised, into something several times slower. */
+	memcpy(&bytes, levels, sizeof(bytes));
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+	bytes = __builtin_bswap64(bytes);
+#endif
 	return (uint8_t) ((((bytes >> bit) & 0x0101010101010101U) * 0x0102040810204080U) >> 56);
 }
 

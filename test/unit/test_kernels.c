@@ -20,6 +20,20 @@ TEST(auto_is_the_best_kernel_set)
 }
 
 static void
+check_offset_sums(const float *point, const RpfCode *code, const float *offset, int n)
+{
+	float *direction = random_point(n);
+	RpfOffsetSums sums = rpf_kernels->code_offset_sums(point, code, direction, n);
+	double error = (n / 32.0 + 10) * FLOAT_ROUNDING;
+	double norm = plain_norm(offset, n);
+
+	CHECK_NEAR(sums.square, norm * norm, error * norm * norm);
+	CHECK_NEAR(sums.along, plain_dot(offset, direction, n),
+			   error * norm * plain_norm(direction, n));
+	same_everywhere(&sums, sizeof(sums));
+}
+
+static void
 check_code_kernels(const RpfCode *code, int n)
 {
 	float *point = random_point(n);
@@ -43,6 +57,7 @@ check_code_kernels(const RpfCode *code, int n)
 	CHECK_NEAR(sums[1], plain_dot(point, decoded, n),
 			   error * plain_norm(point, n) * plain_norm(decoded, n));
 	same_everywhere(sums, sizeof(sums));
+	check_offset_sums(point, code, difference, n);
 }
 
 TEST(code_kernels_read_whole_codes_and_prefixes)
