@@ -81,7 +81,6 @@ take_window(const RpfPass *pass, RpfWindow *window)
 {
 	RpfRowSource *source = pass->source;
 	const uint16 *choice = window->choices;
-	RpfMember member;
 
 	for (RpfLink at = {.block = window->first}; at.block < window->end; at.block++)
 	{
@@ -89,7 +88,10 @@ take_window(const RpfPass *pass, RpfWindow *window)
 		for (at.slot = FirstOffsetNumber; at.slot <= RPF_MAX_SLOTS; at.slot++, choice++)
 			if (*choice != RPF_NO_CENTRE)
 			{
-				rpf_read_member(source->index, rpf_link_id(at), source->code, &member);
+				RpfMember member = {.id = rpf_link_id(at)};
+
+				if (!pass->takes_ids_only)
+					rpf_read_member(source->index, member.id, source->code, &member);
 				pass->take(pass->argument, &member, *choice);
 			}
 	}

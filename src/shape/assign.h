@@ -23,6 +23,7 @@ typedef struct RpfPass
 	const RpfCentreSet *centres;
 	RpfRowSource *source;
 	bool guides_next_tree; /* as the last pass of any tree but the last does */
+	bool takes_ids_only;   /* so members may come without their codes */
 
 	/* Called in the source's order. The member's code lasts until it returns. */
 	void (*take)(void *argument, const RpfMember *member, int centre);

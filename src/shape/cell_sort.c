@@ -1,7 +1,10 @@
 /*
- * Rows that do not fit in memory are dealt into temporary files, each for a range of cells. A file
- * that does not fit either is dealt again, until it holds one cell. Meanwhile a row's cell is kept
- * above the 48 bits of its id.
+ * Rows that are in shared buffers stay there, and only their ids are sorted. Others are copied, as
+ * fetching them cell by cell would read a page for each.
+ *
+ * Copies that do not fit in memory are dealt into temporary files, each for a range of cells. A
+ * file that does not fit either is dealt again, until it holds one cell. Meanwhile a row's cell is
+ * kept above the 48 bits of its id.
  */
 #include "postgres.h"
 
@@ -33,6 +36,8 @@ struct RpfCellSort
 	size_t memory;
 	double row_bytes;
 
+	RpfRowIds ids; /* has no items if the rows are copied */
+
 	RPF_ARRAY(Range) pending; /* the lowest cells last */
 	int dealt_first;		  /* of the cells that are being dealt, into the last few of those */
 	int cells_per_file;
@@ -62,29 +67,36 @@ begin_dealing(RpfCellSort *sort, int first, int end, int64 rows)
 }
 
 static int
-cell_of(const RpfMember *tagged)
+cell_of(RpfRowId tagged)
 {
-	return (int) (tagged->id >> ID_BITS);
+	return (int) (tagged >> ID_BITS);
 }
 
 static void
 deal(RpfCellSort *sort, const RpfMember *tagged)
 {
-	size_t file = (cell_of(tagged) - sort->dealt_first) / sort->cells_per_file;
+	size_t file = (cell_of(tagged->id) - sort->dealt_first) / sort->cells_per_file;
 
 	rpf_source_spool(&sort->pending.items[sort->pending.count - 1 - file].rows, tagged);
 }
 
 RpfCellSort *
-rpf_cell_sort_begin(RpfIndex *index, int cells, int64 rows, double bytes, size_t memory)
+rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes, size_t memory)
 {
 	RpfCellSort *sort = palloc0(sizeof(RpfCellSort));
+	int64 rows = source->count;
+	size_t id_bytes = sizeof(RpfRowId) * rows;
 
-	*sort = (RpfCellSort){.index = index,
+	*sort = (RpfCellSort){.index = source->index,
 						  .context = CurrentMemoryContext,
 						  .memory = memory,
 						  .row_bytes = bytes / (double) rows};
-	if (bytes <= (double) memory)
+	if (rpf_source_is_cached(source) && id_bytes <= memory / 2)
+	{
+		sort->ids = (RpfRowIds){.items = rpf_resize(NULL, id_bytes), .capacity = rows};
+		sort->memory -= id_bytes;
+	}
+	else if (bytes <= (double) memory)
 	{
 		sort->batch = rpf_batch_create(rows);
 		sort->batch_end = cells;
@@ -94,13 +106,21 @@ rpf_cell_sort_begin(RpfIndex *index, int cells, int64 rows, double bytes, size_t
 	return sort;
 }
 
+bool
+rpf_cell_sort_needs_codes(const RpfCellSort *sort)
+{
+	return sort->ids.items == NULL;
+}
+
 void
 rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell)
 {
 	MemoryContext caller = MemoryContextSwitchTo(sort->context);
 	RpfMember tagged = {member->code, member->id | (uint64) cell << ID_BITS};
 
-	if (sort->batch != NULL)
+	if (!rpf_cell_sort_needs_codes(sort))
+		*RPF_APPEND(&sort->ids) = tagged.id;
+	else if (sort->batch != NULL)
 		rpf_batch_add(sort->batch, &tagged);
 	else
 		deal(sort, &tagged);
@@ -117,11 +137,11 @@ sort_batch(RpfBatch *batch, int first, int end)
 	int64 *starts = palloc0(sizeof(int64) * (end - first + 1));
 
 	for (int64 i = 0; i < batch->count; i++)
-		starts[cell_of(&copy[i]) - first + 1]++;
+		starts[cell_of(copy[i].id) - first + 1]++;
 	for (int cell = 1; cell < end - first; cell++)
 		starts[cell] += starts[cell - 1];
 	for (int64 i = 0; i < batch->count; i++)
-		batch->members[starts[cell_of(&copy[i]) - first]++] = copy[i];
+		batch->members[starts[cell_of(copy[i].id) - first]++] = copy[i];
 	pfree(starts);
 }
 
@@ -134,7 +154,7 @@ take_from_batch(RpfCellSort *sort, int cell)
 	if (!sort->is_sorted)
 		sort_batch(batch, cell, sort->batch_end);
 	sort->is_sorted = true;
-	while (sort->position < batch->count && cell_of(&batch->members[sort->position]) == cell)
+	while (sort->position < batch->count && cell_of(batch->members[sort->position].id) == cell)
 		batch->members[sort->position++].id &= ID_MASK;
 	return rpf_source_of_members(sort->index, batch->members + start, sort->position - start);
 }
@@ -159,17 +179,11 @@ deal_again(RpfCellSort *sort, Range *range)
 }
 
 /* The loop ends because each range that is dealt again leaves narrower ones. */
-RpfRowSource
-rpf_cell_sort_take(RpfCellSort *sort, int cell)
+static RpfRowSource
+take_copies(RpfCellSort *sort, int cell)
 {
-	MemoryContext caller = MemoryContextSwitchTo(sort->context);
 	RpfRowSource rows = {0};
 
-	if (sort->batch != NULL && cell >= sort->batch_end)
-	{
-		rpf_batch_free(sort->batch);
-		sort->batch = NULL;
-	}
 	while (sort->batch == NULL && rows.count == 0)
 	{
 		Range range = sort->pending.items[--sort->pending.count];
@@ -183,8 +197,44 @@ rpf_cell_sort_take(RpfCellSort *sort, int cell)
 			rows = deal_again(sort, &range);
 		rpf_source_close(&range.rows);
 	}
-	if (sort->batch != NULL)
-		rows = take_from_batch(sort, cell);
+	return sort->batch != NULL ? take_from_batch(sort, cell) : rows;
+}
+
+/* A cell is read more than once, so it is loaded if it fits. */
+static RpfRowSource
+take_by_ids(RpfCellSort *sort, int cell)
+{
+	RpfRowIds ids = {sort->ids.items + sort->position};
+	RpfRowSource rows;
+
+	if (!sort->is_sorted)
+		RPF_SORT(&sort->ids, rpf_compare_ids);
+	sort->is_sorted = true;
+	while (sort->position + ids.count < sort->ids.count && cell_of(ids.items[ids.count]) == cell)
+		ids.items[ids.count++] &= ID_MASK;
+	sort->position += (int64) ids.count;
+
+	rows = rpf_source_of_ids(sort->index, RPF_ROW_POINT, &ids);
+	sort->batch = rpf_batch_load(&rows, sort->memory);
+	sort->batch_end = cell + 1;
+	if (sort->batch == NULL)
+		return rows;
+	rpf_source_close(&rows);
+	return rpf_source_of_members(sort->index, sort->batch->members, sort->batch->count);
+}
+
+RpfRowSource
+rpf_cell_sort_take(RpfCellSort *sort, int cell)
+{
+	MemoryContext caller = MemoryContextSwitchTo(sort->context);
+	RpfRowSource rows;
+
+	if (sort->batch != NULL && cell >= sort->batch_end)
+	{
+		rpf_batch_free(sort->batch);
+		sort->batch = NULL;
+	}
+	rows = rpf_cell_sort_needs_codes(sort) ? take_copies(sort, cell) : take_by_ids(sort, cell);
 	MemoryContextSwitchTo(caller);
 	return rows;
 }

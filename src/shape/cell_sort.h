@@ -10,8 +10,11 @@
 typedef struct RpfCellSort RpfCellSort;
 
 /* `bytes` is what all the rows would take in a batch. It all lives in the current context. */
-extern RpfCellSort *rpf_cell_sort_begin(RpfIndex *index, int cells, int64 rows, double bytes,
+extern RpfCellSort *rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes,
 										size_t memory);
+
+/* Add each of the source's rows, in its order. Unless codes are needed, a member's id will do. */
+extern bool rpf_cell_sort_needs_codes(const RpfCellSort *sort);
 extern void rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell);
 
 /* Call this once for each cell, in order. The caller closes the source before the next call. */

@@ -29,6 +29,14 @@ rpf_read_member(RpfIndex *index, RpfRowId id, char *code, RpfMember *member)
 		rpf_corrupted(index, rpf_id_block(id), "leaf lists a row that has no point");
 }
 
+/* The server's own scans count on keeping a table of up to a quarter of the buffers. */
+bool
+rpf_source_is_cached(const RpfRowSource *source)
+{
+	return source->origin == RPF_FROM_STORE && !RelationUsesLocalBuffers(source->index->relation) &&
+		   source->end <= (BlockNumber) NBuffers / 4;
+}
+
 void
 rpf_rewind_file(BufFile *file)
 {

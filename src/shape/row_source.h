@@ -30,7 +30,7 @@ typedef struct RpfRowSource
 	char *code;
 } RpfRowSource;
 
-/* The rows are in a tree whose reshape lock the caller holds. */
+/* The caller is building the rows' index, or holds the reshape lock of their tree. */
 static inline RpfRowSource
 rpf_source_of_ids(RpfIndex *index, RpfRowKind kind, const RpfRowIds *ids)
 {
@@ -56,6 +56,9 @@ rpf_source_of_members(RpfIndex *index, const RpfMember *members, int64 count)
 {
 	return (RpfRowSource){index, RPF_FROM_MEMORY, RPF_ROW_POINT, count, .members = members};
 }
+
+/* Whether it is a store that should stay in shared buffers, and so is cheap in any order. */
+extern bool rpf_source_is_cached(const RpfRowSource *source);
 
 extern void rpf_rewind_file(BufFile *file);
 extern void rpf_read_exactly(BufFile *file, void *bytes, size_t size);

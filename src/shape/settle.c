@@ -262,11 +262,12 @@ divide(Settlement *settlement, uint32 depth)
 		return write_leaf(settlement, depth);
 	settle_centres(settlement);
 	plan_nodes(settlement);
-	settlement->sort = rpf_cell_sort_begin(builder->index, plan->cells, settlement->source->count,
-										   bytes, settlement->memory / 2);
+	settlement->sort =
+		rpf_cell_sort_begin(settlement->source, plan->cells, bytes, settlement->memory / 2);
 	run_pass(settlement,
 			 (RpfPass){.rules.stride = 1,
 					   .guides_next_tree = builder->tree + 1 < builder->index->meta.trees,
+					   .takes_ids_only = !rpf_cell_sort_needs_codes(settlement->sort),
 					   .take = add_to_cell,
 					   .argument = settlement});
 	pfree(settlement->centres);

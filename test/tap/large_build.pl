@@ -105,8 +105,18 @@ sub stays_within
 	return;
 }
 
+# A digest of which rows share a leaf.
+sub leaves
+{
+	return $node->sql(
+		q{SELECT md5(string_agg(members, ' ' ORDER BY tree, members)) FROM (
+			SELECT tree, array_agg(row_id ORDER BY row_id)::text AS members
+			FROM rpforest_leaves('forest') GROUP BY tree, leaf) s});
+}
+
 my %alone = (max_parallel_maintenance_workers => 0);
 built_well(watch_build('items', %alone, maintenance_work_mem => '1GB'), 'ample memory');
+my $leaves_from_copies = leaves();
 
 my $seen = watch_build('items', %alone, maintenance_work_mem => '4MB');
 built_well($seen, '4 MB');
@@ -153,5 +163,28 @@ $node->sql(
 cmp_ok($node->sql("SELECT pg_relation_size('wide')"), '<', $MB, 'wide rows make a tiny heap');
 cmp_ok(watch_build('wide', maintenance_work_mem => '128MB')->{workers},
 	'>', 0, 'their TOAST earns them workers');
+
+# A store that fits a quarter of the buffers is read in place, so its rows need
+# no copies.  Only the centres that they chose still go to a file.
+my %little_space = (%alone, maintenance_work_mem => '4MB', temp_file_limit => '4MB');
+like(watch_build('items', %little_space)->{error},
+	qr/temp_file_limit/, 'copies of the rows outgrow a small temp_file_limit');
+$node->configure(shared_buffers => '256MB');
+$node->restart;
+watch_build('items', %alone, maintenance_work_mem => '1GB');
+is(leaves(), $leaves_from_copies, 'a cached store gives the same leaves');
+
+$seen = watch_build('items', %little_space);
+built_well($seen, 'cached in 4 MB');
+stays_within($seen, 4 + 12, 'cached in 4 MB: memory');
+
+# The equal rows go to one centre, and are several times the memory.
+$node->sql(
+	'CREATE TABLE flooded AS
+	 SELECT id, CASE WHEN id % 10 = 0 THEN v ELSE (SELECT pieced(0)) END AS v FROM items');
+$seen = watch_build('flooded', %alone, maintenance_work_mem => '4MB');
+is($seen->{error}, '', 'a flood of equal rows: the build ends');
+stays_within($seen, 4 + 12, 'a flood of equal rows: memory');
+$node->is_sound('flooded', 'a flood of equal rows: scans give every row');
 
 done_testing();
