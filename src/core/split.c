@@ -13,6 +13,10 @@
 #define TWO_MEANS_STEPS 6
 #define CUT_STEPS 4
 
+/* Centres that start from splits this rough settle as well as those from finer ones. */
+#define ROUGH_SAMPLE_ROWS 64
+#define ROUGH_STEPS 3
+
 /* Rows that this many random directions all fail to separate are taken to be equal. */
 #define SEPARATION_ATTEMPTS 3
 
@@ -176,13 +180,14 @@ static bool
 two_means(RpfSplitter *splitter, int count)
 {
 	int sketch = splitter->frame->sketch;
+	int steps = splitter->rules.is_rough ? ROUGH_STEPS : TWO_MEANS_STEPS;
 	bool is_upper[SAMPLE_ROWS] = {false};
 	float threshold = 0;
 	int upper = 0;
 	bool moved = true;
 
 	memset(splitter->sum, 0, sizeof(float) * sketch);
-	for (int step = 0; step < TWO_MEANS_STEPS && moved; step++)
+	for (int step = 0; step < steps && moved; step++)
 	{
 		float norm;
 
@@ -214,7 +219,8 @@ static void
 refine_direction(RpfSplitter *splitter, RpfMember *members, int64_t count, double *scratch,
 				 RpfSplit *split)
 {
-	int sampled = count < SAMPLE_ROWS ? (int) count : SAMPLE_ROWS;
+	int most = splitter->rules.is_rough ? ROUGH_SAMPLE_ROWS : SAMPLE_ROWS;
+	int sampled = count < most ? (int) count : most;
 	int sketch = splitter->frame->sketch;
 
 	for (int i = 0; i < sampled && sampled < count; i++)

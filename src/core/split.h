@@ -24,6 +24,7 @@ typedef struct RpfSplitRules
 	RpfCutRule cut;
 	int tries;
 	int leaf_size;
+	bool is_rough; /* refine less, since the split only seeds centres that will then move */
 } RpfSplitRules;
 
 /* Points whose projection on the direction is below the cut go to side 0, the rest to side 1. */

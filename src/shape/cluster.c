@@ -75,7 +75,7 @@ static RpfBuilder
 builder_for_sketches(const RpfBuilder *builder)
 {
 	RpfFrame *frame = palloc(rpf_frame_size(builder->index->frame->sketch));
-	RpfSplitRules rules = {RPF_DIRECTION_REFINED, RPF_CUT_BALANCED, 1, 1};
+	RpfSplitRules rules = {RPF_DIRECTION_REFINED, RPF_CUT_BALANCED, 1, 1, false};
 	RpfBuilder narrow = *builder;
 
 	rpf_frame_init(frame, RPF_METRIC_L2, builder->index->frame->sketch, 0);

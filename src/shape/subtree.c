@@ -28,7 +28,7 @@ rpf_builder_begin(RpfBuilder *builder, RpfIndex *index, int tree, uint64 stream,
 {
 	const RpfMeta *meta = &index->meta;
 	RpfSplitRules rules = {meta->direction, meta->cut, meta->tries,
-						   rpf_has_centres(meta) ? 1 : meta->leaf_size};
+						   rpf_has_centres(meta) ? 1 : meta->leaf_size, rpf_has_centres(meta)};
 
 	*builder =
 		(RpfBuilder){.index = index, .tree = tree, .memory = Max(memory, RPF_LEAST_BUILD_MEMORY)};

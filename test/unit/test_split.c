@@ -102,7 +102,7 @@ TEST(a_split_sends_each_member_to_the_side_of_its_margin)
 		for (int direction = RPF_DIRECTION_RANDOM; direction <= RPF_DIRECTION_REFINED; direction++)
 			for (int cut = RPF_CUT_UNIFORM; cut <= RPF_CUT_BALANCED; cut++)
 				check_partition(sizes[s][0], sizes[s][1],
-								(RpfSplitRules){direction, cut, 1 + random_below(3), 20});
+								(RpfSplitRules){direction, cut, 1 + random_below(3), 20, false});
 }
 
 TEST(only_equal_rows_cannot_be_split)
@@ -110,7 +110,7 @@ TEST(only_equal_rows_cannot_be_split)
 	for (int direction = RPF_DIRECTION_RANDOM; direction <= RPF_DIRECTION_REFINED; direction++)
 		for (int cut = RPF_CUT_UNIFORM; cut <= RPF_CUT_BALANCED; cut++)
 		{
-			RpfSplitRules rules = {direction, cut, 1, 20};
+			RpfSplitRules rules = {direction, cut, 1, 20, false};
 			Node node = new_node(16, 2000);
 			Node single = normal_node(16, 1);
 			int lower;
@@ -129,8 +129,8 @@ TEST(a_median_cut_halves_the_rows)
 	{
 		Node node = normal_node(16, count);
 
-		CHECK(split_node(&node, (RpfSplitRules){RPF_DIRECTION_RANDOM, RPF_CUT_MEDIAN, 1, 2}) ==
-			  count / 2);
+		CHECK(split_node(&node, (RpfSplitRules){RPF_DIRECTION_RANDOM, RPF_CUT_MEDIAN, 1, 2,
+												false}) == count / 2);
 	}
 }
 
@@ -144,8 +144,8 @@ TEST(a_balanced_cut_leaves_a_fifth_on_each_side_and_no_needless_leaf)
 		int lower;
 
 		point_of(&node, 0)[0] = 1e4F;
-		lower = split_node(&node,
-						   (RpfSplitRules){RPF_DIRECTION_REFINED, RPF_CUT_BALANCED, 1, leaf_size});
+		lower = split_node(
+			&node, (RpfSplitRules){RPF_DIRECTION_REFINED, RPF_CUT_BALANCED, 1, leaf_size, false});
 		CHECK_BETWEEN(5 * lower, count, 4 * count);
 		if (count <= 2 * leaf_size)
 			CHECK_BETWEEN(lower, count - leaf_size, leaf_size);
@@ -164,7 +164,8 @@ TEST(a_uniform_cut_is_uniform_between_the_extremes)
 
 		for (int i = 0; i < node.count; i++)
 			point_of(&node, i)[0] = (float) i;
-		sizes[split_node(&node, (RpfSplitRules){RPF_DIRECTION_RANDOM, RPF_CUT_UNIFORM, 1, 2})]++;
+		sizes[split_node(&node,
+						 (RpfSplitRules){RPF_DIRECTION_RANDOM, RPF_CUT_UNIFORM, 1, 2, false})]++;
 	}
 	CHECK(sizes[0] == 0);
 	for (int lower = 1; lower < COUNT_OF(sizes); lower++)
@@ -183,7 +184,7 @@ alignment_with_long_axis(int tries)
 		point_of(&node, i)[3] *= 30;
 	for (int draw = 0; draw < draws; draw++)
 	{
-		split_node(&node, (RpfSplitRules){RPF_DIRECTION_RANDOM, RPF_CUT_UNIFORM, tries, 2});
+		split_node(&node, (RpfSplitRules){RPF_DIRECTION_RANDOM, RPF_CUT_UNIFORM, tries, 2, false});
 		sum += fabsf(direction_of(&node)[3]);
 	}
 	return sum / draws;
@@ -197,18 +198,30 @@ TEST(more_tries_find_a_wider_spread)
 	CHECK_NEAR(alignment_with_long_axis(10), 0.46, 0.07);
 }
 
-TEST(a_refined_direction_separates_two_clusters)
+static void
+check_two_clusters(bool is_rough)
 {
+	RpfSplitRules rules = {RPF_DIRECTION_REFINED, RPF_CUT_BALANCED, 1, 20, is_rough};
 	Node node = normal_node(112, 900);
 	int lower;
 
 	/* A third of the rows, and the first ones, so that the sample has to be a fair one. */
 	for (int i = 0; i < 300; i++)
 		point_of(&node, i)[7] += 16;
-	lower = split_node(&node, (RpfSplitRules){RPF_DIRECTION_REFINED, RPF_CUT_BALANCED, 1, 20});
+	lower = split_node(&node, rules);
 	CHECK(lower == 300 || lower == 600);
 	for (int i = 0; i < node.count; i++)
 		CHECK((node.members[i].id < 300) == ((i < lower) == (lower == 300)));
+}
+
+TEST(a_refined_direction_separates_two_clusters)
+{
+	check_two_clusters(false);
+}
+
+TEST(a_rough_direction_separates_two_clusters)
+{
+	check_two_clusters(true);
 }
 
 TEST(a_long_split_can_be_cancelled)
@@ -216,6 +229,6 @@ TEST(a_long_split_can_be_cancelled)
 	Node node = normal_node(16, 10000);
 
 	polls = 0;
-	split_node(&node, (RpfSplitRules){RPF_DIRECTION_RANDOM, RPF_CUT_UNIFORM, 10, 20});
+	split_node(&node, (RpfSplitRules){RPF_DIRECTION_RANDOM, RPF_CUT_UNIFORM, 10, 20, false});
 	CHECK(polls >= 50);
 }
