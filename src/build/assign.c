@@ -159,16 +159,6 @@ open_window(const RpfWindow *header, const RpfTrace *former)
 
 StaticAssertDecl(RPF_NO_CENTRE == PG_UINT16_MAX, "a new window is filled byte by byte");
 
-static void
-choose_in_window(RpfBuild *build)
-{
-	pg_atomic_write_u32(&build->state->next_task, 0);
-	if (build->helpers > 0)
-		rpf_run_in_parallel(build, build->helpers);
-	else
-		rpf_choose_centres(build);
-}
-
 void
 rpf_share_pass(const RpfPass *pass, void *argument)
 {
@@ -190,7 +180,7 @@ rpf_share_pass(const RpfPass *pass, void *argument)
 		header.first = header.end;
 		header.end = Min(header.first + Max(blocks, TASK_BLOCKS), end);
 		build.window = open_window(&header, build.former);
-		choose_in_window(&build);
+		rpf_work_with_helpers(&build);
 		take_window(pass, build.window);
 		if (pass->guides_next_tree)
 			add_to_trace(whole->trace, build.window,

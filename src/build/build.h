@@ -8,7 +8,7 @@
 #include "storage/spin.h"
 
 #include "calibrate/survey.h"
-#include "shape/assign.h"
+#include "shape/cells.h"
 
 /* As pg_stat_progress_create_index numbers them. */
 typedef enum RpfBuildPhase
@@ -71,13 +71,14 @@ typedef struct RpfBuild
 	ParallelTableScanDesc shared_scan; /* NULL without workers */
 	RpfSurvey *survey;
 
-	/* The leader alone builds trees of centres, and calls on this many workers for each window. */
+	/* The leader builds trees of centres, and calls on this many workers for windows and leaves. */
 	int helpers;
 	RpfTrace *former; /* both NULL where there is none, and in workers */
 	RpfTrace *trace;
 	const RpfCentreSet *former_centres;
 	const RpfCentreSet *centres;
 	RpfWindow *window; /* NULL outside a window */
+	RpfCells *cells;   /* NULL unless their leaves are being written */
 } RpfBuild;
 
 /* Fill an index that has only its metapage. The functions after this one are its steps. */
@@ -96,6 +97,12 @@ extern void rpf_scan_table(const RpfBuild *build, IndexBuildCallback take_row, v
 /* Take tasks of the current phase until none is left. */
 extern void rpf_build_work(RpfBuild *build);
 
+/* The same for the build's window or its cells, with its helpers. */
+extern void rpf_work_with_helpers(RpfBuild *build);
+
+/* Count rows as done in the phase of a build, which is the argument. */
+extern void rpf_report_rows(int64 rows, void *argument);
+
 static inline int
 rpf_next_task(RpfBuild *build)
 {
@@ -111,6 +118,12 @@ extern void rpf_pass_trace_on(RpfBuild *build);
 /* Take blocks of the build's window until none is left. */
 extern void rpf_choose_centres(RpfBuild *build);
 extern size_t rpf_window_size(const RpfWindow *window);
+
+/* Write the leaves of cells with the helpers of a build, which is the argument. */
+extern void rpf_share_leaves(RpfCells *cells, void *argument);
+
+/* Take cells of the build until none is left. */
+extern void rpf_write_leaves(RpfBuild *build);
 
 extern int rpf_plan_build_workers(Relation heap, Relation relation);
 

@@ -25,8 +25,8 @@ typedef struct Encoder
 } Encoder;
 
 /* Only the leader's counters are shown, so it reports the work of all. */
-static void
-report_rows(int64 rows, void *argument)
+void
+rpf_report_rows(int64 rows, void *argument)
 {
 	uint64 done = pg_atomic_add_fetch_u64(&((RpfBuild *) argument)->state->rows_done, rows);
 
@@ -102,7 +102,7 @@ encode_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, boo
 
 	if (++encoder->unreported == PROGRESS_INTERVAL)
 	{
-		report_rows(encoder->unreported, encoder->build);
+		rpf_report_rows(encoder->unreported, encoder->build);
 		encoder->unreported = 0;
 	}
 }
@@ -117,7 +117,7 @@ encode_rows(RpfBuild *build)
 	rpf_init_value_reader(&encoder.values, build->index->relation);
 	rpf_scan_table(build, encode_row, &encoder, &encoder.totals);
 	MemoryContextDelete(encoder.row_context);
-	report_rows(encoder.unreported, build);
+	rpf_report_rows(encoder.unreported, build);
 
 	SpinLockAcquire(&build->state->mutex);
 	totals->heap_rows += encoder.totals.heap_rows;
@@ -152,8 +152,9 @@ build_tree(RpfBuild *build, int tree, RpfBatch *batch)
 	if (source.count == 0)
 		return;
 	rpf_builder_begin(&builder, index, tree, 0, build->state->memory);
-	builder.on_leaf = !rpf_is_list(tree) ? report_rows : NULL;
+	builder.on_leaf = !rpf_is_list(tree) ? rpf_report_rows : NULL;
 	builder.share_pass = rpf_share_pass;
+	builder.share_leaves = rpf_share_leaves;
 	builder.argument = build;
 	built = batch != NULL ? rpf_build_from_batch(&builder, batch, 0)
 						  : rpf_build_from_source(&builder, &source, 0);
@@ -200,18 +201,12 @@ measure_survey(RpfBuild *build)
 	int slices = rpf_survey_slices(build->index, build->state->participants);
 
 	for (int slice; (slice = rpf_next_task(build)) < slices;)
-		report_rows(rpf_survey_measure(build->index, build->survey, slice, slices), build);
+		rpf_report_rows(rpf_survey_measure(build->index, build->survey, slice, slices), build);
 }
 
-void
-rpf_build_work(RpfBuild *build)
+static void
+work_on_phase(RpfBuild *build)
 {
-	if (build->window != NULL)
-	{
-		rpf_choose_centres(build);
-		rpf_unpin_page(&build->index->pager);
-		return;
-	}
 	rpf_begin_bulk(&build->index->pager);
 	if (build->state->phase == RPF_PHASE_ENCODE)
 		encode_rows(build);
@@ -222,5 +217,26 @@ rpf_build_work(RpfBuild *build)
 	else
 		build_trees_of_cuts(build);
 	rpf_end_bulk(&build->index->pager);
+}
+
+void
+rpf_build_work(RpfBuild *build)
+{
+	if (build->window != NULL)
+		rpf_choose_centres(build);
+	else if (build->cells != NULL)
+		rpf_write_leaves(build);
+	else
+		work_on_phase(build);
 	rpf_unpin_page(&build->index->pager);
+}
+
+void
+rpf_work_with_helpers(RpfBuild *build)
+{
+	pg_atomic_write_u32(&build->state->next_task, 0);
+	if (build->helpers > 0)
+		rpf_run_in_parallel(build, build->helpers);
+	else
+		rpf_build_work(build);
 }

@@ -3,8 +3,7 @@
  * fetching them cell by cell would read a page for each.
  *
  * Copies that do not fit in memory are dealt into temporary files, each for a range of cells. A
- * file that does not fit either is dealt again, until it holds one cell. Meanwhile a row's cell is
- * kept above the 48 bits of its id.
+ * file that does not fit either is dealt again, until it holds one cell.
  */
 #include "postgres.h"
 
@@ -17,9 +16,6 @@
 
 /* Cells differ in size, so files aim this far below the budget. */
 #define FILE_FILL 0.5
-
-#define ID_BITS 48
-#define ID_MASK ((UINT64CONST(1) << ID_BITS) - 1)
 
 /* The rows of the cells from `first` up to `end`. */
 typedef struct Range
@@ -36,7 +32,9 @@ struct RpfCellSort
 	size_t memory;
 	double row_bytes;
 
-	RpfRowIds ids; /* has no items if the rows are copied */
+	bool copies_rows;
+	RpfRowIds ids;	 /* of the rows, if they are not copied */
+	RpfCells *cells; /* takes their place once they are sorted */
 
 	RPF_ARRAY(Range) pending; /* the lowest cells last */
 	int dealt_first;		  /* of the cells that are being dealt, into the last few of those */
@@ -66,16 +64,10 @@ begin_dealing(RpfCellSort *sort, int first, int end, int64 rows)
 	}
 }
 
-static int
-cell_of(RpfRowId tagged)
-{
-	return (int) (tagged >> ID_BITS);
-}
-
 static void
 deal(RpfCellSort *sort, const RpfMember *tagged)
 {
-	size_t file = (cell_of(tagged->id) - sort->dealt_first) / sort->cells_per_file;
+	size_t file = (rpf_tagged_cell(tagged->id) - sort->dealt_first) / sort->cells_per_file;
 
 	rpf_source_spool(&sort->pending.items[sort->pending.count - 1 - file].rows, tagged);
 }
@@ -91,7 +83,8 @@ rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes, size_t 
 						  .context = CurrentMemoryContext,
 						  .memory = memory,
 						  .row_bytes = bytes / (double) rows};
-	if (rpf_source_is_cached(source) && id_bytes <= memory / 2)
+	sort->copies_rows = !rpf_source_is_cached(source) || id_bytes > memory / 2;
+	if (!sort->copies_rows)
 	{
 		sort->ids = (RpfRowIds){.items = rpf_resize(NULL, id_bytes), .capacity = rows};
 		sort->memory -= id_bytes;
@@ -109,16 +102,16 @@ rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes, size_t 
 bool
 rpf_cell_sort_needs_codes(const RpfCellSort *sort)
 {
-	return sort->ids.items == NULL;
+	return sort->copies_rows;
 }
 
 void
 rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell)
 {
 	MemoryContext caller = MemoryContextSwitchTo(sort->context);
-	RpfMember tagged = {member->code, member->id | (uint64) cell << ID_BITS};
+	RpfMember tagged = {member->code, member->id | (uint64) cell << RPF_ID_BITS};
 
-	if (!rpf_cell_sort_needs_codes(sort))
+	if (!sort->copies_rows)
 		*RPF_APPEND(&sort->ids) = tagged.id;
 	else if (sort->batch != NULL)
 		rpf_batch_add(sort->batch, &tagged);
@@ -137,11 +130,11 @@ sort_batch(RpfBatch *batch, int first, int end)
 	int64 *starts = palloc0(sizeof(int64) * (end - first + 1));
 
 	for (int64 i = 0; i < batch->count; i++)
-		starts[cell_of(copy[i].id) - first + 1]++;
+		starts[rpf_tagged_cell(copy[i].id) - first + 1]++;
 	for (int cell = 1; cell < end - first; cell++)
 		starts[cell] += starts[cell - 1];
 	for (int64 i = 0; i < batch->count; i++)
-		batch->members[starts[cell_of(copy[i].id) - first]++] = copy[i];
+		batch->members[starts[rpf_tagged_cell(copy[i].id) - first]++] = copy[i];
 	pfree(starts);
 }
 
@@ -154,8 +147,9 @@ take_from_batch(RpfCellSort *sort, int cell)
 	if (!sort->is_sorted)
 		sort_batch(batch, cell, sort->batch_end);
 	sort->is_sorted = true;
-	while (sort->position < batch->count && cell_of(batch->members[sort->position].id) == cell)
-		batch->members[sort->position++].id &= ID_MASK;
+	while (sort->position < batch->count &&
+		   rpf_tagged_cell(batch->members[sort->position].id) == cell)
+		batch->members[sort->position++].id &= RPF_ID_MASK;
 	return rpf_source_of_members(sort->index, batch->members + start, sort->position - start);
 }
 
@@ -172,7 +166,7 @@ deal_again(RpfCellSort *sort, Range *range)
 	rpf_source_rewind(&range->rows);
 	while (rpf_source_next(&range->rows, &member))
 		if (is_one_cell)
-			rpf_source_spool(&whole_cell, &(RpfMember){member.code, member.id & ID_MASK});
+			rpf_source_spool(&whole_cell, &(RpfMember){member.code, member.id & RPF_ID_MASK});
 		else
 			deal(sort, &member);
 	return whole_cell;
@@ -200,21 +194,23 @@ take_copies(RpfCellSort *sort, int cell)
 	return sort->batch != NULL ? take_from_batch(sort, cell) : rows;
 }
 
+RpfCells *
+rpf_cell_sort_finish_ids(RpfCellSort *sort, int cells)
+{
+	MemoryContext caller = MemoryContextSwitchTo(sort->context);
+
+	sort->cells = rpf_cells_create(&sort->ids, cells);
+	RPF_FREE(&sort->ids);
+	MemoryContextSwitchTo(caller);
+	return sort->cells;
+}
+
 /* A cell is read more than once, so it is loaded if it fits. */
 static RpfRowSource
 take_by_ids(RpfCellSort *sort, int cell)
 {
-	RpfRowIds ids = {sort->ids.items + sort->position};
-	RpfRowSource rows;
+	RpfRowSource rows = rpf_rows_of_cell(sort->index, sort->cells, cell);
 
-	if (!sort->is_sorted)
-		RPF_SORT(&sort->ids, rpf_compare_ids);
-	sort->is_sorted = true;
-	while (sort->position + ids.count < sort->ids.count && cell_of(ids.items[ids.count]) == cell)
-		ids.items[ids.count++] &= ID_MASK;
-	sort->position += (int64) ids.count;
-
-	rows = rpf_source_of_ids(sort->index, RPF_ROW_POINT, &ids);
 	sort->batch = rpf_batch_load(&rows, sort->memory);
 	sort->batch_end = cell + 1;
 	if (sort->batch == NULL)
@@ -234,7 +230,7 @@ rpf_cell_sort_take(RpfCellSort *sort, int cell)
 		rpf_batch_free(sort->batch);
 		sort->batch = NULL;
 	}
-	rows = rpf_cell_sort_needs_codes(sort) ? take_copies(sort, cell) : take_by_ids(sort, cell);
+	rows = sort->copies_rows ? take_copies(sort, cell) : take_by_ids(sort, cell);
 	MemoryContextSwitchTo(caller);
 	return rows;
 }

@@ -5,7 +5,7 @@
 #ifndef RPF_CELL_SORT_H
 #define RPF_CELL_SORT_H
 
-#include "shape/batch.h"
+#include "shape/cells.h"
 
 typedef struct RpfCellSort RpfCellSort;
 
@@ -16,6 +16,9 @@ extern RpfCellSort *rpf_cell_sort_begin(const RpfRowSource *source, int cells, d
 /* Add each of the source's rows, in its order. Unless codes are needed, a member's id will do. */
 extern bool rpf_cell_sort_needs_codes(const RpfCellSort *sort);
 extern void rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell);
+
+/* Where codes were not needed, call this after the last row. Cells can then be skipped below. */
+extern RpfCells *rpf_cell_sort_finish_ids(RpfCellSort *sort, int cells);
 
 /* Call this once for each cell, in order. The caller closes the source before the next call. */
 extern RpfRowSource rpf_cell_sort_take(RpfCellSort *sort, int cell);

@@ -56,6 +56,7 @@ typedef struct Settlement
 	RpfCentreSet *centres;
 	Plan plan;
 	RpfCellSort *sort;
+	RpfCells *cells; /* NULL if the sort copies its rows */
 } Settlement;
 
 static RpfSubtree settle(Settlement settlement, uint32 depth);
@@ -189,7 +190,7 @@ write_leaf(const Settlement *settlement, uint32 depth)
 
 /* The recursion ends, as a cell that has all the rows is made a leaf whatever its size. */
 static RpfSubtree
-write_cell(const Settlement *settlement, int cell, uint32 depth)
+settle_cell(const Settlement *settlement, int cell, uint32 depth)
 {
 	RpfRowSource rows = rpf_cell_sort_take(settlement->sort, cell);
 	Settlement inner = {settlement->builder, &rows, settlement->memory / 2, .is_cell = true};
@@ -201,6 +202,26 @@ write_cell(const Settlement *settlement, int cell, uint32 depth)
 		built = settle(inner, depth);
 	rpf_source_close(&rows);
 	return built;
+}
+
+static RpfSubtree
+write_cell(const Settlement *settlement, int cell, uint32 depth)
+{
+	if (settlement->cells != NULL && !rpf_link_is_null(settlement->cells->items[cell].leaf))
+		return rpf_leaf_of_cell(settlement->builder->index, settlement->cells, cell);
+	return settle_cell(settlement, cell, depth);
+}
+
+/* Only CREATE INDEX sorts by ids. Its workers write the cells that need no subtree. */
+static void
+write_leaves_ahead(Settlement *settlement, uint32 depth)
+{
+	RpfBuilder *builder = settlement->builder;
+
+	settlement->cells = rpf_cell_sort_finish_ids(settlement->sort, settlement->plan.cells);
+	settlement->cells->tree = builder->tree;
+	settlement->cells->depth = depth + settlement->plan.height;
+	builder->share_leaves(settlement->cells, builder->argument);
 }
 
 /* Children are written before their parents. Empty ones are left out. */
@@ -271,6 +292,8 @@ divide(Settlement *settlement, uint32 depth)
 					   .take = add_to_cell,
 					   .argument = settlement});
 	pfree(settlement->centres);
+	if (!rpf_cell_sort_needs_codes(settlement->sort))
+		write_leaves_ahead(settlement, depth);
 	return write_group(settlement, plan->height - 1, 0, depth);
 }
 

@@ -8,14 +8,19 @@
 
 #define RPF_LEAST_BUILD_MEMORY (2 * RPF_BATCH_CODE_SPACE)
 
+struct RpfCells;
+
 typedef struct RpfBuilder
 {
 	RpfIndex *index;
 	int tree;
 	size_t memory;
 	RpfSplitter *splitter;
-	void (*on_leaf)(int64 rows, void *argument);			 /* may be NULL */
-	void (*share_pass)(const RpfPass *pass, void *argument); /* NULL outside CREATE INDEX */
+	void (*on_leaf)(int64 rows, void *argument); /* may be NULL */
+
+	/* Both NULL outside CREATE INDEX. The second calls rpf_write_cell() for each cell. */
+	void (*share_pass)(const RpfPass *pass, void *argument);
+	void (*share_leaves)(struct RpfCells *cells, void *argument);
 	void *argument;
 } RpfBuilder;
 
