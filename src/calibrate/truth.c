@@ -7,7 +7,12 @@
 #include "calibrate/truth.h"
 #include "forest/sweep.h"
 
-#define SIGMAS 4.0F /* a neighbour's estimate is this far out about 3 times in 100,000 */
+/*
+ * A row at the limit is wrongly ruled out about once in 700 times, and nearer ones less often. That
+ * has nothing to do with how hard the trees find it, so the next row stands in for it fairly.
+ */
+#define SIGMAS 3.0F
+
 #define MAX_GROUP_ROWS 256
 #define MAX_GROUP_BYTES (768 * 1024)
 #define MAX_GROUP_TILE_BYTES (24 * 1024) /* to stay in the first-level cache, beside a table */
