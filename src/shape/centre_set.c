@@ -184,6 +184,16 @@ rpf_centre_set_group(RpfCentreSet *set, const uint16 *group_of_centre)
 		encode_group(set, i);
 }
 
+RpfCentreSet *
+rpf_centre_set_of_groups(const RpfCentreSet *set)
+{
+	RpfCentreSet *groups = rpf_centre_set_create(set->groups, set->sketch);
+
+	memcpy(rpf_centre(groups, 0), rpf_centre(set, set->count),
+		   sizeof(float) * set->sketch * set->groups);
+	return groups;
+}
+
 RpfCentreSearch *
 rpf_centre_search_create(const RpfCentreSet *set)
 {

@@ -29,6 +29,9 @@ extern int rpf_centre_set_groups(const RpfCentreSet *set);
 /* Prepare for searches, after any change to the centres. NULL puts them all in one group. */
 extern void rpf_centre_set_group(RpfCentreSet *set, const uint16 *group_of_centre);
 
+/* A new set, whose centres are those that a set's groups had when it was last prepared. */
+extern RpfCentreSet *rpf_centre_set_of_groups(const RpfCentreSet *set);
+
 /* One process's working memory for searching a set, in the current context. */
 typedef struct RpfCentreSearch RpfCentreSearch;
 

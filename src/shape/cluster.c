@@ -97,6 +97,19 @@ batch_of_points(const float *points, int count, int sketch)
 	return batch;
 }
 
+/* Give each point, by its id, the nearest centre of the search's set. */
+static void
+choose_clusters(RpfCentreSet *set, RpfCentreSearch *search, const RpfBatch *points,
+				uint16 *clusters)
+{
+	rpf_centre_set_group(set, NULL);
+	for (const RpfMember *point = points->members; point < points->members + points->count; point++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		clusters[point->id] = rpf_choose_centre(search, (RpfAim){point->code.data});
+	}
+}
+
 /* Give each point, by its id, one of at most `wanted` clusters. The builder is for sketches. */
 static void
 cluster_points(RpfBuilder *builder, RpfBatch *points, int wanted, uint16 *clusters)
@@ -108,12 +121,7 @@ cluster_points(RpfBuilder *builder, RpfBatch *points, int wanted, uint16 *cluste
 
 	for (int step = 0;; step++)
 	{
-		rpf_centre_set_group(set, NULL);
-		for (const RpfMember *point = points->members; point < end; point++)
-		{
-			CHECK_FOR_INTERRUPTS();
-			clusters[point->id] = rpf_choose_centre(search, (RpfAim){point->code.data});
-		}
+		choose_clusters(set, search, points, clusters);
 		if (step == GROUPING_STEPS)
 			break;
 		memset(counts, 0, sizeof(int64) * wanted);
@@ -152,6 +160,20 @@ rpf_prepare_centres(RpfBuilder *builder, RpfCentreSet *set)
 					   batch_of_points(rpf_centre(set, 0), count, builder->index->frame->sketch),
 					   rpf_centre_set_groups(set), groups);
 	}
+	rpf_centre_set_group(set, groups);
+	leave_scratch_context(caller);
+}
+
+void
+rpf_regroup_centres(RpfCentreSet *set, int sketch)
+{
+	int count = rpf_centre_count(set);
+	MemoryContext caller = enter_scratch_context();
+	RpfCentreSet *former = rpf_centre_set_of_groups(set);
+	uint16 *groups = palloc(sizeof(uint16) * count);
+
+	choose_clusters(former, rpf_centre_search_create(former),
+					batch_of_points(rpf_centre(set, 0), count, sketch), groups);
 	rpf_centre_set_group(set, groups);
 	leave_scratch_context(caller);
 }

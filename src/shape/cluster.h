@@ -14,6 +14,9 @@ extern RpfCentreSet *rpf_seed_centres(RpfBuilder *builder, RpfBatch *sample, int
 /* Group a set's centres with those that lie near them, as a search needs. */
 extern void rpf_prepare_centres(RpfBuilder *builder, RpfCentreSet *set);
 
+/* The same for a set that has been prepared before, and whose centres have since moved a little. */
+extern void rpf_regroup_centres(RpfCentreSet *set, int sketch);
+
 /* Points in groups. Group i is members[starts[i]] up to members[starts[i + 1]]. */
 typedef struct RpfGrouping
 {

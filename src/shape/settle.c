@@ -109,12 +109,12 @@ settle_centres(Settlement *settlement)
 	int64 stride = settlement->source->count / SETTLING_ROWS_PER_CENTRE / count;
 	int steps = stride >= MAX_SETTLING_STRIDE ? SETTLING_STEPS : SETTLING_STEPS - 1;
 
+	rpf_prepare_centres(settlement->builder, settlement->centres);
 	for (int step = 0; step < steps; step++)
 	{
 		Means means = {memcpy(palloc(size), settlement->centres, size),
 					   palloc0(sizeof(int64) * count), settlement->builder->index->frame->sketch};
 
-		rpf_prepare_centres(settlement->builder, settlement->centres);
 		run_pass(settlement,
 				 (RpfPass){.rules = {.stride = (int) Min(Max(stride, 1), MAX_SETTLING_STRIDE),
 									 .turn = step},
@@ -123,8 +123,8 @@ settle_centres(Settlement *settlement)
 		pfree(settlement->centres);
 		pfree(means.counts);
 		settlement->centres = means.centres;
+		rpf_regroup_centres(settlement->centres, means.sketch);
 	}
-	rpf_prepare_centres(settlement->builder, settlement->centres);
 }
 
 static void
