@@ -178,6 +178,13 @@ $seen = watch_build('items', %little_space);
 built_well($seen, 'cached in 4 MB');
 stays_within($seen, 4 + 12, 'cached in 4 MB: memory');
 
+# Workers then write leaves too, which the leader links and a crash must not lose.
+$seen = watch_build('items', %crowded);
+$node->stop('immediate');
+$node->start;
+built_well($seen, 'cached in parallel');
+$node->is_sound('items', 'cached in parallel: scans give every row');
+
 # The equal rows go to one centre, and are several times the memory.
 $node->sql(
 	'CREATE TABLE flooded AS
@@ -186,5 +193,9 @@ $seen = watch_build('flooded', %alone, maintenance_work_mem => '4MB');
 is($seen->{error}, '', 'a flood of equal rows: the build ends');
 stays_within($seen, 4 + 12, 'a flood of equal rows: memory');
 $node->is_sound('flooded', 'a flood of equal rows: scans give every row');
+
+$seen = watch_build('flooded', %alone, maintenance_work_mem => '4MB', options => 'leaf_size = 100000');
+stays_within($seen, 4 + 12, 'a flood that one leaf may hold: memory');
+$node->is_sound('flooded', 'a flood that one leaf may hold: scans give every row');
 
 done_testing();
