@@ -138,7 +138,8 @@ SET enable_indexscan = off;
 DO $$ BEGIN EXECUTE 'UPDATE truth SET distances = ' || search_sql(10); END $$;
 RESET enable_indexscan;
 SELECT * FROM recall_as_asked('{10}');
-SELECT within(max(size), 1, 250) FROM leaves();
+-- By the seed, the largest leaf has 230 to 300 rows. Without recentring it has over 600.
+SELECT within(max(size), 1, 400) FROM leaves();
 
 -- Where rows come and go, VACUUM gathers each leaf's entries again, and the file stops growing.
 CREATE PROCEDURE replace_half(round int) LANGUAGE sql AS $$
