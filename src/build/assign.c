@@ -26,7 +26,10 @@ struct RpfTrace
 static uint16 *
 choice_for(RpfWindow *window, RpfRowId id)
 {
-	return &window->choices[(size_t) (rpf_id_block(id) - window->first) * RPF_MAX_SLOTS +
+	if (rpf_id_slot(id) > window->slots)
+		elog(ERROR, "block %u of the store has a row that the build did not write",
+			 rpf_id_block(id));
+	return &window->choices[(size_t) (rpf_id_block(id) - window->first) * window->slots +
 							rpf_id_slot(id) - FirstOffsetNumber];
 }
 
@@ -46,7 +49,7 @@ next_point(RpfSweep *sweep, RpfMember *member)
 size_t
 rpf_window_size(const RpfWindow *window)
 {
-	return sizeof(RpfWindow) + sizeof(uint16) * RPF_MAX_SLOTS * (window->end - window->first);
+	return sizeof(RpfWindow) + sizeof(uint16) * window->slots * (window->end - window->first);
 }
 
 void
@@ -85,7 +88,7 @@ take_window(const RpfPass *pass, RpfWindow *window)
 	for (RpfLink at = {.block = window->first}; at.block < window->end; at.block++)
 	{
 		CHECK_FOR_INTERRUPTS();
-		for (at.slot = FirstOffsetNumber; at.slot <= RPF_MAX_SLOTS; at.slot++, choice++)
+		for (at.slot = FirstOffsetNumber; at.slot <= window->slots; at.slot++, choice++)
 			if (*choice != RPF_NO_CENTRE)
 			{
 				RpfMember member = {.id = rpf_link_id(at)};
@@ -165,9 +168,10 @@ rpf_share_pass(const RpfPass *pass, void *argument)
 	RpfBuild *whole = argument;
 	RpfBuild build = *whole;
 	BlockNumber end = build.state->store_end;
-	size_t blocks = Min(build.state->memory / WINDOW_SHARE, MaxAllocSize / 2) /
-					(sizeof(uint16) * RPF_MAX_SLOTS);
-	RpfWindow header = {.rules = pass->rules, .end = RPF_META_BLOCK + 1};
+	RpfWindow header = {
+		.rules = pass->rules, .end = RPF_META_BLOCK + 1, .slots = build.state->totals.last_slot};
+	size_t blocks =
+		Min(build.state->memory / WINDOW_SHARE, MaxAllocSize / 2) / (sizeof(uint16) * header.slots);
 
 	build.centres = pass->centres;
 	build.former_centres = build.former != NULL ? build.former->centres : NULL;

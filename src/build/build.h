@@ -24,6 +24,7 @@ typedef struct RpfBuildTotals
 	double heap_rows;
 	int64 rows[RPF_ROW_KINDS];
 	RpfExtent extent;
+	OffsetNumber last_slot; /* that a row has on any page */
 	bool has_broken_hot_chain;
 	bool lacks_dead_rows; /* that an older snapshot may still see */
 	int64 deferred_rows;  /* dead ones that a parallel scan has left for the leader */
@@ -56,6 +57,7 @@ typedef struct RpfWindow
 	RpfPassRules rules;
 	BlockNumber first;
 	BlockNumber end;
+	int slots;							   /* of each block */
 	uint16 choices[FLEXIBLE_ARRAY_MEMBER]; /* by block, and then by slot */
 } RpfWindow;
 

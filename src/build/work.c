@@ -68,6 +68,7 @@ store_row(Encoder *encoder, ItemPointer tid, Datum value, bool is_null, bool is_
 	RpfRow row = {.tid = *tid};
 	const RpfFault *fault;
 	float *point;
+	RpfRowId id;
 
 	if (!is_alive && !is_null && index->frame == NULL)
 		return false;
@@ -83,7 +84,8 @@ store_row(Encoder *encoder, ItemPointer tid, Datum value, bool is_null, bool is_
 			rpf_encode_row(point, index->frame->length, index->meta.spacing, rpf_alloc_code(index));
 		widen_extent(&encoder->totals.extent, row.point.norm, row.point.error);
 	}
-	rpf_write_row(index, &row);
+	id = rpf_write_row(index, &row);
+	encoder->totals.last_slot = Max(encoder->totals.last_slot, rpf_id_slot(id));
 	encoder->totals.rows[row.kind]++;
 	return true;
 }
@@ -124,6 +126,7 @@ encode_rows(RpfBuild *build)
 	for (int kind = 0; kind < RPF_ROW_KINDS; kind++)
 		totals->rows[kind] += encoder.totals.rows[kind];
 	widen_extent(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
+	totals->last_slot = Max(totals->last_slot, encoder.totals.last_slot);
 	totals->lacks_dead_rows |= encoder.totals.lacks_dead_rows;
 	totals->has_broken_hot_chain |= encoder.totals.has_broken_hot_chain;
 	totals->deferred_rows += encoder.totals.deferred_rows;
