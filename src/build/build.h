@@ -5,6 +5,8 @@
 #include "access/tableam.h"
 #include "nodes/execnodes.h"
 #include "port/atomics.h"
+#include "storage/barrier.h"
+#include "storage/dsm.h"
 #include "storage/spin.h"
 
 #include "calibrate/survey.h"
@@ -46,6 +48,9 @@ typedef struct RpfBuildState
 	pg_atomic_uint64 rows_done;
 	slock_t mutex;
 	RpfBuildTotals totals;
+
+	Barrier barrier; /* at which the leader meets its helpers */
+	dsm_handle job;	 /* DSM_HANDLE_INVALID when none will follow */
 } RpfBuildState;
 
 /*
@@ -64,6 +69,9 @@ typedef struct RpfWindow
 /* The centres of a tree, and the windows of its last pass, from which the next takes its guides. */
 typedef struct RpfTrace RpfTrace;
 
+/* The leader's hold on the workers that help it with trees of centres. */
+typedef struct RpfHelpers RpfHelpers;
+
 /* One process's view of a phase. */
 typedef struct RpfBuild
 {
@@ -73,9 +81,8 @@ typedef struct RpfBuild
 	ParallelTableScanDesc shared_scan; /* NULL without workers */
 	RpfSurvey *survey;
 
-	/* The leader builds trees of centres, and calls on this many workers for windows and leaves. */
-	int helpers;
-	RpfTrace *former; /* both NULL where there is none, and in workers */
+	RpfHelpers *helpers; /* NULL in workers, and where the leader has none */
+	RpfTrace *former;	 /* both NULL where there is none, and in workers */
 	RpfTrace *trace;
 	const RpfCentreSet *former_centres;
 	const RpfCentreSet *centres;
@@ -99,8 +106,15 @@ extern void rpf_scan_table(const RpfBuild *build, IndexBuildCallback take_row, v
 /* Take tasks of the current phase until none is left. */
 extern void rpf_build_work(RpfBuild *build);
 
-/* The same for the build's window or its cells, with its helpers. */
+/* The leader calls the first before it launches helpers, and the last when it has no more jobs. */
+extern void rpf_expect_helpers(RpfBuild *build);
+extern void rpf_dismiss_helpers(RpfBuild *build);
+
+/* Do a job, which is the build's window or its cells, with any helpers. */
 extern void rpf_work_with_helpers(RpfBuild *build);
+
+/* In a worker: take part in the leader's jobs until it has no more. */
+extern void rpf_help_leader(RpfBuild *build);
 
 /* Count rows as done in the phase of a build, which is the argument. */
 extern void rpf_report_rows(int64 rows, void *argument);

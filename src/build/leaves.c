@@ -1,30 +1,22 @@
 /* Writing the leaves of a tree of centres, shared among workers. */
 #include "postgres.h"
 
-#include "access/parallel.h"
-
 #include "build/build.h"
 #include "page/space.h"
 
 /* A process takes this many cells at a time, so that near leaves still share their pages. */
 #define TASK_CELLS 32
 
-/* The leader is already writing in bulk, and goes on afterwards. */
 void
 rpf_write_leaves(RpfBuild *build)
 {
 	RpfIndex *index = build->index;
 	RpfCells *cells = build->cells;
 
-	if (IsParallelWorker())
-		rpf_begin_bulk(&index->pager);
 	for (int first; (first = rpf_next_task(build) * TASK_CELLS) < cells->count;)
 		for (int cell = first; cell < Min(first + TASK_CELLS, cells->count); cell++)
 			rpf_report_rows(rpf_write_cell(index, cells, cell), build);
-	if (IsParallelWorker())
-		rpf_end_bulk(&index->pager);
-	else
-		rpf_flush_bulk(&index->pager);
+	rpf_flush_bulk(&index->pager);
 }
 
 void

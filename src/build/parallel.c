@@ -21,10 +21,6 @@ enum
 	KEY_STATE = 1,
 	KEY_SCAN,
 	KEY_SURVEY,
-	KEY_CENTRES,
-	KEY_FORMER_CENTRES,
-	KEY_WINDOW,
-	KEY_CELLS,
 	KEY_USAGE
 };
 
@@ -66,11 +62,7 @@ rpforest_build_worker(dsm_segment *segment, shm_toc *toc)
 {
 	RpfBuild build = {.state = shm_toc_lookup(toc, KEY_STATE, false),
 					  .shared_scan = shm_toc_lookup(toc, KEY_SCAN, true),
-					  .survey = shm_toc_lookup(toc, KEY_SURVEY, true),
-					  .centres = shm_toc_lookup(toc, KEY_CENTRES, true),
-					  .former_centres = shm_toc_lookup(toc, KEY_FORMER_CENTRES, true),
-					  .window = shm_toc_lookup(toc, KEY_WINDOW, true),
-					  .cells = shm_toc_lookup(toc, KEY_CELLS, true)};
+					  .survey = shm_toc_lookup(toc, KEY_SURVEY, true)};
 	Usage *usage = (Usage *) shm_toc_lookup(toc, KEY_USAGE, false) + ParallelWorkerNumber;
 	LOCKMODE heap_lock = build.state->is_concurrent ? ShareUpdateExclusiveLock : ShareLock;
 	LOCKMODE index_lock = build.state->is_concurrent ? RowExclusiveLock : AccessExclusiveLock;
@@ -114,11 +106,6 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 							: SnapshotAny;
 	size_t scan_size = scans ? table_parallelscan_estimate(build->heap, snapshot) : 0;
 	size_t survey_size = build->survey != NULL ? rpf_survey_size(build->index) : 0;
-	size_t centres_size = build->window != NULL ? rpf_centre_set_size(build->centres) : 0;
-	size_t former_size =
-		build->former_centres != NULL ? rpf_centre_set_size(build->former_centres) : 0;
-	size_t window_size = build->window != NULL ? rpf_window_size(build->window) : 0;
-	size_t cells_size = build->cells != NULL ? build->cells->size : 0;
 	RpfBuild shared = *build;
 	ParallelContext *context;
 	Usage *usage;
@@ -128,19 +115,11 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	reserve(context, sizeof(RpfBuildState));
 	reserve(context, scan_size);
 	reserve(context, survey_size);
-	reserve(context, centres_size);
-	reserve(context, former_size);
-	reserve(context, window_size);
-	reserve(context, cells_size);
 	reserve(context, sizeof(Usage) * workers);
 	InitializeParallelDSM(context);
 	shared.state = share(context, KEY_STATE, build->state, sizeof(RpfBuildState));
 	shared.shared_scan = share(context, KEY_SCAN, NULL, scan_size);
 	shared.survey = share(context, KEY_SURVEY, build->survey, survey_size);
-	shared.centres = share(context, KEY_CENTRES, build->centres, centres_size);
-	shared.former_centres = share(context, KEY_FORMER_CENTRES, build->former_centres, former_size);
-	shared.window = share(context, KEY_WINDOW, build->window, window_size);
-	shared.cells = share(context, KEY_CELLS, build->cells, cells_size);
 	usage = share(context, KEY_USAGE, NULL, sizeof(Usage) * workers);
 	if (scans)
 		table_parallelscan_initialize(build->heap, shared.shared_scan, snapshot);
@@ -154,13 +133,8 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	for (int i = 0; i < context->nworkers_launched; i++)
 		InstrAccumParallelQuery(&usage[i].buffers, &usage[i].wal);
 	build->state->totals = shared.state->totals;
-	pg_atomic_write_u64(&build->state->rows_done, pg_atomic_read_u64(&shared.state->rows_done));
 	if (build->survey != NULL)
 		memcpy(build->survey, shared.survey, survey_size);
-	if (build->window != NULL)
-		memcpy(build->window, shared.window, window_size);
-	if (build->cells != NULL)
-		memcpy(build->cells, shared.cells, cells_size);
 	DestroyParallelContext(context);
 	ExitParallelMode();
 	if (snapshot != SnapshotAny)

@@ -26,7 +26,8 @@ run_phase(RpfBuild *build, RpfBuildPhase phase, int workers, int64 rows)
 	report_phase(phase, rows);
 	state->phase = phase;
 	state->participants = workers + 1;
-	state->memory = (size_t) maintenance_work_mem * 1024 / state->participants;
+	state->memory =
+		(size_t) maintenance_work_mem * 1024 / (build->helpers != NULL ? 1 : state->participants);
 	pg_atomic_init_u32(&state->next_task, 0);
 	pg_atomic_init_u64(&state->rows_done, 0);
 	if (workers > 0)
@@ -34,6 +35,20 @@ run_phase(RpfBuild *build, RpfBuildPhase phase, int workers, int64 rows)
 	else
 		rpf_build_work(build);
 	rpf_read_meta(build->index);
+}
+
+/* Trees of cuts are shared out whole. Those of centres are the leader's, and workers help it. */
+static void
+build_trees(RpfBuild *build, int workers)
+{
+	int trees = build->index->meta.trees;
+
+	if (!rpf_has_centres(&build->index->meta))
+		workers = Min(workers, trees - 1);
+	else if (workers > 0)
+		rpf_expect_helpers(build);
+	run_phase(build, RPF_PHASE_TREES, workers, build->state->totals.rows[RPF_ROW_POINT] * trees);
+	build->helpers = NULL;
 }
 
 static void
@@ -55,9 +70,7 @@ run_phases(RpfBuild *build)
 	rpf_record_build(index, state->totals.extent, state->totals.rows[RPF_ROW_POINT]);
 	state->store_end = rpf_block_count(&index->pager);
 
-	build->helpers = rpf_has_centres(&index->meta) ? workers : 0;
-	run_phase(build, RPF_PHASE_TREES, Min(workers - build->helpers, index->meta.trees - 1),
-			  state->totals.rows[RPF_ROW_POINT] * index->meta.trees);
+	build_trees(build, workers);
 	if (state->totals.rows[RPF_ROW_POINT] < RPF_MIN_CALIBRATED_ROWS)
 		return;
 

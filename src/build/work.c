@@ -196,6 +196,8 @@ build_trees_of_centres(RpfBuild *build)
 		rpf_flush_bulk(&build->index->pager);
 		rpf_pass_trace_on(build);
 	}
+	if (build->helpers != NULL)
+		rpf_dismiss_helpers(build);
 }
 
 static void
@@ -207,39 +209,20 @@ measure_survey(RpfBuild *build)
 		rpf_report_rows(rpf_survey_measure(build->index, build->survey, slice, slices), build);
 }
 
-static void
-work_on_phase(RpfBuild *build)
+void
+rpf_build_work(RpfBuild *build)
 {
 	rpf_begin_bulk(&build->index->pager);
 	if (build->state->phase == RPF_PHASE_ENCODE)
 		encode_rows(build);
 	else if (build->state->phase == RPF_PHASE_CALIBRATE)
 		measure_survey(build);
-	else if (rpf_has_centres(&build->index->meta))
-		build_trees_of_centres(build);
-	else
+	else if (!rpf_has_centres(&build->index->meta))
 		build_trees_of_cuts(build);
+	else if (IsParallelWorker())
+		rpf_help_leader(build);
+	else
+		build_trees_of_centres(build);
 	rpf_end_bulk(&build->index->pager);
-}
-
-void
-rpf_build_work(RpfBuild *build)
-{
-	if (build->window != NULL)
-		rpf_choose_centres(build);
-	else if (build->cells != NULL)
-		rpf_write_leaves(build);
-	else
-		work_on_phase(build);
 	rpf_unpin_page(&build->index->pager);
-}
-
-void
-rpf_work_with_helpers(RpfBuild *build)
-{
-	pg_atomic_write_u32(&build->state->next_task, 0);
-	if (build->helpers > 0)
-		rpf_run_in_parallel(build, build->helpers);
-	else
-		rpf_build_work(build);
 }

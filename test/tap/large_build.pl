@@ -135,6 +135,7 @@ cmp_ok($seen->{workers}, '>', 0, 'cuts in parallel: there are workers');
 $seen = watch_build('items', maintenance_work_mem => '64MB');
 built_well($seen, 'parallel');
 cmp_ok($seen->{workers}, '>', 0, 'parallel: the default settings use workers');
+cmp_ok($seen->{workers}, '<=', 3, 'parallel: a worker stays for the whole of a phase');
 cmp_ok($seen->{shared}, '<', 16 * $MB, 'parallel: little shared memory');
 stays_within($seen, 64 + 12, "parallel: the leader's memory");
 $node->is_sound('items', 'parallel: scans give every row');
@@ -148,13 +149,27 @@ cmp_ok($seen->{workers}, '>', 0, 'parallel in 8 MB: parallel_workers is obeyed')
 $seen = watch_build('items', %crowded, max_parallel_workers => 0);
 built_well($seen, 'no worker to be had');
 
-my $builder = $node->session;
-$builder->submit("SELECT 'REINDEX INDEX forest' FROM generate_series(1, 2) \\gexec");
-$node->await(
-	'SELECT bool_or(pg_terminate_backend(pid)) FROM pg_stat_activity WHERE leader_pid = '
-	  . $builder->backend);
-like(($builder->finish)[1], qr/^ERROR: /, 'a build that loses a worker fails');
-cmp_ok(recall(), '>=', 0.98, 'and leaves the old index');
+# Workers that lose one of their number may be gone before they are signalled.
+my ($builder, $stopper) = ($node->session, $node->session);
+$stopper->query('SET client_min_messages = error');
+my $its_workers = 'pg_stat_activity WHERE leader_pid = ' . $builder->backend;
+my $between_jobs = "AND wait_event = 'ParallelCreateIndexScan'";
+for my $case (
+	[ 'a worker is lost', 'pg_terminate_backend(pid)', '' ],
+	[ 'a worker is lost between jobs', 'pg_terminate_backend(pid)', $between_jobs ],
+	[ 'a cancel between jobs', 'pg_cancel_backend(leader_pid)', $between_jobs ])
+{
+	my ($name, $signal, $condition) = @$case;
+	$builder->submit("SELECT 'REINDEX INDEX forest' FROM generate_series(1, 2) \\gexec");
+	$node->await("SELECT bool_or($signal) FROM $its_workers $condition", $stopper);
+	like(($builder->finish)[1], qr/^ERROR: /, "$name: the build fails");
+	is($node->sql("SELECT count(*) FROM $its_workers"), 0, "$name: no worker is left");
+}
+cmp_ok(recall(), '>=', 0.98, 'the index outlasts its failed builds');
+
+# With so little memory, each pass goes through the store in several windows.
+$seen = watch_build('items', %crowded, maintenance_work_mem => '1MB');
+built_well($seen, 'parallel in 1 MB');
 
 $node->sql(
 	'CREATE TABLE wide (id int, v real[]);
@@ -165,7 +180,7 @@ cmp_ok(watch_build('wide', maintenance_work_mem => '128MB')->{workers},
 	'>', 0, 'their TOAST earns them workers');
 
 # A store that fits a quarter of the buffers is read in place, so its rows need
-# no copies.  Only the centres that they chose still go to a file.
+# no copies.
 my %little_space = (%alone, maintenance_work_mem => '4MB', temp_file_limit => '4MB');
 like(watch_build('items', %little_space)->{error},
 	qr/temp_file_limit/, 'copies of the rows outgrow a small temp_file_limit');
