@@ -94,8 +94,12 @@ $node->sql(
 	'CREATE TABLE wide AS
 	 SELECT id, ARRAY(SELECT e FROM unnest(v) e, generate_series(1, 80)) AS v
 	 FROM items WHERE v IS NOT NULL');
+
+# A build copies its rows to files only if they are too many to stay in shared buffers.
+$node->configure(shared_buffers => '1MB');
+$node->restart;
 like(
-	$session->error_of(
+	$node->session->error_of(
 		"SET maintenance_work_mem = '1MB'; SET temp_file_limit = '256kB';
 		 CREATE INDEX ON wide USING rpforest (v)"),
 	qr/\AERROR:  temporary file size exceeds .?temp_file_limit[^\n]*\z/,
