@@ -11,16 +11,19 @@
 /* As many as the first round wants, so that it waits for memory about once. */
 #define BATCH_ROWS 10
 
+/* Fewer rows than this are queued as fast as the best of them are picked out. */
+#define MANY_ROWS 50
+
 /* Prefetching from the kernel's cache costs more than it saves, and one slow read may be chance. */
 #define SLOW_READS_TO_PREFETCH 2
 
 /*
  * An exact search gives up the tree for a pass over the store once it has spent this share of what
  * that would cost. Where floors pass nearly all of the leaves' rows they seldom rule out many
- * leaves either, so it gives up sooner. The first few leaves do not show that, as the limit is
- * still high.
+ * leaves either, so it gives up sooner. The first few leaves show neither, as the limit is still
+ * high: in a small index they cost much of a pass, and are often all that the search needs.
  */
-#define PATIENCE 0.4
+#define PATIENCE 0.8
 #define PATIENCE_WITH_WEAK_FLOORS 0.05
 #define WEAK_FLOORS_SHARE 0.9
 #define TELLING_LEAVES 8
@@ -210,10 +213,7 @@ take_row(RpfCollector *collector, size_t position)
 		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
 	if (row.kind != RPF_ROW_POINT || rpf_request_excludes(collector->request, row.tid))
 		return;
-	rpf_ranking_add(collector->ranking, (RpfCandidate){.lower = bounds.lower,
-													   .upper = bounds.upper,
-													   .score = bounds.score,
-													   .tid = row.tid});
+	rpf_ranking_add_bounded(collector->ranking, row.tid, &bounds);
 	collector->code_error = Max(collector->code_error, row.point.error);
 	note_score(collector, bounds.score);
 }
@@ -287,9 +287,9 @@ take_possible(RpfCollector *collector)
 		take_batch(collector, INFINITY);
 }
 
-/* Shortlist the scanned rows, from a position on, that pass the threshold. */
+/* Shortlist the scanned rows, from a position on, that pass a sieve. */
 static void
-shortlist_rows(RpfCollector *collector, size_t from)
+shortlist_rows(RpfCollector *collector, size_t from, RpfSieve sieve)
 {
 	const RpfScannedRows *scanned = &collector->scanned;
 
@@ -298,7 +298,7 @@ shortlist_rows(RpfCollector *collector, size_t from)
 		uint16 offsets[SELECTION_CHUNK];
 		int found = rpf_kernels->select(scanned->estimates + from, scanned->standard_errors + from,
 										(int) Min(scanned->count - from, SELECTION_CHUNK),
-										collector->sigmas, (float) collector->limit, offsets);
+										sieve.sigmas, sieve.limit, offsets);
 
 		for (int i = 0; i < found; i++)
 			if (!is_taken(collector, from + offsets[i]))
@@ -308,14 +308,65 @@ shortlist_rows(RpfCollector *collector, size_t from)
 }
 
 /*
+ * An estimate that at least a batch of the rows are within, and about three batches on average.
+ * Deal the rows into as many hands as a batch has rows, and take the highest of the hands' lowest.
+ */
+static float
+estimate_of_a_batch(const float *estimates, size_t count)
+{
+	float lowest[BATCH_ROWS];
+	float highest = -INFINITY;
+
+	memcpy(lowest, estimates, sizeof(lowest));
+	for (size_t dealt = BATCH_ROWS; dealt + BATCH_ROWS <= count; dealt += BATCH_ROWS)
+		for (int hand = 0; hand < BATCH_ROWS; hand++)
+			lowest[hand] = Min(lowest[hand], estimates[dealt + hand]);
+	for (int hand = 0; hand < BATCH_ROWS; hand++)
+		highest = Max(highest, lowest[hand]);
+	return highest;
+}
+
+/*
+ * Without a limit every row passes, and queueing a whole leaf takes a sixth of a query in few
+ * dimensions. So the best batch of these rows is taken first, which most often sets one. The
+ * shortlist is empty before, since take_likely() leaves nothing within an infinite limit.
+ */
+static void
+take_first_batch(RpfCollector *collector, size_t from)
+{
+	const RpfScannedRows *scanned = &collector->scanned;
+	float estimate = estimate_of_a_batch(scanned->estimates + from, scanned->count - from);
+
+	Assert(collector->shortlist.pqueue.count == 0);
+	shortlist_rows(collector, from, (RpfSieve){0, estimate});
+	take_batch(collector, INFINITY);
+	rpf_queue_clear(&collector->shortlist);
+}
+
+static RpfSieve
+threshold_sieve(const RpfCollector *collector)
+{
+	return (RpfSieve){collector->sigmas, (float) collector->limit};
+}
+
+/* Shortlist the rows that were just scanned, and take the likely ones. */
+static void
+consider_new_rows(RpfCollector *collector, size_t from)
+{
+	if (collector->limit == INFINITY && collector->scanned.count - from >= MANY_ROWS)
+		take_first_batch(collector, from);
+	shortlist_rows(collector, from, threshold_sieve(collector));
+	take_likely(collector);
+}
+
+/*
  * Most searches have one round, so the first keeps only the rows that pass. A later one keeps them
  * all, and then no row need be estimated a third time.
  */
 static RpfSieve
 current_sieve(const RpfCollector *collector)
 {
-	return collector->rounds > 1 ? RPF_PASS_ALL
-								 : (RpfSieve){collector->sigmas, (float) collector->limit};
+	return collector->rounds > 1 ? RPF_PASS_ALL : threshold_sieve(collector);
 }
 
 static bool
@@ -327,11 +378,11 @@ tree_costs_too_much(const RpfCollector *collector)
 				   ENTRY_COST * (double) collector->scanned.count +
 				   BOUNDING_COST * collector->seen->members;
 	bool are_floors_weak =
-		collector->leaves_scanned >= TELLING_LEAVES &&
 		collector->seen->members > WEAK_FLOORS_SHARE * (double) collector->scanned.count;
 	double patience = are_floors_weak ? PATIENCE_WITH_WEAK_FLOORS : PATIENCE;
 
-	return collector->order == RPF_BY_FLOOR && spent > patience * pass;
+	return collector->order == RPF_BY_FLOOR && collector->leaves_scanned >= TELLING_LEAVES &&
+		   spent > patience * pass;
 }
 
 static void
@@ -349,8 +400,7 @@ collect_from_leaves(RpfCollector *collector, RpfThresholds thresholds)
 			break;
 		frontier->scan(frontier, &leaf, current_sieve(collector), &collector->scanned);
 		collector->leaves_scanned++;
-		shortlist_rows(collector, first);
-		take_likely(collector);
+		consider_new_rows(collector, first);
 	}
 }
 
@@ -365,8 +415,7 @@ collect_from_store(RpfCollector *collector)
 	rpf_scan_store(collector->index, collector->query, collector->swept_limit, limit,
 				   &collector->scanned);
 	collector->swept_limit = limit;
-	shortlist_rows(collector, first);
-	take_likely(collector);
+	consider_new_rows(collector, first);
 }
 
 /*
@@ -381,7 +430,7 @@ rpf_collect_nearest(RpfCollector *collector, int64 wanted, RpfThresholds thresho
 	begin_round(collector, wanted, thresholds.sigmas);
 	if (collector->rounds++ > 0 && frontier->scan_again != NULL)
 		frontier->scan_again(frontier, &collector->scanned);
-	shortlist_rows(collector, 0);
+	shortlist_rows(collector, 0, threshold_sieve(collector));
 	take_likely(collector);
 	if (!collector->has_left_tree)
 		collect_from_leaves(collector, thresholds);

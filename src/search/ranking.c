@@ -56,6 +56,17 @@ rpf_ranking_add(RpfRanking *ranking, RpfCandidate candidate)
 	rpf_queue_push(&ranking->waiting, candidate.lower, ranking->candidates.count - 1);
 }
 
+/* Made in place, since copying a candidate would wait for the narrow stores that made it. */
+void
+rpf_ranking_add_bounded(RpfRanking *ranking, ItemPointerData tid, const RpfBounds *bounds)
+{
+	RpfCandidate *candidate = RPF_APPEND(&ranking->candidates);
+
+	*candidate = (RpfCandidate){
+		.lower = bounds->lower, .upper = bounds->upper, .score = bounds->score, .tid = tid};
+	rpf_queue_push(&ranking->waiting, bounds->lower, ranking->candidates.count - 1);
+}
+
 bool
 rpf_ranking_screen(RpfRanking *ranking, RpfCandidate *candidate)
 {

@@ -5,6 +5,7 @@
 #ifndef RPF_RANKING_H
 #define RPF_RANKING_H
 
+#include "core/query.h"
 #include "growable.h"
 #include "table/reader.h"
 
@@ -28,6 +29,8 @@ extern RpfRanking *rpf_ranking_create(RpfTableReader *table);
 extern void rpf_ranking_start(RpfRanking *ranking, RpfMetric metric, const RpfVector *query);
 
 extern void rpf_ranking_add(RpfRanking *ranking, RpfCandidate candidate);
+extern void rpf_ranking_add_bounded(RpfRanking *ranking, ItemPointerData tid,
+									const RpfBounds *bounds);
 
 /* Try the scan's filter on a row, unless it has passed already. */
 extern bool rpf_ranking_screen(RpfRanking *ranking, RpfCandidate *candidate);
