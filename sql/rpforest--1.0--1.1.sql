@@ -87,3 +87,38 @@ ALTER OPERATOR FAMILY float4_ip_ops USING rpforest ADD
 ALTER OPERATOR FAMILY float8_ip_ops USING rpforest ADD
     FUNCTION 1 (double precision[]) rpforest_read_array(double precision[], internal),
     FUNCTION 2 (double precision[]) rpforest_ip_metric();
+
+-- A user's own queries. Arrays of the other number types are cast to this one without being asked.
+
+CREATE FUNCTION rpforest_accuracy(
+    INOUT index regclass, examples double precision[], k integer DEFAULT 10,
+    OUT queries bigint, OUT recall double precision, OUT standard_error double precision,
+    OUT missing_rate double precision, OUT found_distance double precision,
+    OUT true_distance double precision, OUT query_ms double precision)
+    RETURNS SETOF record AS 'MODULE_PATHNAME', 'rpforest_accuracy_of_examples'
+    LANGUAGE C PARALLEL RESTRICTED ROWS 1;
+COMMENT ON FUNCTION rpforest_accuracy(regclass, double precision[], integer)
+    IS 'recall of an index for these queries, under the current settings';
+
+CREATE FUNCTION rpforest_tune(
+    INOUT index regclass, examples double precision[],
+    OUT k integer, OUT target double precision, OUT recall double precision,
+    OUT leaves double precision)
+    RETURNS SETOF record AS 'MODULE_PATHNAME' LANGUAGE C PARALLEL UNSAFE ROWS 24;
+COMMENT ON FUNCTION rpforest_tune(regclass, double precision[])
+    IS 'keep these queries, calibrate an index for them, and show what each recall costs';
+
+-- A second argument of no type, as in rpforest_accuracy('i', $1), has always been k. The parser
+-- cannot choose between an integer and an array for it, but prefers text to both.
+
+CREATE FUNCTION rpforest_accuracy(
+    INOUT index regclass, text, integer DEFAULT 200,
+    OUT queries bigint, OUT recall double precision, OUT standard_error double precision,
+    OUT missing_rate double precision, OUT found_distance double precision,
+    OUT true_distance double precision, OUT query_ms double precision)
+    RETURNS SETOF record LANGUAGE sql PARALLEL RESTRICTED ROWS 1
+BEGIN ATOMIC
+    SELECT * FROM rpforest_accuracy($1, $2::integer, $3, 0);
+END;
+COMMENT ON FUNCTION rpforest_accuracy(regclass, text, integer)
+    IS 'recall of an index, for a k that is given without a type';

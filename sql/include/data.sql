@@ -51,6 +51,16 @@ CREATE FUNCTION scaled(v float8[], factor float8) RETURNS float8[]
 LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE
 RETURN ARRAY(SELECT x * factor FROM unnest(v) x);
 
+-- a + factor * b.
+CREATE FUNCTION moved(a float8[], factor float8, b float8[]) RETURNS float8[]
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
+BEGIN
+    FOR axis IN 1..cardinality(a) LOOP
+        a[axis] := a[axis] + factor * b[axis];
+    END LOOP;
+    RETURN a;
+END $$;
+
 -- Replaces the table `items`. Autovacuum is off so that only the test changes an index.
 CREATE PROCEDURE make_items(kind text, dimensions int, row_count int, type text DEFAULT 'real[]')
 LANGUAGE plpgsql SET client_min_messages = warning AS $$

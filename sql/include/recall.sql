@@ -9,13 +9,18 @@ RETURN (SELECT format('ARRAY(SELECT v %s (SELECT truth.query::%s) FROM items WHE
                              ORDER BY 1 LIMIT %s)', op, atttypid::regtype, filter, k)
         FROM truth, pg_attribute WHERE attrelid = to_regclass('items') AND attname = 'v' LIMIT 1);
 
+CREATE PROCEDURE answer_queries(k int DEFAULT 100) LANGUAGE plpgsql SET enable_indexscan = off AS $$
+BEGIN
+    EXECUTE 'UPDATE truth SET distances = ' || search_sql(k);
+END $$;
+
 CREATE PROCEDURE find_truth(kind text, dimensions int, op text DEFAULT '<->',
                             filter text DEFAULT 'true', queries int DEFAULT 200)
-LANGUAGE plpgsql SET enable_indexscan = off AS $$
+LANGUAGE plpgsql AS $$
 BEGIN
     TRUNCATE truth;
     INSERT INTO truth SELECT v, op, filter FROM points(kind, dimensions, -queries, -1);
-    EXECUTE 'UPDATE truth SET distances = ' || search_sql(100);
+    CALL answer_queries();
 END $$;
 
 -- A row counts when it is no farther than the true k-th neighbour, so ties do not matter.

@@ -9,6 +9,7 @@
 
 #include "am/am.h"
 #include "am/attempt.h"
+#include "am/misfit.h"
 #include "am/options.h"
 #include "calibrate/schedule.h"
 #include "forest/census.h"
@@ -17,6 +18,10 @@
 #include "page/space.h"
 #include "shape/repair.h"
 
+/* An extent is narrowed if it is this many times what the rows need, since that takes another pass.
+ */
+#define NARROWING_FACTOR 1.5F
+
 typedef struct Cleanup Cleanup;
 typedef void (*Step)(RpfIndex *index, Cleanup *cleanup);
 
@@ -24,9 +29,10 @@ struct Cleanup
 {
 	const IndexVacuumInfo *info;
 	IndexBulkDeleteResult *stats;
-	Step step; /* under way */
-	int64 rows_with_points;
+	Step step;		   /* under way */
 	double rows_moved; /* in the average tree */
+	bool is_too_wide;  /* the extent */
+	bool has_warned;
 	bool is_incomplete;
 };
 
@@ -51,9 +57,14 @@ count_and_free_stranded(RpfIndex *index, Cleanup *cleanup)
 {
 	RpfCensus *census = rpf_take_census(index);
 
-	cleanup->rows_with_points = census->rows[RPF_ROW_POINT];
 	cleanup->stats->num_index_tuples = (double) rpf_census_rows(census);
 	cleanup->stats->estimated_count = false;
+	cleanup->is_too_wide =
+		index->meta.extent.max_norm > NARROWING_FACTOR * census->extent.max_norm ||
+		index->meta.extent.max_error > NARROWING_FACTOR * census->extent.max_error;
+	if (!cleanup->has_warned)
+		rpf_warn_of_misfits(index, census);
+	cleanup->has_warned = true;
 
 	rpf_acquire_lock(index->relation, RPF_FRAME_LOCK);
 	rpf_free_records(&index->pager, rpf_stranded_frame_chunks(index, census));
@@ -62,9 +73,21 @@ count_and_free_stranded(RpfIndex *index, Cleanup *cleanup)
 		free_stranded_in_tree(index, census, tree);
 }
 
+/* One huge row, though it was rolled back, would otherwise widen every search's bounds for good. */
+static void
+narrow_extent(RpfIndex *index, Cleanup *cleanup)
+{
+	rpf_restart_recent_extent(index);
+	rpf_narrow_extent(index, rpf_take_census(index)->extent);
+}
+
+/* Many strays have all the trees settled anew. Those that arrive meanwhile still count afterwards.
+ */
 static void
 repair_trees(RpfIndex *index, Cleanup *cleanup)
 {
+	RpfThresholdBasis before = rpf_threshold_basis(&index->meta);
+
 	/* Repairs write to the same pages again and again, which a ring of buffers would flush. */
 	index->pager.strategy = NULL;
 	for (int tree = -RPF_LISTS; tree < index->meta.trees; tree++)
@@ -77,12 +100,14 @@ repair_trees(RpfIndex *index, Cleanup *cleanup)
 		if (!rpf_is_list(tree))
 			cleanup->rows_moved += (double) moved / index->meta.trees;
 	}
+	if (rpf_has_many_strays(&before))
+		rpf_count_strays(index, -(int64) before.strays);
 }
 
 static void
 calibrate_if_changed(RpfIndex *index, Cleanup *cleanup)
 {
-	rpf_calibrate_if_changed(index, cleanup->rows_with_points, cleanup->rows_moved);
+	rpf_calibrate_if_changed(index, cleanup->rows_moved);
 }
 
 static void
@@ -137,6 +162,8 @@ run_steps(Cleanup *cleanup)
 	PrepareTempTablespaces();
 	try_step(cleanup, count_and_free_stranded, "clean up");
 	try_step(cleanup, record_free_space, "record the free space of");
+	if (cleanup->is_too_wide)
+		try_step(cleanup, narrow_extent, "measure the rows of");
 	/* Half a subtree may have taken the last of the disk, which inserts can use meanwhile. */
 	if (!try_step(cleanup, repair_trees, "repair"))
 		try_step(cleanup, count_and_free_stranded, "clean up");
@@ -149,8 +176,12 @@ rpf_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	Cleanup cleanup = {.info = info, .stats = stats};
 	RpfIndex *index;
 
+	/* A table that only grows is analyzed more often than it is vacuumed. */
 	if (info->analyze_only)
+	{
+		try_step(&cleanup, calibrate_if_changed, "calibrate");
 		return stats;
+	}
 	index = rpf_open(info->index);
 	if (index->meta.upkeep != RPF_UPKEEP_DONE)
 	{

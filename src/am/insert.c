@@ -12,13 +12,11 @@
 #include "forest/route.h"
 #include "forest/rows.h"
 #include "page/locks.h"
+#include "shape/fence.h"
 #include "shape/grow.h"
 #include "shape/leaf_limits.h"
 #include "shape/place_row.h"
 #include "shape/replace.h"
-
-/* A leaf built from fewer rows says nothing of the spacing there. */
-#define MIN_TELLING_ROWS 8
 
 /* Neighbours in a leaf are taken to be this share of its spread apart. It is a rough figure. */
 #define SPACING_PER_SPREAD 0.5F
@@ -49,7 +47,8 @@ typedef struct NewRow
 static float
 spacing_at(const RpfMeta *meta, const RpfRoute *route)
 {
-	float in_leaf = route->built_rows >= MIN_TELLING_ROWS ? SPACING_PER_SPREAD * route->spread : 0;
+	float in_leaf =
+		route->built_rows >= RPF_MIN_TELLING_ROWS ? SPACING_PER_SPREAD * route->spread : 0;
 
 	if (rpf_has_bare_leaves(meta))
 		return meta->spacing;
@@ -72,6 +71,24 @@ enter_tree(RpfIndex *index, int tree, NewRow *new)
 {
 	rpf_share_lock(index->relation, rpf_switch_lock(tree));
 	route_row(index, tree, new);
+	if (!rpf_needs_fence(&index->meta, &new->route))
+		return;
+	rpf_release_shared_lock(index->relation, rpf_switch_lock(tree));
+	rpf_fence_off_crowd(index, tree, new->point);
+	rpf_share_lock(index->relation, rpf_switch_lock(tree));
+	route_row(index, tree, new);
+}
+
+/* A copy takes the precision of its crowd, as another code would break that up. */
+static RpfRowCode
+encode_row(const RpfIndex *index, const NewRow *new)
+{
+	int length = index->frame->length;
+	void *space = rpf_alloc_code(index);
+
+	if (new->route.bits_in_crowd > 0)
+		return rpf_encode(new->point, length, new->route.bits_in_crowd, INFINITY, space);
+	return rpf_encode_row(new->point, length, spacing_at(&index->meta, &new->route), space);
 }
 
 static void
@@ -79,9 +96,7 @@ store_row(RpfIndex *index, NewRow *new)
 {
 	if (new->row.kind == RPF_ROW_POINT)
 	{
-		new->row.point =
-			rpf_encode_row(new->point, index->frame->length, spacing_at(&index->meta, &new->route),
-						   rpf_alloc_code(index));
+		new->row.point = encode_row(index, new);
 		rpf_widen_extent(index, &new->row.point);
 	}
 	new->member = (RpfMember){new->row.point.code, rpf_write_row(index, &new->row)};
@@ -97,7 +112,7 @@ append_and_leave_tree(RpfIndex *index, int tree, NewRow *new)
 		route_row(index, tree, new);
 	rpf_release_shared_lock(index->relation, rpf_switch_lock(tree));
 
-	if (!rpf_is_list(tree) && rpf_leaf_overflows(&index->meta, rows, new->route.built_rows))
+	if (!rpf_is_list(tree) && rpf_insert_should_relieve(&index->meta, rows, new->route.built_rows))
 		rpf_relieve_leaf(index, tree, (RpfAim){new->point, new->guide}, rows);
 }
 
@@ -118,6 +133,8 @@ insert_row(RpfIndex *index, NewRow *new)
 
 	enter_tree(index, first, new);
 	store_row(index, new);
+	if (new->route.is_stray)
+		rpf_count_strays(index, 1);
 	append_and_leave_tree(index, first, new);
 	if (rpf_is_list(first))
 		return;
@@ -172,7 +189,7 @@ rpf_insert(Relation relation, Datum *values, bool *is_null, ItemPointer tid, Rel
 	MemoryContext caller = MemoryContextSwitchTo(inserter->row_context);
 	NewRow new = {.row.tid = *tid};
 	const RpfFault *fault =
-		rpf_place_row(index, &inserter->values, values[0], is_null[0], &new.row.kind, &new.point);
+		rpf_place_row(index, &inserter->values, values[0], is_null[0], &new.row, &new.point);
 
 	if (fault != NULL)
 		refuse_row(heap, relation, fault);

@@ -105,7 +105,7 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 							? RegisterSnapshot(GetTransactionSnapshot())
 							: SnapshotAny;
 	size_t scan_size = scans ? table_parallelscan_estimate(build->heap, snapshot) : 0;
-	size_t survey_size = build->survey != NULL ? rpf_survey_size(build->index) : 0;
+	size_t survey_size = build->survey != NULL ? sizeof(RpfSurvey) : 0;
 	RpfBuild shared = *build;
 	ParallelContext *context;
 	Usage *usage;

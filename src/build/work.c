@@ -35,13 +35,6 @@ rpf_report_rows(int64 rows, void *argument)
 }
 
 static void
-widen_extent(RpfExtent *extent, float norm, float error)
-{
-	extent->max_norm = Max(extent->max_norm, norm);
-	extent->max_error = Max(extent->max_error, error);
-}
-
-static void
 refuse_row(const RpfBuild *build, ItemPointerData tid, const RpfFault *fault)
 {
 	const char *name = RelationGetRelationName(build->index->relation);
@@ -72,7 +65,7 @@ store_row(Encoder *encoder, ItemPointer tid, Datum value, bool is_null, bool is_
 
 	if (!is_alive && !is_null && index->frame == NULL)
 		return false;
-	fault = rpf_place_row(index, &encoder->values, value, is_null, &row.kind, &point);
+	fault = rpf_place_row(index, &encoder->values, value, is_null, &row, &point);
 	if (fault != NULL && is_alive)
 		refuse_row(encoder->build, *tid, fault);
 	if (fault != NULL)
@@ -82,7 +75,7 @@ store_row(Encoder *encoder, ItemPointer tid, Datum value, bool is_null, bool is_
 	{
 		row.point =
 			rpf_encode_row(point, index->frame->length, index->meta.spacing, rpf_alloc_code(index));
-		widen_extent(&encoder->totals.extent, row.point.norm, row.point.error);
+		rpf_extend(&encoder->totals.extent, row.point.norm, row.point.error);
 	}
 	id = rpf_write_row(index, &row);
 	encoder->totals.last_slot = Max(encoder->totals.last_slot, rpf_id_slot(id));
@@ -125,7 +118,7 @@ encode_rows(RpfBuild *build)
 	totals->heap_rows += encoder.totals.heap_rows;
 	for (int kind = 0; kind < RPF_ROW_KINDS; kind++)
 		totals->rows[kind] += encoder.totals.rows[kind];
-	widen_extent(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
+	rpf_extend(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
 	totals->last_slot = Max(totals->last_slot, encoder.totals.last_slot);
 	totals->lacks_dead_rows |= encoder.totals.lacks_dead_rows;
 	totals->has_broken_hot_chain |= encoder.totals.has_broken_hot_chain;
@@ -149,18 +142,20 @@ build_tree(RpfBuild *build, int tree, RpfBatch *batch)
 	RpfIndex *index = build->index;
 	RpfRowSource source = source_for(build, tree);
 	RpfBranch root = {.tree = (int16) tree};
+	uint32 tier = rpf_tier_at(&index->meta, &root);
 	RpfBuilder builder;
 	RpfSubtree built;
 
 	if (source.count == 0)
 		return;
 	rpf_builder_begin(&builder, index, tree, 0, build->state->memory);
+	builder.makes_root = true;
 	builder.on_leaf = !rpf_is_list(tree) ? rpf_report_rows : NULL;
 	builder.share_pass = rpf_share_pass;
 	builder.share_leaves = rpf_share_leaves;
 	builder.argument = build;
-	built = batch != NULL ? rpf_build_from_batch(&builder, batch, 0)
-						  : rpf_build_from_source(&builder, &source, 0);
+	built = batch != NULL ? rpf_build_from_batch(&builder, batch, tier)
+						  : rpf_build_from_source(&builder, &source, tier);
 	rpf_switch_branch(index, &root, built.link);
 	rpf_builder_end(&builder);
 	rpf_source_close(&source);
@@ -203,7 +198,7 @@ build_trees_of_centres(RpfBuild *build)
 static void
 measure_survey(RpfBuild *build)
 {
-	int slices = rpf_survey_slices(build->index, build->state->participants);
+	int slices = rpf_survey_slices(build->index, build->survey, build->state->participants);
 
 	for (int slice; (slice = rpf_next_task(build)) < slices;)
 		rpf_report_rows(rpf_survey_measure(build->index, build->survey, slice, slices), build);

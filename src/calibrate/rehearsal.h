@@ -1,25 +1,21 @@
-/* The least thresholds with which a search would find a known neighbour of a known query. */
+/* The least threshold with which a search would find a known neighbour of a known query. */
 #ifndef RPF_REHEARSAL_H
 #define RPF_REHEARSAL_H
 
 #include "forest/index.h"
 
-typedef struct RpfPair
-{
-	const RpfQuery *query;
-	RpfRowId id;
-	RpfCode row;
-	float limit; /* the score of the last row wanted */
+/* Of a neighbour that was not found, as it or its leaf went meanwhile. */
+#define RPF_NOT_MEASURED (-1.0F)
 
-	/* Where the results go. A pair is not measured if the trees change under it. */
-	RpfThresholds *required; /* one for each searched tree */
-	bool *is_measured;
-} RpfPair;
+typedef struct RpfRehearsal RpfRehearsal;
+
+extern RpfRehearsal *rpf_rehearsal_create(RpfIndex *index);
 
 /*
- * The pairs of one query should be adjacent. This takes no lock on a tree. It leaves its working
- * memory in the current context, for the caller to reset.
+ * The neighbours are scores and row ids, and the last has the limit. This takes no lock on a tree.
  */
-extern void rpf_rehearse(RpfIndex *index, const RpfPair *pairs, int count);
+extern void rpf_rehearse(RpfRehearsal *rehearsal, const RpfQuery *query,
+						 const RpfPqueueItem neighbours[RPF_BAND_NEIGHBOURS],
+						 float required[RPF_BAND_NEIGHBOURS]);
 
 #endif

@@ -1,6 +1,9 @@
 #include "postgres.h"
 
+#include "port/pg_bitutils.h"
+
 #include "calibrate/schedule.h"
+#include "calibrate/spacing.h"
 #include "calibrate/survey.h"
 #include "forest/meta.h"
 #include "page/locks.h"
@@ -8,50 +11,43 @@
 /* One row in this many, picked by its hash, counts for all, which spares the metapage. */
 #define COUNTING_INTERVAL 16
 
-/* Growth by a fixed factor makes the calibrations' total cost proportional to the last one's. */
-#define RECALIBRATION_GROWTH 1.5
+/* Until there are this many rows, they say too little of the spacing, and keep all their bits. */
+#define LEAST_SPACED_ROWS 512
 
-/* A calibration that measured no band is tried again only after this much growth. */
-#define RETRY_GROWTH 1.05
+/*
+ * The share of rows that must have come, gone or moved for another calibration. It is safely under
+ * the tenth at which autovacuum analyzes, since searches widen with the rows that came since the
+ * last.
+ */
+#define RECALIBRATION_SHARE (1.0 / 16)
 
-/* Beyond these, one insert would wait too long. */
-#define MAX_CALIBRATED_ELEMENTS (16.0 * 1024 * 1024)
-#define MAX_CALIBRATED_ROWS 140000
-
-/* The share of rows that must have come, gone or moved for VACUUM to calibrate. */
-#define RECALIBRATION_SHARE 0.2
-
-static bool
-has_grown_enough(const RpfIndex *index)
-{
-	const RpfMeta *meta = &index->meta;
-	double rows = (double) rpf_rows_held(meta);
-	double last_rows = (double) meta->calibration.rows;
-
-	if (rows > MAX_CALIBRATED_ROWS || rows * index->frame->length > MAX_CALIBRATED_ELEMENTS)
-		return false;
-	if (rpf_is_calibrated(meta))
-		return rows >= RECALIBRATION_GROWTH * last_rows;
-	return rows >= RPF_MIN_CALIBRATED_ROWS + COUNTING_INTERVAL && rows >= RETRY_GROWTH * last_rows;
-}
-
-/* An insert must not queue for the lock, since that would cancel an autovacuum that holds it. */
+/*
+ * The insert that takes the count past a power of two measures the spacing. If it is cancelled,
+ * that waits for the next.
+ */
 void
 rpf_note_growth(RpfIndex *index, RpfRowId id)
 {
+	uint64 rows;
+
 	if (rpf_mix(~id) % COUNTING_INTERVAL != 0)
 		return;
 	rpf_count_turnover(index, (RpfTurnover){.added = COUNTING_INTERVAL});
-	if (!has_grown_enough(index) || !rpf_try_lock(index->relation, RPF_CALIBRATION_LOCK))
-		return;
-	rpf_read_meta(index);
-	if (has_grown_enough(index))
-		rpf_calibrate(index);
-	rpf_release_lock(index->relation, RPF_CALIBRATION_LOCK);
+	rows = rpf_rows_held(&index->meta);
+	if (rows >= LEAST_SPACED_ROWS && rows - pg_prevpower2_64(rows) < COUNTING_INTERVAL)
+		rpf_measure_spacing(index);
+}
+
+static void
+measure_all(RpfIndex *index)
+{
+	rpf_calibrate(index);
+	if (rpf_rows_held(&index->meta) >= LEAST_SPACED_ROWS)
+		rpf_measure_spacing(index);
 }
 
 void
-rpf_calibrate_if_changed(RpfIndex *index, int64 rows_with_points, double rows_moved)
+rpf_calibrate_if_changed(RpfIndex *index, double rows_moved)
 {
 	const RpfMeta *meta = &index->meta;
 	double changed;
@@ -60,8 +56,8 @@ rpf_calibrate_if_changed(RpfIndex *index, int64 rows_with_points, double rows_mo
 	rpf_read_meta(index);
 	changed = Max((double) (meta->rows_added + meta->rows_removed), rows_moved);
 	if (changed > RECALIBRATION_SHARE * (double) meta->calibration.rows ||
-		(!rpf_is_calibrated(meta) && rows_with_points >= RPF_MIN_CALIBRATED_ROWS))
-		rpf_calibrate(index);
+		(!rpf_is_calibrated(meta) && rpf_rows_held(meta) >= RPF_MIN_CALIBRATED_ROWS))
+		measure_all(index);
 	rpf_release_lock(index->relation, RPF_CALIBRATION_LOCK);
 }
 
@@ -69,6 +65,6 @@ void
 rpf_calibrate_now(RpfIndex *index)
 {
 	rpf_acquire_lock(index->relation, RPF_CALIBRATION_LOCK);
-	rpf_calibrate(index);
+	measure_all(index);
 	rpf_release_lock(index->relation, RPF_CALIBRATION_LOCK);
 }

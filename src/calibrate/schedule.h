@@ -1,14 +1,17 @@
-/* When an index that is in use is calibrated again. Each of these takes the calibration lock. */
+/* When an index that is in use is measured again. */
 #ifndef RPF_SCHEDULE_H
 #define RPF_SCHEDULE_H
 
 #include "forest/index.h"
 
-/* For an insert: count its row, and calibrate if the index has grown by half and is still small. */
+/* For an insert: count its row. It never calibrates, as the built-in thresholds cover new rows. */
 extern void rpf_note_growth(RpfIndex *index, RpfRowId id);
 
-/* For VACUUM. rows_moved is how many its repairs have rebuilt in the average tree. */
-extern void rpf_calibrate_if_changed(RpfIndex *index, int64 rows_with_points, double rows_moved);
+/*
+ * For VACUUM and ANALYZE. rows_moved is how many VACUUM's repairs have rebuilt in the average tree.
+ * This and the next take the calibration lock.
+ */
+extern void rpf_calibrate_if_changed(RpfIndex *index, double rows_moved);
 
 extern void rpf_calibrate_now(RpfIndex *index);
 

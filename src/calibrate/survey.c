@@ -1,168 +1,203 @@
 #include "postgres.h"
 
+#include "calibrate/lottery.h"
 #include "calibrate/rehearsal.h"
 #include "calibrate/survey.h"
-#include "calibrate/truth.h"
 #include "core/select.h"
 #include "forest/rows.h"
 #include "forest/sweep.h"
-#include "table/tid.h"
 
-/* A band is measured only with this many times its rank in rows, so that its sample is full. */
-#define ROWS_PER_RANK 3
-
-/* The bands past the second use only this many of the queries. */
+/* The second band uses only this many of the queries. Rows make fewer examples up to it. */
 #define DEEP_QUERIES 128
+
+/* With fewer, a band is left to the built-in thresholds. */
+#define LEAST_PAIRS (DEEP_QUERIES * RPF_BAND_NEIGHBOURS / 4)
+
+/*
+ * A row's copies are those whose squared distance is under an eighth of that within which a
+ * sixteenth of the table lies. In many dimensions no other row is so near. In few, some are, and
+ * the view without them is then no harder than the rows' own.
+ */
+#define YARDSTICKS 64
+#define NEAR_SHARE 16
+#define COPY_SHARE 8
 
 /* The queries' points that one pass over the store holds in memory. */
 #define SLICE_BYTES (8 * 1024 * 1024)
-#define QUERY_PAIRS (RPF_BANDS * RPF_BAND_NEIGHBOURS)
-#define BUFFERED_CODE_BYTES (sizeof(float) * RPF_MAX_DIMENSIONS * QUERY_PAIRS)
-#define MAX_BUFFERED_PAIRS 8192
 
-/* Pairs waiting to be rehearsed, with copies of their rows' codes. */
-typedef struct PairBuffer
-{
-	RpfPair pairs[MAX_BUFFERED_PAIRS];
-	int count;
-	size_t space_used;
-	char space[BUFFERED_CODE_BYTES];
-} PairBuffer;
+StaticAssertDecl(RPF_SURVEY_ROWS <= RPF_MAX_EXAMPLES, "a survey has room for that many queries");
 
-static size_t
-required_before(const RpfIndex *index, int band, int query)
-{
-	return ((size_t) band * RPF_SURVEY_QUERIES + query) * RPF_BAND_NEIGHBOURS *
-		   rpf_searched_trees(&index->meta);
-}
-
-size_t
-rpf_survey_size(const RpfIndex *index)
-{
-	return sizeof(RpfSurvey) + sizeof(RpfThresholds) * required_before(index, RPF_BANDS, 0);
-}
-
-/* Count the rows, and take those with the lowest hashes, in the order of their hashes. */
+/* Count the rows, and sample them. */
 static void
-choose_queries(RpfIndex *index, RpfSurvey *survey)
+sample_rows(RpfIndex *index, RpfSurvey *survey)
 {
 	RpfSweep *sweep = rpf_sweep_before(index, survey->end);
-	RpfPqueue chosen = {palloc(sizeof(RpfPqueueItem) * RPF_SURVEY_QUERIES), 0};
+	RpfLottery lottery = {RPF_SURVEY_ROWS, (uint32) index->meta.seed};
 	RpfRow row;
 
 	while (rpf_sweep_next_row(sweep, false, &row))
 	{
-		RpfRandom random = rpf_random_stream((uint32) index->meta.seed, rpf_tid_number(&row.tid));
-
 		if (row.kind != RPF_ROW_POINT)
 			continue;
 		survey->rows++;
-		rpf_pqueue_keep_lowest(&chosen, RPF_SURVEY_QUERIES, rpf_random_fraction(&random),
-							   rpf_link_id(sweep->link));
+		if (rpf_lottery_admits(&lottery, &row))
+			rpf_lottery_enter(&lottery, &row, rpf_link_id(sweep->link));
 	}
-	while (chosen.count > 0 && survey->rows >= RPF_MIN_CALIBRATED_ROWS)
-		survey->ids[survey->queries++] = rpf_pqueue_pop(&chosen).value;
+	rpf_lottery_draw(&lottery);
+	for (size_t i = 0; i < lottery.tickets.count; i++)
+		survey->ids[survey->sampled_rows++] = lottery.tickets.items[i].value;
 }
 
+/* An index that had no rows took examples of any length, which its first row may not have had. */
 RpfSurvey *
 rpf_survey_begin(RpfIndex *index, BlockNumber end)
 {
-	RpfSurvey *survey = palloc0(rpf_survey_size(index));
+	RpfSurvey *survey = palloc0(sizeof(RpfSurvey));
+	RpfExamples examples = rpf_load_examples(index);
 
 	survey->end = end;
 	survey->turnover = (RpfTurnover){index->meta.rows_added, index->meta.rows_removed};
 	survey->extent = index->meta.extent;
-	choose_queries(index, survey);
-	while (survey->queries > 0 && survey->bands < RPF_BANDS &&
-		   ROWS_PER_RANK * rpf_band_rank[survey->bands] <= (double) survey->rows)
-		survey->bands++;
+	sample_rows(index, survey);
+	if (survey->rows < RPF_MIN_CALIBRATED_ROWS)
+		return survey;
+	survey->queries = survey->sampled_rows;
+	if (examples.count > 0 && examples.length == index->meta.dimensions)
+	{
+		survey->examples = examples;
+		survey->queries = Max(examples.count, Min(survey->sampled_rows, DEEP_QUERIES));
+	}
 	return survey;
 }
 
 int
-rpf_survey_slices(const RpfIndex *index, int participants)
+rpf_survey_slices(const RpfIndex *index, const RpfSurvey *survey, int participants)
 {
-	int bytes = RPF_SURVEY_QUERIES * (int) sizeof(float) * index->frame->length;
+	int bytes = survey->queries * (int) sizeof(float) * index->frame->length;
 
 	return Max(participants, (bytes + SLICE_BYTES - 1) / SLICE_BYTES);
 }
 
-/* Returns false, with nothing locked, if the row has been removed since it was chosen. */
+/* Returns false if the row has been removed since it was sampled. */
 static bool
-lock_point(RpfIndex *index, RpfRowId id, RpfRow *row)
-{
-	if (!rpf_lock_row(index, id, row))
-		return false;
-	if (row->kind != RPF_ROW_POINT)
-		rpf_unlock_row(index, row);
-	return row->kind == RPF_ROW_POINT;
-}
-
-static void
-load_query(RpfIndex *index, const RpfSurvey *survey, int number, RpfSampleQuery *query)
+read_point(RpfIndex *index, RpfRowId id, float *point)
 {
 	RpfRow row;
 
-	query->id = survey->ids[number];
-	query->query.frame = index->frame;
-	if (!lock_point(index, query->id, &row))
-		return;
-	rpf_query_from_row(&query->query, &row.point.code, survey->extent);
+	if (!rpf_lock_row(index, id, &row))
+		return false;
+	if (row.kind == RPF_ROW_POINT)
+		rpf_kernels->code_decode(&row.point.code, index->frame->length, point);
 	rpf_unlock_row(index, &row);
-	query->samples = number < DEEP_QUERIES ? survey->bands - 1 : 1;
+	return row.kind == RPF_ROW_POINT;
 }
 
-static void
-rehearse_pairs(RpfIndex *index, PairBuffer *buffer)
+/* Some of the sampled rows, by which to judge what is near. */
+typedef struct Yardsticks
 {
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "rpforest rehearsal", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
+	float *points;
+	int count;
+} Yardsticks;
 
-	rpf_read_meta(index);
-	rpf_rehearse(index, buffer->pairs, buffer->count);
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
-	buffer->count = 0;
-	buffer->space_used = 0;
+static Yardsticks
+read_yardsticks(RpfIndex *index, const RpfSurvey *survey)
+{
+	size_t length = index->frame->length;
+	Yardsticks yardsticks = {palloc(sizeof(float) * length * YARDSTICKS), 0};
+
+	for (int i = 0; i < Min(survey->sampled_rows, YARDSTICKS); i++)
+		yardsticks.count +=
+			read_point(index, survey->ids[i], yardsticks.points + length * yardsticks.count);
+	return yardsticks;
 }
 
-/*
- * Add a query's pairs for one band. Band 0 is its 10 nearest rows, and band 1 the next 10. Each
- * later band is its 11th to 20th nearest in the next sparser sample of the rows.
- */
-static void
-add_band(RpfIndex *index, PairBuffer *buffer, RpfSurvey *survey, const RpfSampleQuery *query,
-		 int number, int band)
+static float
+copy_distance(Yardsticks yardsticks, const float *point, int length)
 {
-	const RpfPqueue *nearest = &query->nearest[Max(band - 1, 0)];
-	const RpfPqueueItem *neighbours = nearest->items + (band > 0 ? RPF_BAND_NEIGHBOURS : 0);
-	RpfThresholds *required = survey->required + required_before(index, band, number);
-	int first = buffer->count;
-	float error = 0;
+	double squares[YARDSTICKS] = {0};
 
-	for (int i = 0; i < RPF_BAND_NEIGHBOURS && nearest->count == RPF_NEAREST; i++)
+	for (int i = 0; i < yardsticks.count; i++)
 	{
-		RpfPair pair = {.query = &query->query,
-						.id = neighbours[i].value,
-						.required = required + (size_t) i * rpf_searched_trees(&index->meta),
-						.is_measured = &survey->is_measured[band][number][i]};
-		size_t size;
-		RpfRow row;
+		RpfCode code = rpf_plain_code(yardsticks.points + (size_t) length * i, length);
 
-		if (!lock_point(index, neighbours[i].value, &row))
-			continue;
-		pair.row = row.point.code;
-		size = rpf_code_size(pair.row.length, pair.row.bits);
-		pair.row.data = memcpy(buffer->space + buffer->space_used, pair.row.data, size);
-		rpf_unlock_row(index, &row);
-		buffer->space_used += size;
-		buffer->pairs[buffer->count++] = pair;
-		error = Max(error, row.point.error);
+		squares[i] = rpf_kernels->code_squared_distance(point, &code, length);
 	}
-	for (int i = first; i < buffer->count; i++)
-		buffer->pairs[i].limit = (float) rpf_query_code_limit(
-			&query->query, neighbours[RPF_BAND_NEIGHBOURS - 1].key, error);
+	return (float) rpf_select(squares, Max(yardsticks.count, 1), yardsticks.count / NEAR_SHARE) /
+		   COPY_SHARE;
+}
+
+/* An inner product's query is the row's direction, so the row itself needs room of its own. */
+static bool
+load_row(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, RpfSampleQuery *query)
+{
+	int length = index->frame->length;
+	float *own_point =
+		rpf_metric_is_product(index->meta.metric) ? rpf_alloc_code(index) : query->query.point;
+
+	if (!read_point(index, query->id, own_point))
+		return false;
+	query->own_point = own_point;
+	query->copy_distance = copy_distance(yardsticks, own_point, length);
+	rpf_query_from_point(&query->query, own_point, survey->extent);
+	return true;
+}
+
+/* An example that points cannot serve is answered exactly, and so needs no threshold. */
+static void
+load_query(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, int number,
+		   RpfSampleQuery *query)
+{
+	bool is_usable;
+
+	query->query.frame = index->frame;
+	if (number < survey->examples.count)
+	{
+		RpfVector example = rpf_example(&survey->examples, number);
+
+		is_usable = rpf_query_prepare(&query->query, &example, survey->extent, false);
+	}
+	else
+	{
+		query->id = survey->ids[number];
+		is_usable = load_row(index, survey, yardsticks, query);
+	}
+	if (is_usable)
+		query->wanted = rpf_band_rank[number < DEEP_QUERIES ? 1 : 0];
+}
+
+/* The first band has all its ranks. The second has some, evenly spread over its last half. */
+static void
+rehearse_band(RpfRehearsal *rehearsal, const RpfSampleQuery *query, int band, RpfView view,
+			  float required[RPF_BAND_NEIGHBOURS])
+{
+	const RpfPqueue *nearest = &query->nearest[view];
+	int rank = rpf_band_rank[band];
+	int stride = Max(1, rank / 2 / RPF_BAND_NEIGHBOURS);
+	RpfPqueueItem neighbours[RPF_BAND_NEIGHBOURS];
+
+	for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
+		required[i] = RPF_NOT_MEASURED;
+	if (nearest->count < (size_t) rank)
+		return;
+	for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
+		neighbours[i] = nearest->items[rank - 1 - stride * (RPF_BAND_NEIGHBOURS - 1 - i)];
+	rpf_rehearse(rehearsal, &query->query, neighbours, required);
+}
+
+static void
+rehearse_query(RpfRehearsal *rehearsal, const RpfSampleQuery *query, RpfSurvey *survey, int number)
+{
+	for (int band = 0; band < RPF_BANDS; band++)
+	{
+		float *with = survey->required[band][RPF_WITH_COPIES][number];
+		float *without = survey->required[band][RPF_WITHOUT_COPIES][number];
+
+		rehearse_band(rehearsal, query, band, RPF_WITH_COPIES, with);
+		if (query->has_copies)
+			rehearse_band(rehearsal, query, band, RPF_WITHOUT_COPIES, without);
+		else
+			memcpy(without, with, sizeof(float) * RPF_BAND_NEIGHBOURS);
+	}
 }
 
 int
@@ -174,107 +209,56 @@ rpf_survey_measure(RpfIndex *index, RpfSurvey *survey, int slice, int slices)
 	int count = (survey->queries - slice + slices - 1) / slices;
 	RpfSampleQuery *queries = palloc0(sizeof(RpfSampleQuery) * count);
 	float *points = rpf_alloc_aligned(sizeof(float) * index->frame->length * count);
-	PairBuffer *buffer = palloc(sizeof(PairBuffer));
+	Yardsticks yardsticks = read_yardsticks(index, survey);
+	RpfRehearsal *rehearsal = rpf_rehearsal_create(index);
 
 	for (int i = 0; i < count; i++)
 	{
 		queries[i].query.point = points + (size_t) index->frame->length * i;
-		load_query(index, survey, slice + i * slices, &queries[i]);
+		load_query(index, survey, yardsticks, slice + i * slices, &queries[i]);
 	}
 	rpf_find_neighbours(index, survey->end, queries, count);
-
-	buffer->count = 0;
-	buffer->space_used = 0;
+	rpf_read_meta(index);
 	for (int i = 0; i < count; i++)
-	{
-		int number = slice + i * slices;
-		const RpfPqueue *nearest = &queries[i].nearest[0];
-
-		if (buffer->count + QUERY_PAIRS > MAX_BUFFERED_PAIRS ||
-			buffer->space_used +
-					QUERY_PAIRS * rpf_code_size(index->frame->length, RPF_MAX_CODE_BITS) >
-				BUFFERED_CODE_BYTES)
-			rehearse_pairs(index, buffer);
-		for (int band = 0; band <= queries[i].samples; band++)
-			add_band(index, buffer, survey, &queries[i], number, band);
-		if (nearest->count == RPF_NEAREST && !rpf_metric_is_product(index->meta.metric))
-			survey->spacings[number] = (float) sqrt(nearest->items[RPF_BAND_NEIGHBOURS - 1].key);
-	}
-	rehearse_pairs(index, buffer);
+		rehearse_query(rehearsal, &queries[i], survey, slice + i * slices);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return count;
 }
 
-/* Move a band's measured pairs to the front. Returns how many those are. */
-static int
-keep_measured(const RpfSurvey *survey, int band, RpfThresholds *required, int trees)
+/* Raise a band's priorities to what one view requires. Returns false if too little was measured. */
+static bool
+fit_view(const RpfSurvey *survey, int band, RpfView view, float priorities[RPF_LEVELS])
 {
-	int kept = 0;
-
-	for (int pair = 0; pair < RPF_SURVEY_QUERIES * RPF_BAND_NEIGHBOURS; pair++)
-		if (survey->is_measured[band][pair / RPF_BAND_NEIGHBOURS][pair % RPF_BAND_NEIGHBOURS])
-			memmove(required + kept++ * trees, required + pair * trees,
-					sizeof(RpfThresholds) * trees);
-	return kept;
-}
-
-/* The spacing in the densest tenth of the data, or zero. */
-static float
-low_spacing(const RpfSurvey *survey, double *scratch)
-{
+	double *required = palloc(sizeof(double) * survey->queries * RPF_BAND_NEIGHBOURS);
+	float fitted[RPF_LEVELS];
 	int count = 0;
 
-	for (int i = 0; i < survey->queries; i++)
-		if (survey->spacings[i] > 0 && survey->spacings[i] <= RPF_MAX_NORM)
-			scratch[count++] = survey->spacings[i];
-	return count > 0 ? (float) rpf_select(scratch, count, count / 10) : 0;
-}
-
-/* The rows of highest inner product are not the nearest, so compare the sampled rows instead. */
-static float
-sampled_spacing(RpfIndex *index, const RpfSurvey *survey)
-{
-	int length = index->frame->length;
-	int most = Min(survey->queries, SLICE_BYTES / (int) sizeof(float) / length);
-	float *points = palloc(sizeof(float) * length * most);
-	int count = 0;
-	float spacing;
-	RpfRow row;
-
-	for (int i = 0; i < most; i++)
-		if (lock_point(index, survey->ids[i], &row))
-		{
-			rpf_kernels->code_decode(&row.point.code, length, points + (size_t) length * count++);
-			rpf_unlock_row(index, &row);
-		}
-	spacing = rpf_estimate_spacing(points, count, length, (double) survey->rows);
-	pfree(points);
-	return spacing <= RPF_MAX_NORM ? spacing : 0;
+	for (int query = 0; query < survey->queries; query++)
+		for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
+			if (survey->required[band][view][query][i] >= 0)
+				required[count++] = survey->required[band][view][query][i];
+	if (count < LEAST_PAIRS)
+		return false;
+	rpf_fit_band(required, count, fitted);
+	for (int level = 0; level < RPF_LEVELS; level++)
+		priorities[level] = Max(priorities[level], fitted[level]);
+	return true;
 }
 
 void
-rpf_survey_finish(RpfIndex *index, RpfSurvey *survey)
+rpf_survey_finish(RpfIndex *index, const RpfSurvey *survey)
 {
-	RpfCalibration calibration = {.rows = survey->rows, .aim_norm = survey->extent.max_norm};
-	double *scratch = palloc(sizeof(double) * RPF_SURVEY_QUERIES * RPF_BAND_NEIGHBOURS);
-	float spacing = survey->queries > 0 && rpf_metric_is_product(index->meta.metric)
-						? sampled_spacing(index, survey)
-						: low_spacing(survey, scratch);
+	RpfCalibration calibration = {.rows = survey->rows};
 
-	for (int band = 0; band < survey->bands; band++)
+	for (int band = 0; band < RPF_BANDS; band++)
 	{
-		RpfThresholds *required = survey->required + required_before(index, band, 0);
-		int pairs = keep_measured(survey, band, required, rpf_searched_trees(&index->meta));
-
-		if (pairs < DEEP_QUERIES * RPF_BAND_NEIGHBOURS / 2)
+		if (!fit_view(survey, band, RPF_WITH_COPIES, calibration.priorities[band]))
 			break;
-		rpf_fit_band(required, pairs, rpf_searched_trees(&index->meta), band,
-					 rpf_has_bare_leaves(&index->meta), scratch,
-					 calibration.thresholds[calibration.bands++]);
+		fit_view(survey, band, RPF_WITHOUT_COPIES, calibration.priorities[band]);
+		calibration.bands++;
 	}
-
-	rpf_store_calibration(index, &calibration, spacing, survey->turnover);
+	rpf_store_calibration(index, &calibration, survey->turnover);
 }
 
 void
@@ -283,12 +267,11 @@ rpf_calibrate(RpfIndex *index)
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest calibration", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	RpfSurvey *survey;
+	RpfSurvey *survey = rpf_survey_begin(index, rpf_block_count(&index->pager));
+	int slices = survey->queries > 0 ? rpf_survey_slices(index, survey, 1) : 0;
 
-	rpf_read_meta(index);
-	survey = rpf_survey_begin(index, rpf_block_count(&index->pager));
-	for (int slice = 0; survey->queries > 0 && slice < rpf_survey_slices(index, 1); slice++)
-		rpf_survey_measure(index, survey, slice, rpf_survey_slices(index, 1));
+	for (int slice = 0; slice < slices; slice++)
+		rpf_survey_measure(index, survey, slice, slices);
 	rpf_survey_finish(index, survey);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);

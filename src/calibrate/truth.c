@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "calibrate/truth.h"
+#include "forest/rows.h"
 #include "forest/sweep.h"
 
 /*
@@ -12,6 +13,9 @@
  * has nothing to do with how hard the trees find it, so the next row stands in for it fairly.
  */
 #define SIGMAS 3.0F
+
+/* A row is passed over if one of the last few thousand was a copy of it. */
+#define REMEMBERED_ROWS 4096
 
 #define MAX_GROUP_ROWS 256
 #define MAX_GROUP_BYTES (768 * 1024)
@@ -31,7 +35,8 @@ typedef struct Pass
 	RpfSampleQuery *queries;
 	RpfTileQuery *tile_queries;
 	int count;
-	Group groups[RPF_SAMPLES];
+	Group group;
+	uint64 identities[REMEMBERED_ROWS];
 } Pass;
 
 static void
@@ -46,16 +51,45 @@ init_group(Group *group, int sketch, int bits)
 	group->space = palloc(MAX_GROUP_BYTES);
 }
 
+/* The view without copies has the higher limit, so that serves both. */
 static float
-limit_of(const RpfPqueue *nearest)
+limit_of(const RpfSampleQuery *query)
 {
-	return nearest->count < RPF_NEAREST ? INFINITY : (float) -nearest->items[0].key;
+	const RpfPqueue *nearest = &query->nearest[RPF_WITHOUT_COPIES];
+
+	return nearest->count < query->wanted ? INFINITY : (float) -nearest->items[0].key;
+}
+
+/* Under L2 and cosine a score is the squared distance. */
+static bool
+is_copy(const RpfSampleQuery *query, const RpfCode *code, float score)
+{
+	if (query->own_point == NULL)
+		return false;
+	if (query->own_point != query->query.point)
+		score = rpf_kernels->code_squared_distance(query->own_point, code, code->length);
+	return score <= query->copy_distance;
 }
 
 static void
-search_group(Pass *pass, int sample)
+consider_row(RpfSampleQuery *query, const RpfMember *member)
 {
-	Group *group = &pass->groups[sample];
+	float score = rpf_query_score(&query->query, &member->code);
+
+	if (member->id == query->id || score > limit_of(query))
+		return;
+	rpf_pqueue_keep_lowest(&query->nearest[RPF_WITH_COPIES], query->wanted, score, member->id);
+	if (is_copy(query, &member->code, score))
+		query->has_copies = true;
+	else
+		rpf_pqueue_keep_lowest(&query->nearest[RPF_WITHOUT_COPIES], query->wanted, score,
+							   member->id);
+}
+
+static void
+search_group(Pass *pass)
+{
+	Group *group = &pass->group;
 	float estimates[MAX_GROUP_ROWS];
 	float standard_errors[MAX_GROUP_ROWS];
 	uint16 positions[MAX_GROUP_ROWS];
@@ -65,37 +99,30 @@ search_group(Pass *pass, int sample)
 	for (int i = 0; i < pass->count; i++)
 	{
 		RpfSampleQuery *query = &pass->queries[i];
-		RpfPqueue *nearest = &query->nearest[sample];
 		int found;
 
-		if (sample >= query->samples)
+		if (query->wanted == 0)
 			continue;
 		rpf_kernels->estimate_tiles(&pass->tile_queries[i], &group->tiles, &nothing, estimates,
 									standard_errors);
 		found = rpf_kernels->select(estimates, standard_errors, group->tiles.count, SIGMAS,
-									limit_of(nearest), positions);
+									limit_of(query), positions);
 		for (int j = 0; j < found; j++)
-		{
-			const RpfMember *member = &group->members[positions[j]];
-
-			if (member->id != query->id)
-				rpf_pqueue_keep_lowest(nearest, RPF_NEAREST,
-									   rpf_query_score(&query->query, &member->code), member->id);
-		}
+			consider_row(query, &group->members[positions[j]]);
 	}
 	group->tiles.count = 0;
 	group->space_used = 0;
 }
 
 static void
-add_to_group(Pass *pass, int sample, const RpfMember *member, const RpfShortCode *code)
+add_to_group(Pass *pass, const RpfMember *member, const RpfShortCode *code)
 {
-	Group *group = &pass->groups[sample];
+	Group *group = &pass->group;
 	size_t size = rpf_code_size(member->code.length, member->code.bits);
 	int position;
 
 	if (group->tiles.count == group->capacity || group->space_used + size > MAX_GROUP_BYTES)
-		search_group(pass, sample);
+		search_group(pass);
 	position = group->tiles.count++;
 	group->members[position] = *member;
 	group->members[position].code.data =
@@ -119,7 +146,7 @@ make_tile_queries(const RpfSampleQuery *queries, int count, const RpfCode *origi
 		size_t size;
 		uint8 *kept;
 
-		if (queries[i].samples == 0)
+		if (queries[i].wanted == 0)
 			continue;
 		rpf_sum_table_start(&table, query->point, origin->length);
 		tile_queries[i] = rpf_tile_query(
@@ -145,6 +172,18 @@ sort_nearest_first(RpfPqueue *nearest)
 	nearest->count = count;
 }
 
+/* This spares the pass a flood of placeholders, and the rehearsal a search for one among them. */
+static bool
+was_just_met(Pass *pass, const RpfRow *row)
+{
+	uint64 identity = rpf_row_identity(row);
+	uint64 *remembered = &pass->identities[identity % REMEMBERED_ROWS];
+	bool is_same = *remembered == identity;
+
+	*remembered = identity;
+	return is_same;
+}
+
 void
 rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, int count)
 {
@@ -158,33 +197,25 @@ rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, i
 	pass->queries = queries;
 	pass->count = count;
 	pass->tile_queries = make_tile_queries(queries, count, &origin, bits);
-	for (int sample = 0; sample < RPF_SAMPLES; sample++)
-	{
-		init_group(&pass->groups[sample], sketch, bits);
-		for (int i = 0; i < count; i++)
-			queries[i].nearest[sample] = (RpfPqueue){queries[i].items[sample], 0};
-	}
+	init_group(&pass->group, sketch, bits);
+	for (int i = 0; i < count; i++)
+		for (int view = 0; view < RPF_VIEWS; view++)
+			queries[i].nearest[view].items = palloc(sizeof(RpfPqueueItem) * queries[i].wanted);
 
 	while (rpf_sweep_next_row(sweep, true, &row))
 	{
 		RpfMember member = {row.point.code, rpf_link_id(sweep->link)};
-		uint64 lottery = rpf_mix(member.id);
 		RpfShortCode code;
 
-		if (row.kind != RPF_ROW_POINT)
+		if (row.kind != RPF_ROW_POINT || was_just_met(pass, &row))
 			continue;
 		rpf_tile_encode(&member.code, &origin, bits, rpf_metric_is_product(index->meta.metric),
 						&code);
-		add_to_group(pass, 0, &member, &code);
-		for (int sample = 1; sample < RPF_SAMPLES && lottery % RPF_SAMPLE_RATIO == 0;
-			 sample++, lottery /= RPF_SAMPLE_RATIO)
-			add_to_group(pass, sample, &member, &code);
+		add_to_group(pass, &member, &code);
 	}
+	search_group(pass);
 
-	for (int sample = 0; sample < RPF_SAMPLES; sample++)
-	{
-		search_group(pass, sample);
-		for (int i = 0; i < count; i++)
-			sort_nearest_first(&queries[i].nearest[sample]);
-	}
+	for (int i = 0; i < count; i++)
+		for (int view = 0; view < RPF_VIEWS; view++)
+			sort_nearest_first(&queries[i].nearest[view]);
 }

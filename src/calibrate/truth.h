@@ -5,24 +5,32 @@
 #include "forest/index.h"
 
 /*
- * The nearest rows are found among all rows, among an eighth of them, an eighth of those, and so
- * on. Rank 20 in the sparser samples stands for ranks 160, 1280 and beyond.
+ * Users may ask for more of what a table has, or for something new. A row that has copies or
+ * near-copies stands for the first kind of query as it is, and for the second without them.
  */
-#define RPF_SAMPLES (RPF_BANDS - 1)
-#define RPF_SAMPLE_RATIO 8 /* as from one rpf_band_rank to the next */
-#define RPF_NEAREST (2 * RPF_BAND_NEIGHBOURS)
+typedef enum RpfView
+{
+	RPF_WITH_COPIES,
+	RPF_WITHOUT_COPIES,
+	RPF_VIEWS
+} RpfView;
 
 typedef struct RpfSampleQuery
 {
 	RpfQuery query;
-	RpfRowId id; /* of the row that it is, which is left out */
-	int samples; /* that it searches */
+	size_t wanted; /* neighbours; none if the query is not to be used */
 
-	/* Scores and ids; nearest first when the search is done. */
-	RpfPqueue nearest[RPF_SAMPLES];
-	RpfPqueueItem items[RPF_SAMPLES][RPF_NEAREST];
+	/* If it is a row, which is left out. Rows within that squared distance count as its copies. */
+	RpfRowId id;
+	const float *own_point;
+	float copy_distance;
+
+	/* Scores and ids, nearest first. The views differ only if it has copies. */
+	bool has_copies;
+	RpfPqueue nearest[RPF_VIEWS];
 } RpfSampleQuery;
 
+/* The queues are allocated in the current context. */
 extern void rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries,
 								int count);
 

@@ -4,6 +4,7 @@
 
 #include <math.h>
 #include <stddef.h>
+#include <string.h>
 
 #include "core/kernels.h"
 
@@ -37,6 +38,13 @@ static inline size_t
 rpf_code_size(int length, int bits)
 {
 	return (size_t) length * bits / 8;
+}
+
+static inline bool
+rpf_codes_equal(const RpfCode *a, const RpfCode *b)
+{
+	return a->bits == b->bits && a->scale == b->scale &&
+		   memcmp(a->data, b->data, rpf_code_size(a->length, a->bits)) == 0;
 }
 
 /* Start loading a code that will be needed soon. It need not start on a cache line. */

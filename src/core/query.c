@@ -127,14 +127,14 @@ prepare_inner_product(RpfQuery *query, const RpfVector *vector, RpfExtent extent
 }
 
 bool
-rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent, float aim_norm,
-				  bool is_certain)
+rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent, bool is_certain)
 {
 	const RpfFrame *frame = query->frame;
 
 	if (is_inner_product(query))
 	{
-		if (!rpf_frame_aim(frame, vector, aim_norm > 1e-6F ? aim_norm : 1, query->point))
+		if (!rpf_frame_aim(frame, vector, extent.max_norm > 1e-6F ? extent.max_norm : 1,
+						   query->point))
 			return false;
 		set_tolerances(query, extent, is_certain);
 		return prepare_inner_product(query, vector, extent);
@@ -158,7 +158,7 @@ rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent, fl
 }
 
 void
-rpf_query_from_row(RpfQuery *query, const RpfCode *row, RpfExtent extent)
+rpf_query_from_point(RpfQuery *query, const float *point, RpfExtent extent)
 {
 	const RpfFrame *frame = query->frame;
 
@@ -167,17 +167,18 @@ rpf_query_from_row(RpfQuery *query, const RpfCode *row, RpfExtent extent)
 		RpfVector origin = {frame->origin, frame->dimensions, RPF_FLOAT64};
 		double scale;
 		double origin_norm = rpf_scaled_norm(&origin, &scale) * (frame->scale / scale);
+		RpfCode row = rpf_plain_code(point, frame->length);
 		float norm;
 
 		/* The row's direction from zero, not from the origin: -(-origin - row). */
 		rpf_frame_aim(frame, &origin, (float) -fmin(origin_norm, RPF_MAX_NORM), query->point);
-		rpf_kernels->code_subtract(query->point, row, frame->length, query->point);
+		rpf_kernels->code_subtract(query->point, &row, frame->length, query->point);
 		norm = rpf_norm(query->point, frame->length);
 		rpf_rescale(query->point, norm > SMALLEST_DISTANCE ? -extent.max_norm / norm : 0,
 					frame->length);
 	}
 	else
-		rpf_kernels->code_decode(row, frame->length, query->point);
+		memmove(query->point, point, sizeof(float) * frame->length);
 	set_tolerances(query, extent, false);
 }
 

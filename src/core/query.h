@@ -18,6 +18,13 @@ typedef struct RpfExtent
 	float max_error;
 } RpfExtent;
 
+static inline void
+rpf_extend(RpfExtent *extent, float norm, float error)
+{
+	extent->max_norm = norm > extent->max_norm ? norm : extent->max_norm;
+	extent->max_error = error > extent->max_error ? error : extent->max_error;
+}
+
 typedef struct RpfQuery
 {
 	const RpfFrame *frame;
@@ -52,14 +59,17 @@ typedef struct RpfCentreScore
 } RpfCentreScore;
 
 /*
- * query->frame and query->point must be set. Inner product queries are brought to aim_norm.
+ * query->frame and query->point must be set. Inner product queries take the largest norm.
  * Returns false if points cannot order the rows for this query: it is zero, or out of range.
  */
 extern bool rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent,
-							  float aim_norm, bool is_certain);
+							  bool is_certain);
 
-/* Make the query that a stored row stands for. It has scores but no values. */
-extern void rpf_query_from_row(RpfQuery *query, const RpfCode *row, RpfExtent extent);
+/*
+ * Make the query that a stored row's point stands for. It has scores but no values. The point may
+ * be the query's own, except for inner product.
+ */
+extern void rpf_query_from_point(RpfQuery *query, const float *point, RpfExtent extent);
 
 /* The score of a row's code. */
 extern float rpf_query_score(const RpfQuery *query, const RpfCode *code);

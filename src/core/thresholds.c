@@ -1,183 +1,193 @@
+/*
+ * A search takes leaves until one's priority exceeds a threshold. The priority is made so that very
+ * different data need nearly the same threshold, and that one is built in. A calibration can raise
+ * it, or lower it a little, so no table can mislead it into much less than the recall asked for.
+ *
+ * Each numbered rule names the data that fails without it. sql/untidy.sql has tables of such kinds.
+ */
 #include "core/thresholds.h"
 
 #include <float.h>
+#include <math.h>
 
 #include "core/select.h"
 
 const double rpf_level_recall[RPF_LEVELS] = {0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999};
-const double rpf_band_rank[RPF_BANDS] = {10, 20, 160, 1280, 10240, 81920};
+const int rpf_band_rank[RPF_BANDS] = {10, 100};
+
+/* What the hardest of the real sets need, for their own rows or for questions. */
+static const float built_in_priority[RPF_LEVELS] = {1.3F, 1.7F, 1.95F, 2.15F,
+													2.4F, 2.6F, 2.75F, 3.0F};
+
+/* Leaves that cuts or inserts made fit their rows less well, and need this much more. */
+#define UNSETTLED_FACTOR 1.3
 
 /*
- * The shares of all misses allowed by the first threshold, and by the first two. On the real sets,
- * a first share from 0.03 to 0.3 changes little, and a second of 0.5 reads 10 to 23% more pages.
+ * An estimate's standard error already allows for the data, so these need no calibration. They lose
+ * about a seventh of the misses that a level allows. A search wins that back, since its limit is
+ * higher along the way than the final one that a calibration goes by.
  */
-#define CROSSED_SHARE 0.1
-#define PRIORITY_SHARE 0.85
+static const float built_in_sigmas[RPF_LEVELS] = {0.2F,	 0.95F, 1.3F, 1.55F,
+												  1.85F, 2.05F, 2.3F, 2.7F};
 
-/*
- * Misses come in clumps, from hard queries, which multiplies the variance of their count. Asked for
- * 0.99, the real sets give 0.993 or more with this allowance, and as little as 0.9906 with none.
- */
+/* So that a count of rows that is only rough never takes a table of 500 for a larger one. */
+#define LEAST_UNCALIBRATED_ROWS 1000
+
+#define KEY_SIGMAS 2
+#define MOST_CROWDS_PASSED 32
 #define CLUMPING 3.0
-
-/*
- * Deep bands allow fewer misses: they have fewer queries, and a filter may keep just the rows that
- * are hardest to find.
- */
-static const double band_share[RPF_BANDS] = {1, 1, 0.75, 0.5, 0.5, 0.5};
-
-/* So that the round for 200 rows uses the band of rank 160, and not the far wider one of 1,280. */
-#define SAMPLED_BAND_STRETCH 1.6
-
-/* How far past the hardest neighbour of a sample to go, for a miss too rare for it to show. */
-#define BEYOND_THE_SAMPLE 0.25
-
-/*
- * A filter that drives a search this deep keeps rows unlike those that calibration saw, and by then
- * scanning every leaf costs less than the rows passed over. Filters opposed to the query need this.
- */
+#define FLOOR_SHARE 0.8
+#define UNSEEN_SHARE 0.5 /* of the calibrated rows: with so many more, the floor is at its top */
+#define FEWEST_STRAYS 4
+#define STRAY_SHARE 1e-4
+#define RANK_POWER (1.0 / 24)
 #define DEEP_RANK 500
 #define DEEP_SHARE (1.0 / 16)
 #define DEEP_SIGMAS 3.0F
 
-/* For tight clusters that each fitted a leaf when they were measured, and have since been split. */
-#define UNMEASURED_CROSSED 0.25F
-#define UNMEASURED_PRIORITY 2.0F
-
-/* Finite stand-ins for the two infinities, so that interpolation stays finite. */
-#define PASSES_NONE (-1e3)
-#define PASSES_ALL 1e9
-
-typedef enum Threshold
+/*
+ * A leaf's key over the limit tells easy queries from hard ones, and its place in the order says
+ * much of its use. With the cube root of that place in lieu of the eighth, a query that is harder
+ * than the rows gets too few leaves: single words against definitions, or noise against images.
+ *
+ * Rule 1: a node's estimate of a key counts at the low end of its error. Among tight clusters that
+ * error is thousands of times the limit.
+ *
+ * Rule 2: the limit counts as no less than the best leaf's key. On a line or a plane, neighbours
+ * are far nearer than any centre is, and may still lie in the next leaf.
+ */
+double
+rpf_leaf_priority(RpfStanding leaf, double limit)
 {
-	THRESHOLD_CROSSED,
-	THRESHOLD_PRIORITY,
-	THRESHOLD_SIGMAS
-} Threshold;
+	double key = leaf.key - KEY_SIGMAS * leaf.standard_error;
+	double scale = limit > leaf.least_key ? limit : leaf.least_key;
 
-/* The least value of one threshold that loses at most `misses` pairs, given those before it. */
-static float
-fit_threshold(const RpfThresholds *required, int pairs, int trees, Threshold which,
-			  RpfThresholds thresholds, double misses, double *scratch)
-{
-	double setting;
-
-	for (int pair = 0; pair < pairs; pair++)
-	{
-		double least = PASSES_ALL;
-
-		for (const RpfThresholds *requirement = required + pair * trees;
-			 requirement < required + (pair + 1) * trees; requirement++)
-		{
-			double value = which == THRESHOLD_CROSSED	 ? requirement->crossed
-						   : which == THRESHOLD_PRIORITY ? requirement->priority
-														 : requirement->sigmas;
-
-			if ((which > THRESHOLD_CROSSED && requirement->crossed > thresholds.crossed) ||
-				(which > THRESHOLD_PRIORITY &&
-				 fminf(requirement->priority, PASSES_ALL) > thresholds.priority))
-				continue;
-			least = value < least ? value : least;
-		}
-		scratch[pair] = least > PASSES_NONE ? least : PASSES_NONE;
-	}
-	setting = rpf_select(scratch, pairs, pairs - 1 - (misses > 0 ? (int) misses : 0));
-
-	return (float) (misses < 1 ? setting + BEYOND_THE_SAMPLE * fabs(setting) : setting);
-}
-
-void
-rpf_fit_band(const RpfThresholds *required, int pairs, int trees, int band, bool is_bare,
-			 double *scratch, RpfThresholds levels[RPF_LEVELS])
-{
-	for (int level = 0; level < RPF_LEVELS; level++)
-	{
-		double expected = (1 - rpf_level_recall[level]) * pairs * band_share[band];
-		double misses = expected - sqrt(CLUMPING * expected);
-		RpfThresholds thresholds = {0};
-
-		thresholds.crossed = fit_threshold(required, pairs, trees, THRESHOLD_CROSSED, thresholds,
-										   is_bare ? misses : misses * CROSSED_SHARE, scratch);
-		if (!is_bare)
-		{
-			thresholds.priority = fit_threshold(required, pairs, trees, THRESHOLD_PRIORITY,
-												thresholds, misses * PRIORITY_SHARE, scratch);
-			thresholds.sigmas = fit_threshold(required, pairs, trees, THRESHOLD_SIGMAS, thresholds,
-											  misses, scratch);
-		}
-		thresholds.priority = fmaxf(thresholds.priority, 0);
-		thresholds.sigmas = fmaxf(thresholds.sigmas, 0);
-		levels[level] = thresholds;
-	}
-}
-
-static RpfThresholds
-blend(RpfThresholds a, RpfThresholds b, double share)
-{
-	float t = (float) fmin(1, fmax(0, share));
-
-	return (RpfThresholds){a.crossed * (1 - t) + b.crossed * t,
-						   a.priority * (1 - t) + b.priority * t,
-						   a.sigmas * (1 - t) + b.sigmas * t};
-}
-
-static RpfThresholds
-thresholds_in_band(const RpfThresholds levels[RPF_LEVELS], double recall)
-{
-	int above = 1;
-
-	while (above < RPF_LEVELS - 1 && rpf_level_recall[above] < recall)
-		above++;
-	return blend(levels[above - 1], levels[above],
-				 log((1 - recall) / (1 - rpf_level_recall[above - 1])) /
-					 log((1 - rpf_level_recall[above]) / (1 - rpf_level_recall[above - 1])));
+	if (!(key > 0) || isinf(scale))
+		return 0;
+	return scale > 0 ? key * sqrt(sqrt(sqrt((double) leaf.nth))) / scale : FLT_MAX;
 }
 
 /*
- * The band that stands for a rank. A band that was measured on a sample of the rows is noisy enough
- * to cover a little past its own.
+ * Nor does a crowd count as the best leaf. Other rows are kept out of it, so those that lie beside
+ * it are in the next leaves. Where all leaves are crowds, the search must still end.
  */
-static uint32_t
-band_for(const RpfCalibration *calibration, double rank)
+float
+rpf_least_key_after(RpfStanding leaf, bool is_crowd)
 {
-	uint32_t band = 0;
+	bool counts = !is_crowd || leaf.nth > MOST_CROWDS_PASSED;
 
-	while (band + 1 < calibration->bands &&
-		   rpf_band_rank[band] * (band > 1 ? SAMPLED_BAND_STRETCH : 1) < rank)
-		band++;
-	return band;
+	return (float) (counts ? fmin(leaf.least_key, leaf.key) : leaf.least_key);
 }
 
-RpfThresholds
-rpf_thresholds_for(const RpfCalibration *calibration, double recall, double rank, double growth)
+/* The factor brings what the paper's sets need, with 2 to 8 trees, near to what other leaves do. */
+double
+rpf_bare_leaf_key(double crossed, int trees)
 {
-	uint32_t band = band_for(calibration, rank);
-	RpfThresholds thresholds = thresholds_in_band(calibration->thresholds[band], recall);
+	return 2.0 * trees * trees * crossed;
+}
 
-	/* Not a blend: what is required jumps where clusters end, which may be between two bands. */
-	if (band > 0 && rank < rpf_band_rank[band])
+/*
+ * Rule 3: allow a standard error fewer misses than the level does. They come in clumps, from hard
+ * queries, which multiplies the variance of their count. A few hundred examples need this most.
+ */
+void
+rpf_fit_band(double *required, int count, float priorities[RPF_LEVELS])
+{
+	for (int level = 0; level < RPF_LEVELS; level++)
 	{
-		RpfThresholds below = thresholds_in_band(calibration->thresholds[band - 1], recall);
+		double expected = (1 - rpf_level_recall[level]) * count;
+		double misses = fmax(0, expected - sqrt(CLUMPING * expected));
 
-		thresholds = (RpfThresholds){fmaxf(thresholds.crossed, below.crossed),
-									 fmaxf(thresholds.priority, below.priority),
-									 fmaxf(thresholds.sigmas, below.sigmas)};
+		priorities[level] = (float) rpf_select(required, count, count - 1 - (int) misses);
 	}
-	/* If no neighbour lay across a cut, the sample says nothing of the cuts made since. */
-	if (thresholds.crossed == 0 && growth > 1)
-		thresholds = (RpfThresholds){
-			UNMEASURED_CROSSED, fmaxf(thresholds.priority, UNMEASURED_PRIORITY), thresholds.sigmas};
-	thresholds.priority *= (float) cbrt(growth * fmax(1, rank / rpf_band_rank[band]));
-	return thresholds;
+}
+
+/* Between two levels, by the logarithm of the missing rate. */
+static double
+at_recall(const float values[RPF_LEVELS], double recall)
+{
+	int above = 1;
+	double share;
+
+	while (above < RPF_LEVELS - 1 && rpf_level_recall[above] < recall)
+		above++;
+	share = log((1 - recall) / (1 - rpf_level_recall[above - 1])) /
+			log((1 - rpf_level_recall[above]) / (1 - rpf_level_recall[above - 1]));
+	share = fmin(1, fmax(0, share));
+	return values[above - 1] * (1 - share) + values[above] * share;
+}
+
+static double
+rows_of(const RpfThresholdBasis *basis)
+{
+	return (double) basis->calibration.rows + (double) basis->rows_added;
+}
+
+/* No sample shows misses rarer than the last level's, and a small index is soon read whole. */
+bool
+rpf_needs_exact_search(const RpfThresholdBasis *basis, double recall)
+{
+	return recall > rpf_level_recall[RPF_LEVELS - 1] ||
+		   (basis->calibration.bands == 0 && rows_of(basis) < LEAST_UNCALIBRATED_ROWS);
+}
+
+bool
+rpf_has_many_strays(const RpfThresholdBasis *basis)
+{
+	return basis->strays >= FEWEST_STRAYS + STRAY_SHARE * rows_of(basis);
+}
+
+/*
+ * Rule 4: a calibration lowers the built-in threshold by a fifth at most, which queries between
+ * tight clusters need. That floor rises with the rows that it has not seen, to what unsettled
+ * leaves take, and at once if there are strays. A drift needs both: its first rows lie in old
+ * leaves, far from where a search looks.
+ */
+static double
+floor_factor(const RpfThresholdBasis *basis)
+{
+	const RpfCalibration *calibration = &basis->calibration;
+	double calibrated = FLOOR_SHARE * (basis->has_cut_leaves ? UNSETTLED_FACTOR : 1);
+	double unseen = UNSEEN_SHARE * (double) calibration->rows;
+
+	if (calibration->bands == 0 || (double) basis->rows_added >= unseen ||
+		rpf_has_many_strays(basis))
+		return UNSETTLED_FACTOR;
+	return calibrated + (UNSETTLED_FACTOR - calibrated) * (double) basis->rows_added / unseen;
+}
+
+/* Rule 5: thresholds rise slowly with the rank. A LIMIT of 1,000 on images or text needs this. */
+static double
+rank_factor(double rank, int band)
+{
+	return pow(rank / rpf_band_rank[band], RANK_POWER);
+}
+
+/*
+ * Rule 6: a round that goes through much of the index scans every leaf. A filter that is opposed to
+ * the query keeps just the rows that are hardest to find, and by then the leaves cost less than the
+ * rows passed over.
+ */
+static bool
+is_deep(const RpfThresholdBasis *basis, double rank)
+{
+	return rank >= DEEP_RANK && rank >= DEEP_SHARE * rows_of(basis);
 }
 
 RpfThresholds
-rpf_thresholds_for_round(const RpfCalibration *calibration, double recall, double rank,
-						 double growth)
+rpf_thresholds_for(const RpfThresholdBasis *basis, double recall, double rank)
 {
-	RpfThresholds thresholds = rpf_thresholds_for(calibration, recall, rank, growth);
+	const RpfCalibration *calibration = &basis->calibration;
+	double factor = rank_factor(rank, 0);
+	double priority = at_recall(built_in_priority, recall) * factor * floor_factor(basis);
+	float sigmas = (float) (at_recall(built_in_sigmas, recall) * factor);
 
-	if (rank >= DEEP_RANK && rank >= DEEP_SHARE * (double) calibration->rows * growth)
-		return (RpfThresholds){FLT_MAX, FLT_MAX, fmaxf(thresholds.sigmas, DEEP_SIGMAS)};
-	return thresholds;
+	if (is_deep(basis, rank))
+		return (RpfThresholds){INFINITY, fmaxf(sigmas, DEEP_SIGMAS)};
+	if (calibration->bands > 0)
+		priority = fmax(priority, at_recall(calibration->priorities[0], recall));
+	if (calibration->bands > 1 && rank > rpf_band_rank[0])
+		priority =
+			fmax(priority, at_recall(calibration->priorities[1], recall) * rank_factor(rank, 1));
+	return (RpfThresholds){(float) priority, sigmas};
 }

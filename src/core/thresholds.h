@@ -1,20 +1,21 @@
-/* How far a search must look to deliver a recall, and how that is learnt from sample queries. */
+/* How far a search must look to deliver a recall. Every rule that decides this is here. */
 #ifndef RPF_THRESHOLDS_H
 #define RPF_THRESHOLDS_H
 
-#include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
 
 /*
- * The number of the rule that gives thresholds their meaning. It is stored with them, and must
- * change with rpf_query_leaf_key(), rpf_leaf_priority(), the standard errors of short codes, the
- * levels, the bands, or the order in which a search takes leaves.
+ * The number of the rule that gives a calibration its meaning. It is stored with it, and must
+ * change with rpf_query_leaf_key(), rpf_leaf_priority(), rpf_bare_leaf_key(), the levels, the
+ * bands, or the order in which a search takes leaves. Version 1.0 had rule 0.
  */
-#define RPF_THRESHOLD_RULE 0
+#define RPF_THRESHOLD_RULE 1
 
 #define RPF_LEVELS 8
-#define RPF_BANDS 6
+
+/* Band 0 is the ten nearest rows, and band 1 the 51st to the 100th. */
+#define RPF_BANDS 2
 
 /* A sample query contributes this many neighbours to each band. */
 #define RPF_BAND_NEIGHBOURS 10
@@ -22,58 +23,61 @@
 /* Searches for a recall use at most this many trees. */
 #define RPF_MAX_SEARCHED_TREES 8
 
-/*
- * With T the limit, which is the score of the last row wanted, a search finds a row if it passes
- * three tests. The same struct holds the least thresholds that one row requires.
- */
+extern const double rpf_level_recall[RPF_LEVELS];
+extern const int rpf_band_rank[RPF_BANDS]; /* of its last neighbour */
+
+/* With T the limit, which is the score of the last row wanted, a row must pass two tests. */
 typedef struct RpfThresholds
 {
-	float crossed;	/* enter a subtree if the squared margins crossed sum to at most this times T */
-	float priority; /* scan a leaf if its rpf_leaf_priority() is at most this times T */
+	float priority; /* scan a leaf if its rpf_leaf_priority() is at most this */
 	float sigmas;	/* bound a row if its estimate is at most this many standard errors above T */
 } RpfThresholds;
 
-/*
- * The priority of a leaf with this key as the search's nth; a lower one is more urgent. A leaf's
- * place in the order says more about it than its key does, and the key tells easy queries from hard
- * ones. By the key alone, the real sets read 1.3 to 2.1 times the pages.
- */
-static inline double
-rpf_leaf_priority(double key, int64_t nth)
+/* Where a leaf stands in a search. */
+typedef struct RpfStanding
 {
-	return key * cbrt((double) nth);
-}
+	double key;
+	double standard_error; /* of the key */
+	int64_t nth;		   /* it would be, among the leaves taken */
+	double least_key;	   /* of those before it */
+} RpfStanding;
 
-/* The thresholds that were found to deliver each level of recall, in each band of ranks. */
+/* A lower one is more urgent. It is zero under an infinite limit. */
+extern double rpf_leaf_priority(RpfStanding leaf, double limit);
+
+/* The least key for the leaves that follow this one. */
+extern float rpf_least_key_after(RpfStanding leaf, bool is_crowd);
+
+/* A leaf without a centre has only the squared margins that were crossed to reach it. */
+extern double rpf_bare_leaf_key(double crossed, int trees);
+
+/* The priorities that were found to deliver each level of recall, in each band of ranks. */
 typedef struct RpfCalibration
 {
 	uint64_t rows;	/* in the index when it was calibrated */
-	float aim_norm; /* of the inner product queries */
 	uint32_t bands; /* that were measured; none if the index is not calibrated */
-	RpfThresholds thresholds[RPF_BANDS][RPF_LEVELS];
+	float priorities[RPF_BANDS][RPF_LEVELS];
 } RpfCalibration;
 
-extern const double rpf_level_recall[RPF_LEVELS];
+/* Fit a band to the priorities at which known neighbours turned up. Reorders those. */
+extern void rpf_fit_band(double *required, int count, float priorities[RPF_LEVELS]);
 
-/* A band covers the neighbours of this rank and those down to half of it; the first, all to it. */
-extern const double rpf_band_rank[RPF_BANDS];
+/* What thresholds depend on, besides the request. */
+typedef struct RpfThresholdBasis
+{
+	RpfCalibration calibration;
+	uint64_t rows_added; /* since the calibration */
+	uint32_t strays;	 /* rows that lie far outside their leaves */
+	bool has_cut_leaves; /* they have centres, but were never settled */
+} RpfThresholdBasis;
 
-/*
- * Fit one band. required[pair * trees + tree] is the least thresholds that find a neighbour of a
- * sample query through a tree. scratch holds `pairs` doubles. Bare leaves have only the first.
- */
-extern void rpf_fit_band(const RpfThresholds *required, int pairs, int trees, int band,
-						 bool is_bare, double *scratch, RpfThresholds levels[RPF_LEVELS]);
+/* Whether so many rows are strays that the trees no longer count as settled. */
+extern bool rpf_has_many_strays(const RpfThresholdBasis *basis);
 
-/*
- * The thresholds for the rows up to a rank, in a calibrated index that now has `growth` times the
- * rows. Past what was measured, the number of leaves rises in proportion.
- */
-extern RpfThresholds rpf_thresholds_for(const RpfCalibration *calibration, double recall,
-										double rank, double growth);
+/* Whether only an exact search will do. */
+extern bool rpf_needs_exact_search(const RpfThresholdBasis *basis, double recall);
 
-/* The same, except that a round that goes through much of the index scans every leaf. */
-extern RpfThresholds rpf_thresholds_for_round(const RpfCalibration *calibration, double recall,
-											  double rank, double growth);
+/* The thresholds of the round for the rows up to a rank. */
+extern RpfThresholds rpf_thresholds_for(const RpfThresholdBasis *basis, double recall, double rank);
 
 #endif

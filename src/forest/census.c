@@ -1,10 +1,23 @@
 #include "postgres.h"
 
 #include "forest/census.h"
+#include "forest/examples.h"
 #include "forest/frame_io.h"
 #include "forest/meta.h"
+#include "forest/rows.h"
 #include "forest/sweep.h"
 #include "forest/walk.h"
+
+static void
+count_row(RpfCensus *census, const RpfRow *row, RpfRowId id)
+{
+	census->rows[row->kind]++;
+	census->rows_by_bits[row->point.code.bits]++;
+	if (row->kind != RPF_ROW_POINT)
+		return;
+	rpf_extend(&census->extent, row->point.norm, row->point.error);
+	census->specimens[rpf_row_identity(row) % RPF_SPECIMENS] = id;
+}
 
 RpfCensus *
 rpf_take_census(RpfIndex *index)
@@ -17,10 +30,7 @@ rpf_take_census(RpfIndex *index)
 	{
 		census->bytes += (int64) record->stored.size;
 		if (record->kind == RPF_ROW)
-		{
-			census->rows[record->row.kind]++;
-			census->rows_by_bits[record->row.point.code.bits]++;
-		}
+			count_row(census, &record->row, rpf_link_id(sweep->link));
 		else if (record->kind == RPF_FRAME_CHUNK)
 			*RPF_APPEND(&census->frame_chunks) = sweep->link;
 		else if (record->kind != RPF_ROW_CHUNK)
@@ -102,6 +112,7 @@ rpf_stranded_frame_chunks(RpfIndex *index, RpfCensus *census)
 	rpf_read_meta(index);
 	if (index->frame != NULL)
 		rpf_list_frame_chunks(index, &linked);
+	rpf_list_example_chunks(index, &linked);
 	for (size_t i = 0; i < linked.count; i++)
 		mark_linked(roll, &linked.items[i]);
 	RPF_FREE(&linked);

@@ -4,11 +4,15 @@
 
 #include "forest/index.h"
 
+#define RPF_SPECIMENS 64
+
 typedef struct RpfCensus
 {
 	int64 rows[RPF_ROW_KINDS];
 	int64 rows_by_bits[RPF_MAX_CODE_BITS + 1];
 	int64 bytes;
+	RpfExtent extent;
+	RpfRowId specimens[RPF_SPECIMENS]; /* some rows with points, no two of them copies; or zero */
 	RpfLinks frame_chunks;
 	RpfLinks tree_records[RPF_LISTS + RPF_MAX_TREES]; /* sorted */
 } RpfCensus;
@@ -30,7 +34,8 @@ extern int64 rpf_census_rows(const RpfCensus *census);
 extern RpfLinks *rpf_stranded_records(RpfIndex *index, RpfCensus *census, int tree,
 									  RpfTreeSize *size);
 
-/* The same for the frame. A caller that will free the result holds the frame's lock. */
+/* The same for the frame and the examples. A caller that will free the result holds the frame's
+ * lock. */
 extern RpfLinks *rpf_stranded_frame_chunks(RpfIndex *index, RpfCensus *census);
 
 #endif

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "core/select.h"
 #include "core/settling.h"
 #include "forest/centre_node.h"
 #include "forest/entries.h"
@@ -8,6 +9,10 @@
 
 /* Rounding a node's centre may move it by this share of the spread of its children's centres. */
 #define CENTRE_TOLERANCE 0.25F
+
+/* A child is an outlier if its squared distance is this many times that of all but an eighth. */
+#define OUTLIER_RATIO 64
+#define OUTLIER_SHARE 8
 
 /* One child as its parent stores it. */
 typedef struct Entry
@@ -90,40 +95,80 @@ rpf_outlines_child(const RpfMeta *meta, const RpfNodeView *node, int child,
 		   node->centres.leaves[child] == expected.leaves;
 }
 
-/* Returns the mean square of the children's distances from their mean. Both count by rows. */
-static float
-mean_of_children(const RpfSubtree *children, int count, int64 rows, float *mean)
+/*
+ * The squared distances of the children from one of them, and then the most that is not an
+ * outlier's. Of three tries, at least one is likely to be from a child that is none itself.
+ */
+static double
+distances_from_typical(const RpfSubtree *children, int count, double *squares)
 {
 	int sketch = children->outline.centre.length;
-	int64 rows_so_far = 0;
-	double squares = 0;
+	double least = INFINITY;
 
-	for (const RpfSubtree *child = children; child < children + count; child++)
+	for (int attempt = 0; attempt < 3; attempt++)
 	{
-		rows_so_far += child->rows;
-		rpf_add_to_mean(mean, sketch, &child->outline.centre, child->rows, rows_so_far);
+		const RpfOutline *from = &children[attempt * (count - 1) / 2].outline;
+		double tried[RPF_MAX_CHILDREN];
+		double scratch[RPF_MAX_CHILDREN];
+		float point[RPF_MAX_SKETCH];
+		double usual;
+
+		rpf_kernels->code_decode(&from->centre, sketch, point);
+		for (int i = 0; i < count; i++)
+			tried[i] = scratch[i] =
+				rpf_kernels->code_squared_distance(point, &children[i].outline.centre, sketch);
+		usual = rpf_select(scratch, count, count - 1 - count / OUTLIER_SHARE);
+		if (attempt == 0 || usual < least)
+			memcpy(squares, tried, sizeof(double) * count);
+		least = Min(least, usual);
 	}
-	for (const RpfSubtree *child = children; child < children + count; child++)
-		squares += (double) child->rows *
-				   rpf_kernels->code_squared_distance(mean, &child->outline.centre, sketch);
-	return (float) (squares / (double) rows);
+	return OUTLIER_RATIO * least;
+}
+
+/*
+ * What each child counts for in its parent's centre. The error of every child's code grows with its
+ * distance from that, so neither an absurd row nor a crowd of placeholders may draw it away.
+ */
+static void
+weigh_children(const RpfMeta *meta, const RpfSubtree *children, int count, int64 *weights)
+{
+	double squares[RPF_MAX_CHILDREN];
+	double most = distances_from_typical(children, count, squares);
+
+	for (int i = 0; i < count; i++)
+		weights[i] = squares[i] > most
+						 ? 0
+						 : Max(1, Min(children[i].rows, children[i].leaves * meta->leaf_size));
 }
 
 /* A centre only gives the children's codes something to start from, so a coarse one will do. */
 static RpfOutline
-outline_node(RpfV2NodeShape shape, const RpfSubtree *children, const RpfSubtree *whole)
+outline_node(const RpfMeta *meta, RpfV2NodeShape shape, const RpfSubtree *children, int64 leaves)
 {
-	float mean[RPF_MAX_SKETCH];
-	float between = mean_of_children(children, shape.count, whole->rows, mean);
 	void *space = palloc(sizeof(float) * shape.sketch);
-	RpfOutline outline = {.leaves = Max(whole->leaves, 2)};
+	RpfOutline outline = {.leaves = Max(leaves, 2)};
+	int64 weights[RPF_MAX_CHILDREN];
+	float mean[RPF_MAX_SKETCH];
+	int64 total = 0;
+	double between = 0; /* the mean square of the children's distances from the mean */
 	double within = 0;
 
-	for (const RpfSubtree *child = children; child < children + shape.count; child++)
-		within += (double) child->rows * child->outline.spread * child->outline.spread;
-	outline.spread = (float) sqrt(between + within / (double) whole->rows);
+	weigh_children(meta, children, shape.count, weights);
+	for (int i = 0; i < shape.count; i++)
+		if (weights[i] > 0)
+			rpf_add_to_mean(mean, shape.sketch, &children[i].outline.centre, weights[i],
+							total += weights[i]);
+	for (int i = 0; i < shape.count; i++)
+	{
+		const RpfOutline *child = &children[i].outline;
+		double share = (double) weights[i] / (double) total;
+
+		between += share * rpf_kernels->code_squared_distance(mean, &child->centre, shape.sketch);
+		within += share * child->spread * child->spread;
+	}
+	outline.spread = (float) sqrt(between + within);
 	outline.centre =
-		rpf_encode(mean, shape.sketch, 8, CENTRE_TOLERANCE * sqrtf(between), space).code;
+		rpf_encode(mean, shape.sketch, 8, CENTRE_TOLERANCE * (float) sqrt(between), space).code;
 	for (shape.centre_bits = outline.centre.bits; rpf_v2_node_size(shape) > RPF_MAX_RECORD_SIZE;)
 		shape.centre_bits = shape.centre_bits > 16 ? 16 : shape.centre_bits > 10 ? 10 : 8;
 	if (shape.centre_bits < outline.centre.bits)
@@ -132,26 +177,23 @@ outline_node(RpfV2NodeShape shape, const RpfSubtree *children, const RpfSubtree 
 }
 
 RpfSubtree
-rpf_write_centre_node(RpfPager *pager, const RpfMeta *meta, int tree, uint32 depth,
-					  const RpfSubtree *children, int count)
+rpf_rewrite_centre_node(RpfPager *pager, const RpfMeta *meta, int tree, uint32 tier,
+						const RpfSubtree *children, int count, int64 built_rows)
 {
 	RpfV2NodeShape shape = smallest_shape(meta, count);
 	PGAlignedBlock space = {0};
 	RpfV2Node *node = (RpfV2Node *) space.data;
-	RpfSubtree whole = {0};
+	RpfSubtree whole = {.rows = built_rows};
 	RpfNodeView view;
 
 	Assert(count > 0 && count <= rpf_node_capacity(meta));
 	for (int i = 0; i < count; i++)
-	{
-		whole.rows += children[i].rows;
 		whole.leaves += children[i].leaves;
-	}
-	whole.outline = outline_node(shape, children, &whole);
+	whole.outline = outline_node(meta, shape, children, whole.leaves);
 	shape.centre_bits = whole.outline.centre.bits;
 	*node = (RpfV2Node){
 		.header = {.kind = RPF_V2_NODE, .bits = shape.centre_bits, .tree = (int16) tree},
-		.depth = depth,
+		.tier = tier,
 		.built_rows = Min(whole.rows, PG_UINT32_MAX),
 		.built_leaves = Min(whole.leaves, PG_UINT32_MAX),
 		.spread = whole.outline.spread,
@@ -169,4 +211,15 @@ rpf_write_centre_node(RpfPager *pager, const RpfMeta *meta, int tree, uint32 dep
 	}
 	whole.link = rpf_add_record(pager, RPF_AREA_NODES, node, rpf_v2_node_size(shape));
 	return whole;
+}
+
+RpfSubtree
+rpf_write_centre_node(RpfPager *pager, const RpfMeta *meta, int tree, uint32 tier,
+					  const RpfSubtree *children, int count)
+{
+	int64 rows = 0;
+
+	for (int i = 0; i < count; i++)
+		rows += children[i].rows;
+	return rpf_rewrite_centre_node(pager, meta, tree, tier, children, count, rows);
 }

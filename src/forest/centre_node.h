@@ -31,8 +31,14 @@ typedef struct RpfSubtree
 } RpfSubtree;
 
 /* None of the children is empty. */
-extern RpfSubtree rpf_write_centre_node(RpfPager *pager, const RpfMeta *meta, int tree,
-										uint32 depth, const RpfSubtree *children, int count);
+extern RpfSubtree rpf_write_centre_node(RpfPager *pager, const RpfMeta *meta, int tree, uint32 tier,
+										const RpfSubtree *children, int count);
+
+/* The same for children that were not settled together, and so had other rows when they last were.
+ */
+extern RpfSubtree rpf_rewrite_centre_node(RpfPager *pager, const RpfMeta *meta, int tree,
+										  uint32 tier, const RpfSubtree *children, int count,
+										  int64 built_rows);
 
 /* Make a node's record, which the caller is editing, say this of one child. */
 extern void rpf_outline_child(const RpfMeta *meta, void *node, int child,

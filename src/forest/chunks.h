@@ -1,10 +1,11 @@
-/* Bytes that are too many for a page, kept as a chain of records: a long code, or the frame. */
+/* Bytes that are too many for a page, kept as a chain of records: a long code, the frame, or
+ * examples. */
 #ifndef RPF_CHUNKS_H
 #define RPF_CHUNKS_H
 
 #include "forest/lookup.h"
 
-/* tid is that of the row whose code this is, or NULL for the frame. Returns the first chunk. */
+/* tid is that of the row whose code this is, or else NULL. Returns the first chunk. */
 extern RpfLink rpf_write_chunks(RpfIndex *index, const ItemPointerData *tid, const void *bytes,
 								size_t size);
 

@@ -14,6 +14,7 @@
 #define RPF_MAX_TREES 256
 #define RPF_MAX_TRIES 1000
 #define RPF_MAX_LEAF_SIZE 1000000
+#define RPF_MAX_EXAMPLES 1000
 
 /* Leaves this small are bare: a centre would take more room and time than it saves. */
 #define RPF_MAX_BARE_LEAF_SIZE 32
@@ -77,6 +78,15 @@ typedef enum RpfRouting
 	RPF_ROUTING_UNDECIDED /* until the first array gives the dimensions */
 } RpfRouting;
 
+/* Where a user's example queries are kept. The link is null if there are none. */
+typedef struct RpfStoredExamples
+{
+	RpfLink link;
+	int count;
+	int length;
+	RpfElementType type;
+} RpfStoredExamples;
+
 /* What the metapage says. */
 typedef struct RpfMeta
 {
@@ -97,11 +107,15 @@ typedef struct RpfMeta
 	int short_bits; /* zero also if leaves are bare */
 	RpfLink frame;
 
-	float spacing;	   /* between neighbours when last measured; zero if unknown */
-	RpfExtent extent;  /* only grows, and before the row that needs it is in any tree */
-	uint64 rows_added; /* since calibration, roughly */
+	float spacing;			 /* between neighbours when last measured; zero if unknown */
+	RpfExtent extent;		 /* it grows before the row that needs that is in the store */
+	RpfExtent recent_extent; /* of the rows inserted since VACUUM last began to narrow it */
+	uint64 rows_added;		 /* since calibration, roughly */
 	uint64 rows_removed;
+	uint32
+		strays; /* rows that inserts put far outside their leaves, since the trees were settled */
 	RpfCalibration calibration;
+	RpfStoredExamples examples;
 	RpfUpkeep upkeep;
 	RpfLink roots[RPF_LISTS + RPF_MAX_TREES]; /* the lists' and then the trees' */
 } RpfMeta;
@@ -143,11 +157,11 @@ rpf_tree_short_bits(const RpfMeta *meta, int tree)
 	return rpf_is_list(tree) ? 0 : meta->short_bits;
 }
 
-/* Inner product queries are brought to the norm that calibration used. */
-static inline float
-rpf_aim_norm(const RpfMeta *meta)
+static inline RpfThresholdBasis
+rpf_threshold_basis(const RpfMeta *meta)
 {
-	return rpf_is_calibrated(meta) ? meta->calibration.aim_norm : meta->extent.max_norm;
+	return (RpfThresholdBasis){meta->calibration, meta->rows_added, meta->strays,
+							   !rpf_has_centres(meta) && !rpf_has_bare_leaves(meta)};
 }
 
 /* A search for a recall and its calibration must use the same trees. */

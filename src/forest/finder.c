@@ -28,7 +28,15 @@ typedef struct Family
 	uint32 first; /* in the arrays of children */
 	uint16 count; /* padded to whole lanes */
 	uint16 lowest;
+	uint32 tier; /* of the node */
 } Family;
+
+/* Of a node's children. */
+typedef struct Estimates
+{
+	float keys[RPF_MAX_CHILDREN];
+	float standard_errors[RPF_MAX_CHILDREN];
+} Estimates;
 
 struct RpfFinder
 {
@@ -46,6 +54,7 @@ struct RpfFinder
 
 	/* Of children. The key is infinite for one that has been taken, or is not of the family. */
 	float *keys;
+	float *standard_errors;
 	RpfLink *links;
 	uint8 *leaves;
 	size_t children;
@@ -95,6 +104,7 @@ reserve_children(RpfFinder *finder, size_t more)
 		return;
 	finder->capacity = Max(INITIAL_CHILDREN, 2 * finder->capacity);
 	finder->keys = rpf_resize(finder->keys, sizeof(float) * finder->capacity);
+	finder->standard_errors = rpf_resize(finder->standard_errors, sizeof(float) * finder->capacity);
 	finder->links = rpf_resize(finder->links, sizeof(RpfLink) * finder->capacity);
 	finder->leaves = rpf_resize(finder->leaves, finder->capacity);
 }
@@ -108,10 +118,11 @@ queue_leaf(RpfFinder *finder, RpfFoundLeaf leaf)
 
 /* Queue those of a node's children that are wide, or those that are not. Returns how many. */
 static int
-queue_family(RpfFinder *finder, RpfStepNumber step, const RpfNodeView *node, const float *keys,
-			 bool are_wide)
+queue_family(RpfFinder *finder, RpfStepNumber step, const RpfNodeView *node,
+			 const Estimates *estimates, bool are_wide)
 {
-	Family family = {step, finder->children, RPF_ROUND_TO_LANES(node->child_count)};
+	Family family = {step, finder->children, RPF_ROUND_TO_LANES(node->child_count),
+					 .tier = node->tier};
 	float *own_keys;
 	int members = 0;
 
@@ -122,13 +133,15 @@ queue_family(RpfFinder *finder, RpfStepNumber step, const RpfNodeView *node, con
 		bool is_member = !rpf_link_is_null(node->children[i]) &
 						 ((node->centres.leaves[i] > MAX_NARROW_LEAVES) == are_wide);
 
-		own_keys[i] = is_member ? keys[i] : INFINITY;
+		own_keys[i] = is_member ? estimates->keys[i] : INFINITY;
 		members += is_member;
 	}
 	if (members == 0)
 		return 0;
 	for (int i = node->child_count; i < family.count; i++)
 		own_keys[i] = INFINITY;
+	memcpy(finder->standard_errors + family.first, estimates->standard_errors,
+		   sizeof(float) * node->child_count);
 	memcpy(finder->links + family.first, node->children, sizeof(RpfLink) * node->child_count);
 	memcpy(finder->leaves + family.first, node->centres.leaves, node->child_count);
 	finder->children += family.count;
@@ -163,25 +176,25 @@ open_node(RpfFinder *finder, RpfStepNumber step, const RpfNodeView *node)
 	RpfApproach approach = approach_to(finder, &node->centres.own);
 	RpfTileQuery query = rpf_tile_query(&finder->table, approach, node->centres.tiles.bits);
 	float bias_gain = finder->query != NULL ? approach.gain : 0;
-	float keys[RPF_MAX_CHILDREN];
-	float standard_errors[RPF_MAX_CHILDREN];
+	Estimates estimates;
 	RpfLines ahead = {0};
 	int damaged = 0;
 	int narrow;
 
 	if (finder->wide.pqueue.count > 0)
 		ahead = rpf_guess_record(finder->index->relation, next_child(finder, &finder->wide));
-	rpf_kernels->estimate_tiles(&query, &node->centres.tiles, &ahead, keys, standard_errors);
+	rpf_kernels->estimate_tiles(&query, &node->centres.tiles, &ahead, estimates.keys,
+								estimates.standard_errors);
 	for (int i = 0; i < node->child_count; i++)
 	{
-		keys[i] += bias_gain * node->centres.biases[i];
-		damaged |= !isfinite(keys[i]);
+		estimates.keys[i] += bias_gain * node->centres.biases[i];
+		damaged |= !isfinite(estimates.keys[i]);
 	}
 	if (damaged)
 		return false;
-	narrow = queue_family(finder, step, node, keys, false);
+	narrow = queue_family(finder, step, node, &estimates, false);
 	if (narrow < node->child_count)
-		queue_family(finder, step, node, keys, true);
+		queue_family(finder, step, node, &estimates, true);
 	finder->known += Max(narrow, LEAST_COUNTED_CHILDREN);
 	return true;
 }
@@ -253,8 +266,9 @@ take_child(RpfFinder *finder, RpfQueue *queue, RpfFoundLeaf *taken)
 		rpf_pqueue_pop(&queue->pqueue);
 		return true;
 	}
-	taken->step =
-		rpf_trail_add_child(&finder->trail, family->step, family->lowest, finder->links[child]);
+	taken->step = rpf_trail_add_child(&finder->trail, family->step, family->tier, family->lowest,
+									  finder->links[child]);
+	taken->standard_error = finder->standard_errors[child];
 	keys = finder->keys + family->first;
 	keys[family->lowest] = INFINITY;
 	family->lowest = rpf_kernels->lowest(keys, family->count);
@@ -280,7 +294,7 @@ wide_comes_first(const RpfFinder *finder)
 			!rpf_queue_has_within(&finder->narrow, wide->items[0].key));
 }
 
-/* The loop ends because each turn uses up a child, and depth rises along each link. */
+/* The loop ends because each turn uses up a child, and tiers rise along each link. */
 static bool
 find_leaf(RpfFinder *finder, RpfFoundLeaf *leaf)
 {

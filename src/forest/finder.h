@@ -14,6 +14,7 @@ typedef struct RpfFoundLeaf
 {
 	RpfStepNumber step;
 	float key;
+	float standard_error; /* of the key */
 } RpfFoundLeaf;
 
 /* A leaf is given only once this many are known, and this many more for each one before it. */

@@ -109,31 +109,6 @@ rpf_scanner_read(RpfLeafScanner *scanner, RpfIndex *index, RpfScannedRows *rows,
 	return true;
 }
 
-/* The row goes through the same kernel, as the only one of a group. */
-RpfEstimate
-rpf_scanner_estimate_row(const RpfLeafScanner *scanner, const RpfLeafView *leaf, const RpfCode *row)
-{
-	uint32 units[RPF_MAX_UNITS + RPF_LANES] = {0};
-	float radii[RPF_LANES] = {0};
-	float scales[RPF_LANES] = {0};
-	RpfShortCodes codes = {.units = units,
-						   .radii = radii,
-						   .scales = scales,
-						   .count = 1,
-						   .capacity = 1,
-						   .unit_count = rpf_unit_count(leaf->centre.length, scanner->bits),
-						   .bits = scanner->bits};
-	float estimates[RPF_LANES];
-	float standard_errors[RPF_LANES];
-	RpfShortCode code;
-
-	Assert(scanner->bits > 0);
-	rpf_short_encode_row(row, &leaf->centre, scanner->bits, &code);
-	rpf_short_codes_put(&codes, 0, &code);
-	rpf_kernels->estimate(&scanner->leaf_query, &codes, estimates, standard_errors);
-	return (RpfEstimate){estimates[0], standard_errors[0]};
-}
-
 const char *
 rpf_scanner_verify_row(const RpfMeta *meta, const RpfLeafView *leaf, const RpfSegmentView *segment,
 					   int position, const RpfCode *row)

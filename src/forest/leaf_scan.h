@@ -85,10 +85,6 @@ extern void rpf_scanner_begin(RpfLeafScanner *scanner, const RpfIndex *index, co
 extern bool rpf_scanner_read(RpfLeafScanner *scanner, RpfIndex *index, RpfScannedRows *rows,
 							 RpfLink *missing);
 
-/* What reading would give for a row if it were in this leaf, which is scanned for estimates. */
-extern RpfEstimate rpf_scanner_estimate_row(const RpfLeafScanner *scanner, const RpfLeafView *leaf,
-											const RpfCode *row);
-
 /* NULL if a segment has the entry that a row should have, or else a phrase to follow "row". */
 extern const char *rpf_scanner_verify_row(const RpfMeta *meta, const RpfLeafView *leaf,
 										  const RpfSegmentView *segment, int position,

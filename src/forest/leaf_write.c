@@ -125,8 +125,15 @@ write_segment(RpfLeafWriter *writer)
 					   rpf_segment_size(&writer->index->meta, writer->segment));
 }
 
+/* One that may be a crowd takes the last tier, so that any number of fences can be put above it. */
+static uint32
+tier_of_leaf(const RpfMeta *meta, uint32 tier, int64 rows)
+{
+	return meta->version > 1 && rows > meta->leaf_size ? PG_UINT32_MAX - 1 : tier;
+}
+
 RpfLeafWriter *
-rpf_leaf_begin(RpfIndex *index, int tree, uint32 depth, int64 rows, const RpfMember *typical,
+rpf_leaf_begin(RpfIndex *index, int tree, uint32 tier, int64 rows, const RpfMember *typical,
 			   int64 typical_count)
 {
 	RpfLeafWriter *writer = palloc(sizeof(RpfLeafWriter));
@@ -136,8 +143,8 @@ rpf_leaf_begin(RpfIndex *index, int tree, uint32 depth, int64 rows, const RpfMem
 	writer->expected_rows = rows;
 	writer->leaf = (RpfV1Leaf *) writer->leaf_space.data;
 	writer->segment = (RpfV1Segment *) writer->segment_space.data;
-	*writer->leaf =
-		(RpfV1Leaf){.header = {.kind = RPF_V1_LEAF, .tree = (int16) tree}, .depth = depth};
+	*writer->leaf = (RpfV1Leaf){.header = {.kind = RPF_V1_LEAF, .tree = (int16) tree},
+								.tier = tier_of_leaf(&index->meta, tier, rows)};
 	if (rpf_tree_short_bits(&index->meta, tree) > 0)
 		writer->centre = choose_centre(writer->leaf, sketch_of(index), typical, typical_count);
 	start_segment(writer, 0);
@@ -195,13 +202,13 @@ rpf_leaf_finish(RpfLeafWriter *writer)
 }
 
 RpfSubtree
-rpf_write_leaf(RpfIndex *index, int tree, uint32 depth, const RpfMember *members, int64 count)
+rpf_write_leaf(RpfIndex *index, int tree, uint32 tier, const RpfMember *members, int64 count)
 {
 	RpfLeafWriter *writer;
 
 	if (count == 0)
 		return (RpfSubtree){0};
-	writer = rpf_leaf_begin(index, tree, depth, count, members, count);
+	writer = rpf_leaf_begin(index, tree, tier, count, members, count);
 	for (int64 i = 0; i < count; i++)
 		rpf_leaf_add(writer, &members[i]);
 	return rpf_leaf_finish(writer);
@@ -210,7 +217,8 @@ rpf_write_leaf(RpfIndex *index, int tree, uint32 depth, const RpfMember *members
 bool
 rpf_start_leaf(RpfIndex *index, const RpfBranch *branch, const RpfMember *member)
 {
-	RpfLeafWriter *writer = rpf_leaf_begin(index, branch->tree, branch->depth, 1, member, 1);
+	RpfLeafWriter *writer =
+		rpf_leaf_begin(index, branch->tree, rpf_tier_at(&index->meta, branch), 1, member, 1);
 	RpfLink written[2];
 	RpfLinks links = {written, 2, 2};
 

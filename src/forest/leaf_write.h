@@ -12,12 +12,12 @@ typedef struct RpfLeafWriter RpfLeafWriter;
  * build the caller holds one of the tree's locks until it has linked that in, or VACUUM may free
  * it.
  */
-extern RpfLeafWriter *rpf_leaf_begin(RpfIndex *index, int tree, uint32 depth, int64 rows,
+extern RpfLeafWriter *rpf_leaf_begin(RpfIndex *index, int tree, uint32 tier, int64 rows,
 									 const RpfMember *typical, int64 typical_count);
 extern void rpf_leaf_add(RpfLeafWriter *writer, const RpfMember *member);
 extern RpfSubtree rpf_leaf_finish(RpfLeafWriter *writer);
 
-extern RpfSubtree rpf_write_leaf(RpfIndex *index, int tree, uint32 depth, const RpfMember *members,
+extern RpfSubtree rpf_write_leaf(RpfIndex *index, int tree, uint32 tier, const RpfMember *members,
 								 int64 count);
 
 /*

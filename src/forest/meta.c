@@ -180,20 +180,69 @@ rpf_publish_frame(RpfIndex *index, const RpfFrame *frame, float spacing)
 	finish_change(index, page);
 }
 
-/* The extent only grows, so if an old reading of it covers the row, the present one does. */
 void
-rpf_widen_extent(RpfIndex *index, const RpfRowCode *point)
+rpf_publish_examples(RpfIndex *index, const RpfStoredExamples *examples)
 {
-	RpfExtent *extent = &index->meta.extent;
-	char *page;
+	char *page = begin_change(index);
 
-	if (point->norm <= extent->max_norm && point->error <= extent->max_error)
-		return;
-	page = begin_change(index);
+	index->meta.examples = *examples;
+	finish_change(index, page);
+}
+
+static bool
+covers(RpfExtent extent, const RpfRowCode *point)
+{
+	return point->norm <= extent.max_norm && point->error <= extent.max_error;
+}
+
+static void
+widen(RpfExtent *extent, const RpfRowCode *point)
+{
 	if (point->norm > extent->max_norm)
 		extent->max_norm = point->norm * EXTENT_HEADROOM;
 	if (point->error > extent->max_error)
 		extent->max_error = point->error * EXTENT_HEADROOM;
+}
+
+/*
+ * While the caller holds its lock the recent extent only grows, and the extent is never narrowed to
+ * less than that. So if an old reading of both covers the row, the present one does.
+ */
+void
+rpf_widen_extent(RpfIndex *index, const RpfRowCode *point)
+{
+	RpfMeta *meta = &index->meta;
+	char *page;
+
+	if (covers(meta->extent, point) && covers(meta->recent_extent, point))
+		return;
+	page = begin_change(index);
+	widen(&meta->extent, point);
+	widen(&meta->recent_extent, point);
+	finish_change(index, page);
+}
+
+/* The lock waits for the inserts that have read the old one, whose rows are then in the store. */
+void
+rpf_restart_recent_extent(RpfIndex *index)
+{
+	RpfLock lock = rpf_switch_lock(rpf_tree_for(RPF_ROW_POINT));
+	char *page;
+
+	rpf_acquire_lock(index->relation, lock);
+	page = begin_change(index);
+	index->meta.recent_extent = (RpfExtent){0};
+	finish_change(index, page);
+	rpf_release_lock(index->relation, lock);
+}
+
+void
+rpf_narrow_extent(RpfIndex *index, RpfExtent found)
+{
+	char *page = begin_change(index);
+
+	index->meta.extent = index->meta.recent_extent;
+	rpf_extend(&index->meta.extent, found.max_norm, found.max_error);
 	finish_change(index, page);
 }
 
@@ -202,7 +251,7 @@ rpf_record_build(RpfIndex *index, RpfExtent extent, uint64 rows_with_points)
 {
 	char *page = begin_change(index);
 
-	index->meta.extent = extent;
+	index->meta.extent = index->meta.recent_extent = extent;
 	index->meta.rows_added = rows_with_points;
 	index->meta.upkeep = RPF_UPKEEP_DONE; /* by the time anyone else can see the index */
 	finish_change(index, page);
@@ -219,8 +268,16 @@ rpf_count_turnover(RpfIndex *index, RpfTurnover turnover)
 }
 
 void
-rpf_store_calibration(RpfIndex *index, const RpfCalibration *calibration, float spacing,
-					  RpfTurnover covered)
+rpf_count_strays(RpfIndex *index, int64 strays)
+{
+	char *page = begin_change(index);
+
+	index->meta.strays = Max(0, Min(index->meta.strays + strays, PG_UINT32_MAX));
+	finish_change(index, page);
+}
+
+void
+rpf_store_calibration(RpfIndex *index, const RpfCalibration *calibration, RpfTurnover covered)
 {
 	char *page = begin_change(index);
 	RpfMeta *meta = &index->meta;
@@ -228,8 +285,15 @@ rpf_store_calibration(RpfIndex *index, const RpfCalibration *calibration, float 
 	meta->calibration = *calibration;
 	meta->rows_added -= Min(meta->rows_added, covered.added);
 	meta->rows_removed -= Min(meta->rows_removed, covered.removed);
-	if (spacing > 0)
-		meta->spacing = spacing;
+	finish_change(index, page);
+}
+
+void
+rpf_store_spacing(RpfIndex *index, float spacing)
+{
+	char *page = begin_change(index);
+
+	index->meta.spacing = spacing;
 	finish_change(index, page);
 }
 

@@ -29,8 +29,21 @@ extern bool rpf_switch_root(RpfIndex *index, int tree, RpfLink old, RpfLink new)
 /* Give an index its frame. The caller holds RPF_FRAME_LOCK, or is building the index. */
 extern void rpf_publish_frame(RpfIndex *index, const RpfFrame *frame, float spacing);
 
-/* Make the extent hold for a row. Call it before the row goes into any tree. */
+/* The caller holds RPF_FRAME_LOCK. */
+extern void rpf_publish_examples(RpfIndex *index, const RpfStoredExamples *examples);
+
+/*
+ * Make the extent hold for a row. The caller holds the first tree's switch lock, from before it
+ * last read the metapage until the row is in the store.
+ */
 extern void rpf_widen_extent(RpfIndex *index, const RpfRowCode *point);
+
+/*
+ * For VACUUM, which calls the first, finds the extent of the store, and gives that to the second.
+ * Rows that its pass missed are covered by the recent extent.
+ */
+extern void rpf_restart_recent_extent(RpfIndex *index);
+extern void rpf_narrow_extent(RpfIndex *index, RpfExtent found);
 
 /* For a build, once its rows are in the store. */
 extern void rpf_record_build(RpfIndex *index, RpfExtent extent, uint64 rows_with_points);
@@ -44,12 +57,17 @@ typedef struct RpfTurnover
 
 extern void rpf_count_turnover(RpfIndex *index, RpfTurnover turnover);
 
+/* A negative number takes some off the count. */
+extern void rpf_count_strays(RpfIndex *index, int64 strays);
+
 /*
- * `covered` is the turnover when the calibration began, which no longer counts. A spacing of zero
- * keeps the old one. The caller holds RPF_CALIBRATION_LOCK, or is building the index.
+ * `covered` is the turnover when the calibration began, which no longer counts. The caller holds
+ * RPF_CALIBRATION_LOCK, or is building the index.
  */
-extern void rpf_store_calibration(RpfIndex *index, const RpfCalibration *calibration, float spacing,
+extern void rpf_store_calibration(RpfIndex *index, const RpfCalibration *calibration,
 								  RpfTurnover covered);
+
+extern void rpf_store_spacing(RpfIndex *index, float spacing);
 
 /*
  * Make upkeep due, unless it was when the metapage was last read. Call it before a change. An

@@ -1,6 +1,9 @@
 #include "postgres.h"
 
+#include <float.h>
+
 #include "forest/children.h"
+#include "forest/crowd.h"
 #include "forest/meta.h"
 #include "forest/route.h"
 #include "page/recent_buffers.h"
@@ -12,11 +15,30 @@
 #define GUIDE_BREADTH 256
 #define GUIDE_CHOICE 3
 
+/* A row is a stray in a leaf if its loss is this many times the square of the leaf's radius. */
+#define STRAY_RATIO 9
+#define STRAY_PENALTY 1.5F
+
+static int
+bits_in_crowd(const RpfIndex *index, const RpfLeafView *leaf, const float *point)
+{
+	return rpf_is_crowd(&index->meta, leaf) ? rpf_bits_in_crowd(index, leaf, point) : 0;
+}
+
+static bool
+is_stray(const RpfLeafView *leaf, float loss)
+{
+	return leaf->built_rows >= RPF_MIN_TELLING_ROWS &&
+		   loss > STRAY_RATIO * leaf->radius * leaf->radius;
+}
+
 static void
-note_leaf(RpfRoute *route, const RpfLeafView *leaf)
+note_leaf(const RpfIndex *index, RpfRoute *route, const RpfLeafView *leaf, const float *point)
 {
 	route->built_rows = leaf->built_rows;
 	route->spread = leaf->spread;
+	route->is_at_crowd = rpf_is_crowd(&index->meta, leaf);
+	route->bits_in_crowd = bits_in_crowd(index, leaf, point);
 }
 
 static int
@@ -31,7 +53,7 @@ side_of(const RpfFrame *frame, const RpfNodeView *node, const float *point, floa
 
 /*
  * Follow the cuts. A tree of centres comes here only if it has no leaf, and then any of its null
- * links will do. The loop ends because depth rises along each link.
+ * links will do. The loop ends because tiers rise along each link.
  */
 static void
 descend(RpfIndex *index, const float *point, RpfRoute *route)
@@ -47,7 +69,7 @@ descend(RpfIndex *index, const float *point, RpfRoute *route)
 		rpf_lock_kept_branch(index, &route->end, BUFFER_LOCK_SHARE, &record);
 		is_at_leaf = record.kind == RPF_LEAF;
 		if (is_at_leaf)
-			note_leaf(route, &record.leaf);
+			note_leaf(index, route, &record.leaf, point);
 		else
 		{
 			*RPF_APPEND(&route->nodes) = route->end;
@@ -73,9 +95,24 @@ start_finder(RpfIndex *index, const RpfBranch *top, const float *point, int brea
 	rpf_finder_enter(route->finder, top);
 }
 
+/*
+ * A row joins a crowd of other rows only as a last resort, since a search would then have to read
+ * all of that. It also shuns a leaf that it lies far outside. After a drift, that gathers the new
+ * rows in a few leaves, whose centres soon move to them, and does not strew them over all the old
+ * ones.
+ */
+static float
+loss_for_row(const RpfIndex *index, const RpfLeafView *leaf, const float *point, float loss)
+{
+	if (rpf_is_crowd(&index->meta, leaf))
+		return rpf_bits_in_crowd(index, leaf, point) > 0 ? 0 : FLT_MAX;
+	return is_stray(leaf, loss) ? fminf(STRAY_PENALTY * loss, FLT_MAX) : loss;
+}
+
 /* Compare the centres of the finder's first few leaves. Returns false if there is none. */
 static bool
-choose_leaf(RpfIndex *index, RpfAim aim, int choice, RpfRoute *route, RpfStepNumber *chosen)
+choose_leaf(RpfIndex *index, RpfAim aim, int choice, bool is_row, RpfRoute *route,
+			RpfStepNumber *chosen)
 {
 	RpfFoundLeaf leaves[RPF_MAX_CENTRE_CHOICE];
 	float least = INFINITY;
@@ -96,11 +133,14 @@ choose_leaf(RpfIndex *index, RpfAim aim, int choice, RpfRoute *route, RpfStepNum
 		if (!isfinite(loss))
 			rpf_corrupted(index, rpf_id_block(rpf_finder_record(route->finder, leaves[i].step)),
 						  "leaf has an invalid centre");
+		if (is_row)
+			loss = loss_for_row(index, &record.leaf, aim.point, loss);
 		if (loss < least)
 		{
 			least = loss;
 			*chosen = leaves[i].step;
-			note_leaf(route, &record.leaf);
+			route->is_stray = is_stray(&record.leaf, loss);
+			note_leaf(index, route, &record.leaf, aim.point);
 			rpf_make_guide(aim.point, &record.leaf.centre, route->guide);
 		}
 		rpf_unlock_page(&index->pager);
@@ -120,7 +160,8 @@ follow_trail(RpfRoute *route, RpfStepNumber number)
 		return;
 	follow_trail(route, step->parent);
 	*RPF_APPEND(&route->nodes) = route->end;
-	route->end = (RpfBranch){step->link, route->end.link, step->depth, step->tree, step->child};
+	route->end = (RpfBranch){step->link,	   route->end.link, step->depth,
+							 step->least_tier, step->tree,		step->child};
 }
 
 void
@@ -132,10 +173,13 @@ rpf_route(RpfIndex *index, const RpfBranch *top, RpfAim aim, RpfRoute *route)
 	route->end = *top;
 	route->built_rows = 0;
 	route->spread = 0;
+	route->is_stray = false;
+	route->is_at_crowd = false;
+	route->bits_in_crowd = 0;
 	if (rpf_tree_has_centres(&index->meta, top->tree))
 	{
 		start_finder(index, top, aim.point, ROUTING_BREADTH, route);
-		if (choose_leaf(index, aim, rpf_centre_choice(aim), route, &chosen))
+		if (choose_leaf(index, aim, rpf_centre_choice(aim), true, route, &chosen))
 		{
 			follow_trail(route, chosen);
 			return;
@@ -162,7 +206,7 @@ rpf_find_routed_leaf(RpfIndex *index, int tree, const float *point, RpfRoute *ro
 	RpfAim aim = {point};
 
 	start_finder(index, &root, point, ROUTING_BREADTH, route);
-	return choose_leaf(index, aim, rpf_centre_choice(aim), route, step);
+	return choose_leaf(index, aim, rpf_centre_choice(aim), false, route, step);
 }
 
 const float *
@@ -172,5 +216,6 @@ rpf_find_guide(RpfIndex *index, int tree, const float *point, RpfRoute *route)
 	RpfStepNumber chosen;
 
 	start_finder(index, &root, point, GUIDE_BREADTH, route);
-	return choose_leaf(index, (RpfAim){point}, GUIDE_CHOICE, route, &chosen) ? route->guide : NULL;
+	return choose_leaf(index, (RpfAim){point}, GUIDE_CHOICE, false, route, &chosen) ? route->guide
+																					: NULL;
 }

@@ -5,6 +5,9 @@
 #include "core/settling.h"
 #include "forest/finder.h"
 
+/* A leaf built from fewer rows says nothing of how rows lie there. */
+#define RPF_MIN_TELLING_ROWS 8
+
 /* It starts zeroed, and can be used again. Its memory is of the context of its first use. */
 typedef struct RpfRoute
 {
@@ -12,11 +15,21 @@ typedef struct RpfRoute
 	RpfBranch end;				/* a leaf, or a null link */
 	uint32 built_rows;			/* of that leaf */
 	float spread;
+	bool is_stray; /* under centres: the row lies far outside that leaf */
+	bool is_at_crowd;
+	int bits_in_crowd; /* if so, and the row is a copy of its rows; else zero */
 
 	/* In a tree of centres: the guide for the next tree, unless the end is null. */
 	float *guide;
 	RpfFinder *finder;
 } RpfRoute;
+
+/* The child that a route takes from one of its nodes. */
+static inline int
+rpf_child_taken(const RpfRoute *route, size_t depth)
+{
+	return depth + 1 < route->nodes.count ? route->nodes.items[depth + 1].child : route->end.child;
+}
 
 /*
  * The point is NULL in a list, and a tree of cuts ignores the guide. The caller holds either of the

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "core/fingerprint.h"
 #include "forest/chunks.h"
 #include "forest/records.h"
 #include "forest/rows.h"
@@ -15,7 +16,8 @@ rpf_write_row(RpfIndex *index, const RpfRow *row)
 	size_t size = 0;
 
 	*record = (RpfV1Row){.header = {.kind = RPF_V1_ROW, .tree = (int16) rpf_tree_for(row->kind)},
-						 .tid = row->tid};
+						 .tid = row->tid,
+						 .fingerprint = row->fingerprint};
 	if (row->kind == RPF_ROW_POINT)
 	{
 		size = rpf_code_size(code->length, code->bits);
@@ -99,4 +101,17 @@ rpf_read_row_address(RpfIndex *index, RpfRowId id, RpfRow *row)
 	row->point.code.data = NULL;
 	rpf_unlock_page(&index->pager);
 	return true;
+}
+
+uint64
+rpf_row_identity(const RpfRow *row)
+{
+	const RpfRowCode *point = &row->point;
+	float measures[] = {point->norm, point->error, point->code.scale, row->fingerprint};
+	uint64 identity = rpf_hash_words(measures, sizeof(measures));
+
+	/* After the rotation, any few coordinates depend on all of the array. */
+	if (row->kind == RPF_ROW_POINT && !row->is_chunked)
+		identity += rpf_hash_words(point->code.data, rpf_code_size(RPF_LANES, point->code.bits));
+	return identity;
 }

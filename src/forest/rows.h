@@ -19,4 +19,7 @@ extern bool rpf_read_row_address(RpfIndex *index, RpfRowId id, RpfRow *row);
 /* Give a row in chunks its code, which lasts until the next. Returns false if a chunk has gone. */
 extern bool rpf_assemble_code(RpfIndex *index, RpfRow *row);
 
+/* A hash that copies share if they were stored at one precision. A chunked code is not needed. */
+extern uint64 rpf_row_identity(const RpfRow *row);
+
 #endif

@@ -1,6 +1,5 @@
 #include "postgres.h"
 
-#include "forest/entries.h"
 #include "forest/tile_scan.h"
 #include "page/recent_buffers.h"
 
@@ -13,21 +12,11 @@ typedef struct Estimates
 	float standard_errors[MAX_SEGMENT_ROWS];
 } Estimates;
 
-static RpfTileQuery
-query_for_leaf(const RpfMeta *meta, const RpfLeafView *leaf, const RpfQuery *query,
-			   RpfSumTable *table)
-{
-	RpfCentreScore scored = rpf_query_score_centre(query, &leaf->centre);
-
-	return rpf_tile_query(table, rpf_query_approach(query, &leaf->centre, scored),
-						  meta->short_bits);
-}
-
 void
 rpf_tile_scan_begin(RpfTileScan *scan, const RpfRecord *leaf, const RpfMeta *meta,
-					const RpfQuery *query, RpfSumTable *table)
+					RpfApproach approach, RpfSumTable *table)
 {
-	scan->query = query_for_leaf(meta, &leaf->leaf, query, table);
+	scan->query = rpf_tile_query(table, approach, meta->short_bits);
 	scan->chain = rpf_leaf_chain(leaf);
 }
 
@@ -106,24 +95,4 @@ rpf_tile_scan_read(RpfTileScan *scan, RpfIndex *index, RpfScannedRows *rows, Rpf
 		CHECK_FOR_INTERRUPTS();
 	}
 	return true;
-}
-
-/* The row goes through the same kernel, as the only one of a tile. */
-RpfEstimate
-rpf_estimate_tiled_row(const RpfMeta *meta, const RpfLeafView *leaf, const RpfQuery *query,
-					   RpfSumTable *table, const RpfCode *row)
-{
-	RpfTileQuery tile_query = query_for_leaf(meta, leaf, query, table);
-	PGAlignedBlock space;
-	RpfTiles tiles = {space.data, 1, leaf->centre.length, meta->short_bits};
-	float scores[RPF_LANES];
-	float standard_errors[RPF_LANES];
-	RpfLines nothing = {0};
-	RpfShortCode entry;
-
-	memset(space.data, 0, rpf_tile_size(tiles.sketch, tiles.bits));
-	rpf_encode_entry(meta, &leaf->centre, row, &entry);
-	rpf_tiles_put(&tiles, 0, &entry);
-	rpf_kernels->estimate_tiles(&tile_query, &tiles, &nothing, scores, standard_errors);
-	return (RpfEstimate){scores[0], standard_errors[0]};
 }

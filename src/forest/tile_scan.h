@@ -23,15 +23,10 @@ typedef struct RpfTileScan
 
 /* Take what is needed from a leaf's record, which can then be unlocked. */
 extern void rpf_tile_scan_begin(RpfTileScan *scan, const RpfRecord *leaf, const RpfMeta *meta,
-								const RpfQuery *query, RpfSumTable *table);
+								RpfApproach approach, RpfSumTable *table);
 
 /* As rpf_scanner_read(), for the rows that pass. */
 extern bool rpf_tile_scan_read(RpfTileScan *scan, RpfIndex *index, RpfScannedRows *rows,
 							   RpfLink *missing);
-
-/* What reading would give for a row if it were in this leaf. */
-extern RpfEstimate rpf_estimate_tiled_row(const RpfMeta *meta, const RpfLeafView *leaf,
-										  const RpfQuery *query, RpfSumTable *table,
-										  const RpfCode *row);
 
 #endif

@@ -16,6 +16,7 @@ typedef struct RpfStep
 	RpfLink link;
 	RpfStepNumber parent; /* unless its depth is zero */
 	uint32 depth;
+	uint32 least_tier;
 	int16 tree;
 	uint8 child;	  /* which of the parent's it is */
 	bool is_replaced; /* another step now covers its subtree */
@@ -41,16 +42,19 @@ rpf_trail_step(const RpfTrail *trail, RpfStepNumber number)
 static inline RpfStepNumber
 rpf_trail_add_top(RpfTrail *trail, const RpfBranch *top)
 {
-	*RPF_APPEND(trail) = (RpfStep){.link = top->link, .depth = top->depth, .tree = top->tree};
+	*RPF_APPEND(trail) = (RpfStep){
+		.link = top->link, .depth = top->depth, .least_tier = top->least_tier, .tree = top->tree};
 	return trail->count - 1;
 }
 
 static inline RpfStepNumber
-rpf_trail_add_child(RpfTrail *trail, RpfStepNumber parent, int child, RpfLink link)
+rpf_trail_add_child(RpfTrail *trail, RpfStepNumber parent, uint32 parent_tier, int child,
+					RpfLink link)
 {
 	RpfStep above = trail->items[parent];
 
-	*RPF_APPEND(trail) = (RpfStep){link, parent, above.depth + 1, above.tree, (uint8) child, false};
+	*RPF_APPEND(trail) =
+		(RpfStep){link, parent, above.depth + 1, parent_tier + 1, above.tree, (uint8) child, false};
 	return trail->count - 1;
 }
 

@@ -6,6 +6,9 @@
 #include "forest/v1.h"
 #include "page/space.h"
 
+/* Each node that is put above a subtree doubles its rows or so, and takes one of these. */
+#define SPARE_TIERS 32
+
 static const char *const stray_link = "link leads to a record of another kind or tree";
 
 RpfBranch
@@ -14,12 +17,22 @@ rpf_root_branch(const RpfIndex *index, int tree)
 	return (RpfBranch){.link = rpf_root(index, tree), .tree = (int16) tree};
 }
 
+uint32
+rpf_tier_at(const RpfMeta *meta, const RpfBranch *branch)
+{
+	return branch->least_tier + (meta->version > 1 ? SPARE_TIERS : 0);
+}
+
 const char *
 rpf_branch_problem(const RpfBranch *branch, const RpfRecord *record)
 {
+	uint32 tier;
+
 	if ((record->kind != RPF_NODE && record->kind != RPF_LEAF) || record->tree != branch->tree)
 		return stray_link;
-	if ((record->kind == RPF_NODE ? record->node.depth : record->leaf.depth) != branch->depth)
+	/* The tier after the last would be zero again. */
+	tier = record->kind == RPF_NODE ? record->node.tier : record->leaf.tier;
+	if (tier < branch->least_tier || tier == PG_UINT32_MAX)
 		return "record lies at the wrong depth";
 	return NULL;
 }
@@ -55,6 +68,21 @@ rpf_lock_kept_branch(RpfIndex *index, const RpfBranch *branch, int mode, RpfReco
 {
 	if (!rpf_lock_branch(index, branch, mode, record))
 		rpf_corrupted(index, branch->link.block, RPF_DANGLING_LINK);
+}
+
+int
+rpf_other_children(RpfIndex *index, const RpfBranch *node, int skipped,
+				   RpfBranch children[RPF_MAX_CHILDREN])
+{
+	RpfRecord record;
+	int count = 0;
+
+	rpf_lock_kept_branch(index, node, BUFFER_LOCK_SHARE, &record);
+	for (int child = 0; child < record.node.child_count; child++)
+		if (child != skipped && !rpf_link_is_null(record.node.children[child]))
+			children[count++] = rpf_child_branch(node, &record.node, child);
+	rpf_unlock_page(&index->pager);
+	return count;
 }
 
 bool
@@ -122,7 +150,7 @@ rpf_read_list(RpfIndex *index, RpfRowKind kind, RpfRowIds *ids)
 }
 
 RpfSubtree
-rpf_write_node(RpfIndex *index, int tree, uint32 depth, const RpfSplit *split,
+rpf_write_node(RpfIndex *index, int tree, uint32 tier, const RpfSplit *split,
 			   const RpfSubtree children[2])
 {
 	PGAlignedBlock space;
@@ -135,7 +163,7 @@ rpf_write_node(RpfIndex *index, int tree, uint32 depth, const RpfSplit *split,
 	*node = (RpfV1Node){
 		.header = {.kind = RPF_V1_NODE, .bits = is_refined ? 8 : 0, .tree = (int16) tree},
 		.children = {children[0].link, children[1].link},
-		.depth = depth,
+		.tier = tier,
 		.built_rows = Min(subtree.rows, PG_UINT32_MAX),
 		.built_leaves = Min(subtree.leaves, PG_UINT32_MAX),
 		.cut = split->cut,
@@ -148,7 +176,7 @@ rpf_write_node(RpfIndex *index, int tree, uint32 depth, const RpfSplit *split,
 bool
 rpf_switch_branch(RpfIndex *index, const RpfBranch *branch, RpfLink link)
 {
-	RpfBranch parent = {.link = branch->parent, .depth = branch->depth - 1, .tree = branch->tree};
+	RpfBranch parent = {.link = branch->parent, .tree = branch->tree};
 	RpfRecord record;
 	bool has_outline = rpf_tree_has_centres(&index->meta, branch->tree) && !rpf_link_is_null(link);
 	RpfBranch new = *branch;

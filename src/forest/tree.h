@@ -11,6 +11,7 @@ typedef struct RpfBranch
 	RpfLink link;
 	RpfLink parent; /* null at a root */
 	uint32 depth;
+	uint32 least_tier; /* one above its parent's */
 	int16 tree;
 	uint8 child; /* which of the parent's it is */
 } RpfBranch;
@@ -21,9 +22,15 @@ extern RpfBranch rpf_root_branch(const RpfIndex *index, int tree);
 static inline RpfBranch
 rpf_child_branch(const RpfBranch *branch, const RpfNodeView *node, int child)
 {
-	return (RpfBranch){node->children[child], branch->link, branch->depth + 1, branch->tree,
-					   (uint8) child};
+	return (RpfBranch){node->children[child], branch->link, branch->depth + 1,
+					   node->tier + 1,		  branch->tree, (uint8) child};
 }
+
+/*
+ * The tier for the top of a new subtree. In format 2 some are left unused above it, so that nodes
+ * can later be put there without rewriting all that lies below.
+ */
+extern uint32 rpf_tier_at(const RpfMeta *meta, const RpfBranch *branch);
 
 /* Lock a branch's node or leaf. Returns false, with nothing locked, if it has been freed. */
 extern bool rpf_lock_branch(RpfIndex *index, const RpfBranch *branch, int mode, RpfRecord *record);
@@ -31,6 +38,12 @@ extern bool rpf_lock_branch(RpfIndex *index, const RpfBranch *branch, int mode, 
 /* The same, for a caller whose lock on the tree rules that out. */
 extern void rpf_lock_kept_branch(RpfIndex *index, const RpfBranch *branch, int mode,
 								 RpfRecord *record);
+
+#define RPF_NO_CHILD (-1)
+
+/* List a node's children that are not null, but for one. Returns how many. The node is kept. */
+extern int rpf_other_children(RpfIndex *index, const RpfBranch *node, int skipped,
+							  RpfBranch children[RPF_MAX_CHILDREN]);
 
 /* A position in a leaf's chain of segments, which runs from the newest to the oldest. */
 typedef struct RpfChain
@@ -51,7 +64,7 @@ rpf_leaf_chain(const RpfRecord *leaf)
 extern bool rpf_lock_segment(RpfIndex *index, RpfChain *chain, int mode, RpfRecord *record);
 
 /*
- * The checks that those make of a record, which return NULL or a description of the damage. Depths
+ * The checks that those make of a record, which return NULL or a description of the damage. Tiers
  * must rise and positions fall, so whatever follows links through them comes to an end.
  */
 extern const char *rpf_branch_problem(const RpfBranch *branch, const RpfRecord *record);
@@ -64,7 +77,7 @@ extern void rpf_append_segment_rows(const RpfSegmentView *segment, int from, Rpf
 extern void rpf_read_list(RpfIndex *index, RpfRowKind kind, RpfRowIds *ids);
 
 /* A node of a tree of cuts. */
-extern RpfSubtree rpf_write_node(RpfIndex *index, int tree, uint32 depth, const RpfSplit *split,
+extern RpfSubtree rpf_write_node(RpfIndex *index, int tree, uint32 tier, const RpfSplit *split,
 								 const RpfSubtree children[2]);
 
 /*

@@ -25,12 +25,9 @@ StaticAssertDecl(RPF_UPKEEP_DUE == 0 && RPF_UPKEEP_BEGUN == 1 && RPF_UPKEEP_DONE
 StaticAssertDecl(RPF_ROW_TOO_FAR == 1 && RPF_ROW_NO_DIRECTION == 2 && RPF_ROW_NULL == 3,
 				 "format 1 stores the lists as trees -1, -2 and -3");
 
-/* Format 1's thresholds are those of rule 0. */
-RPF_ASSERT_OFFSET(RpfThresholds, crossed, 0);
-RPF_ASSERT_OFFSET(RpfThresholds, priority, 4);
-RPF_ASSERT_OFFSET(RpfThresholds, sigmas, 8);
-RPF_ASSERT_SIZE(RpfThresholds, 12);
-StaticAssertDecl(RPF_BANDS == 6 && RPF_LEVELS == 8, "format 1 stores six bands of eight levels");
+/* The room for a calibration. Its rule, which forest/v2.h stores, says what the numbers mean. */
+#define RPF_V1_BANDS 6
+#define RPF_V1_THRESHOLDS (RPF_V1_BANDS * 8 * 3)
 
 /* The metapage's contents. Every format begins with the same two fields. */
 typedef struct RpfV1Meta
@@ -54,9 +51,9 @@ typedef struct RpfV1Meta
 	uint64 rows_added;
 	uint64 rows_removed;
 	uint64 calibrated_rows;
-	float aim_norm;
+	float aim_norm; /* only rule 0 used it */
 	uint32 bands;
-	RpfThresholds thresholds[RPF_BANDS][RPF_LEVELS];
+	float thresholds[RPF_V1_THRESHOLDS];
 	uint8 upkeep;
 	uint8 reserved[63];
 	RpfLink roots[RPF_LISTS + RPF_MAX_TREES];
@@ -117,7 +114,7 @@ typedef struct RpfV1Row
 {
 	RpfV1Header header;
 	ItemPointerData tid;
-	uint16 unused;
+	uint16 fingerprint; /* version 1.0 wrote zero */
 	float scale;
 	float error;
 	float norm;
@@ -153,7 +150,7 @@ typedef struct RpfV1Node
 {
 	RpfV1Header header;
 	RpfLink children[2];
-	uint32 depth; /* rises by one along each link, so damage cannot make a cycle */
+	uint32 tier; /* in format 1, its depth */
 	uint32 built_rows;
 	uint32 built_leaves;
 	float cut;
@@ -162,7 +159,7 @@ typedef struct RpfV1Node
 } RpfV1Node;
 
 RPF_ASSERT_OFFSET(RpfV1Node, children, 8);
-RPF_ASSERT_OFFSET(RpfV1Node, depth, 32);
+RPF_ASSERT_OFFSET(RpfV1Node, tier, 32);
 RPF_ASSERT_OFFSET(RpfV1Node, built_rows, 36);
 RPF_ASSERT_OFFSET(RpfV1Node, built_leaves, 40);
 RPF_ASSERT_OFFSET(RpfV1Node, cut, 44);
@@ -174,7 +171,7 @@ typedef struct RpfV1Leaf
 {
 	RpfV1Header header;
 	RpfLink newest_segment;
-	uint32 depth;
+	uint32 tier;
 	uint32 built_rows;
 	float spread;
 	float radius;
@@ -183,7 +180,7 @@ typedef struct RpfV1Leaf
 } RpfV1Leaf;
 
 RPF_ASSERT_OFFSET(RpfV1Leaf, newest_segment, 8);
-RPF_ASSERT_OFFSET(RpfV1Leaf, depth, 20);
+RPF_ASSERT_OFFSET(RpfV1Leaf, tier, 20);
 RPF_ASSERT_OFFSET(RpfV1Leaf, built_rows, 24);
 RPF_ASSERT_OFFSET(RpfV1Leaf, spread, 28);
 RPF_ASSERT_OFFSET(RpfV1Leaf, radius, 32);

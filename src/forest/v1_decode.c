@@ -27,6 +27,7 @@ decode_row(const RpfMeta *meta, const RpfV1Row *stored, size_t size, RpfRow *row
 		return "row has an invalid scale";
 
 	row->tid = stored->tid;
+	row->fingerprint = stored->fingerprint;
 	row->point = (RpfRowCode){{row->is_chunked ? NULL : stored->data, stored->scale, length, bits},
 							  stored->error,
 							  stored->norm};
@@ -59,7 +60,7 @@ decode_node(const RpfMeta *meta, const RpfV1Node *stored, size_t size, RpfNodeVi
 	*node = (RpfNodeView){.split = {.scale = stored->scale, .cut = stored->cut},
 						  .child_count = lengthof(stored->children),
 						  .children = stored->children,
-						  .depth = stored->depth,
+						  .tier = stored->tier,
 						  .built_rows = stored->built_rows,
 						  .built_leaves = stored->built_leaves};
 	if (is_refined)
@@ -89,7 +90,7 @@ decode_leaf(const RpfMeta *meta, const RpfV1Leaf *stored, size_t size, RpfLeafVi
 						  .spread = stored->spread,
 						  .radius = stored->radius,
 						  .newest_segment = stored->newest_segment,
-						  .depth = stored->depth,
+						  .tier = stored->tier,
 						  .built_rows = stored->built_rows};
 	return NULL;
 }

@@ -30,22 +30,10 @@ has_valid_options(const RpfV1Meta *stored)
 }
 
 static bool
-has_valid_calibration(const RpfV1Meta *stored)
+has_valid_measures(const RpfV1Meta *stored)
 {
-	if (stored->bands > RPF_BANDS || !rpf_v1_is_length(stored->aim_norm) ||
-		!rpf_v1_is_length(stored->spacing) || !rpf_v1_is_length(stored->max_norm) ||
-		!rpf_v1_is_length(stored->max_error))
-		return false;
-	for (uint32 band = 0; band < stored->bands; band++)
-		for (int level = 0; level < RPF_LEVELS; level++)
-		{
-			const RpfThresholds *thresholds = &stored->thresholds[band][level];
-
-			if (!rpf_v1_is_length(thresholds->crossed) || !rpf_v1_is_length(thresholds->priority) ||
-				!rpf_v1_is_length(thresholds->sigmas))
-				return false;
-		}
-	return true;
+	return stored->bands <= RPF_V1_BANDS && rpf_v1_is_length(stored->spacing) &&
+		   rpf_v1_is_length(stored->max_norm) && rpf_v1_is_length(stored->max_error);
 }
 
 static const char *
@@ -79,7 +67,7 @@ rpf_v1_meta_problem(const char *page)
 	problem = frame_problem(stored);
 	if (problem != NULL)
 		return problem;
-	return has_valid_calibration(stored) ? NULL : "metapage has an invalid calibration";
+	return has_valid_measures(stored) ? NULL : "metapage has an invalid calibration";
 }
 
 /* Only the roots that are in use are copied, since an insert does this once for each tree. */
@@ -104,9 +92,6 @@ rpf_v1_decode_meta(const char *page, RpfMeta *meta)
 	meta->rows_added = stored->rows_added;
 	meta->rows_removed = stored->rows_removed;
 	meta->calibration.rows = stored->calibrated_rows;
-	meta->calibration.aim_norm = stored->aim_norm;
-	meta->calibration.bands = stored->bands;
-	memcpy(meta->calibration.thresholds, stored->thresholds, sizeof(stored->thresholds));
 	meta->upkeep = stored->upkeep <= RPF_UPKEEP_DONE ? stored->upkeep : RPF_UPKEEP_DUE;
 	memcpy(meta->roots, stored->roots, sizeof(RpfLink) * (RPF_LISTS + meta->trees));
 }
@@ -135,9 +120,6 @@ rpf_v1_encode_meta(const RpfMeta *meta, char *page)
 	stored->rows_added = meta->rows_added;
 	stored->rows_removed = meta->rows_removed;
 	stored->calibrated_rows = meta->calibration.rows;
-	stored->aim_norm = meta->calibration.aim_norm;
-	stored->bands = meta->calibration.bands;
-	memcpy(stored->thresholds, meta->calibration.thresholds, sizeof(stored->thresholds));
 	stored->upkeep = meta->upkeep;
 	memcpy(stored->roots, meta->roots, sizeof(RpfLink) * (RPF_LISTS + meta->trees));
 }

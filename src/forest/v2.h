@@ -1,5 +1,5 @@
 /*
- * What format 2 adds to forest/v1.h: two bytes of the metapage, and the records of trees of
+ * What format 2 adds to forest/v1.h: some fields of the metapage, and the records of trees of
  * centres. Only the .c files of forest/ may include this.
  */
 #ifndef RPF_V2_H
@@ -7,21 +7,44 @@
 
 #include "forest/v1.h"
 
-/* The start of the metapage's reserved bytes, which are all zero in format 1. */
+/*
+ * The metapage's reserved bytes, from the one before them. Version 1.0 left them zero, which is
+ * right for each field, so an index of format 1 may have any but the routing.
+ */
 typedef struct RpfV2Meta
 {
+	uint8 upkeep; /* format 1's */
 	uint8 routing;
 	uint8 threshold_rule;
+	uint8 example_type;
+	uint16 example_count;
+	uint16 example_length;
+	RpfLink examples; /* chunks, of the same kind as the frame's */
+	float recent_norm;
+	float recent_error;
+	uint32 strays;
 } RpfV2Meta;
 
-RPF_ASSERT_OFFSET(RpfV2Meta, threshold_rule, 1);
+RPF_ASSERT_OFFSET(RpfV2Meta, routing, 1);
+RPF_ASSERT_OFFSET(RpfV2Meta, threshold_rule, 2);
+RPF_ASSERT_OFFSET(RpfV2Meta, example_type, 3);
+RPF_ASSERT_OFFSET(RpfV2Meta, example_count, 4);
+RPF_ASSERT_OFFSET(RpfV2Meta, example_length, 6);
+RPF_ASSERT_OFFSET(RpfV2Meta, examples, 8);
+RPF_ASSERT_OFFSET(RpfV2Meta, recent_norm, 20);
+RPF_ASSERT_OFFSET(RpfV2Meta, recent_error, 24);
+RPF_ASSERT_OFFSET(RpfV2Meta, strays, 28);
+StaticAssertDecl(RPF_FLOAT32 == 0 && RPF_FLOAT64 == 1,
+				 "format 2 stores the examples' type by these numbers");
+StaticAssertDecl(RPF_BANDS == 2 && RPF_LEVELS == 8,
+				 "rule 1 begins the metapage's thresholds with two bands of eight priorities");
 StaticAssertDecl(RPF_ROUTING_CUTS == 0 && RPF_ROUTING_CENTRES == 1 && RPF_ROUTING_UNDECIDED == 2,
 				 "format 2 stores the routing by these numbers");
 
 static inline RpfV2Meta *
 rpf_v2_meta(const char *page)
 {
-	return (RpfV2Meta *) rpf_v1_meta(page)->reserved;
+	return (RpfV2Meta *) ((char *) rpf_v1_meta(page) + offsetof(RpfV1Meta, upkeep));
 }
 
 typedef enum RpfV2Kind
@@ -37,7 +60,7 @@ typedef enum RpfV2Kind
 typedef struct RpfV2Node
 {
 	RpfV1Header header; /* the bits are those of its own centre */
-	uint32 depth;
+	uint32 tier;
 	uint32 built_rows;
 	uint32 built_leaves;
 	float spread;
@@ -48,7 +71,7 @@ typedef struct RpfV2Node
 	char data[FLEXIBLE_ARRAY_MEMBER];
 } RpfV2Node;
 
-RPF_ASSERT_OFFSET(RpfV2Node, depth, 8);
+RPF_ASSERT_OFFSET(RpfV2Node, tier, 8);
 RPF_ASSERT_OFFSET(RpfV2Node, built_rows, 12);
 RPF_ASSERT_OFFSET(RpfV2Node, built_leaves, 16);
 RPF_ASSERT_OFFSET(RpfV2Node, spread, 20);

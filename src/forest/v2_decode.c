@@ -3,35 +3,90 @@
 
 #include "forest/v2.h"
 
-const char *
-rpf_v2_meta_problem(const char *page)
+static bool
+has_valid_routing(const RpfV1Meta *stored, uint8 routing)
 {
-	const RpfV1Meta *stored = rpf_v1_meta(page);
-	uint8 routing = rpf_v2_meta(page)->routing;
-
 	if (routing > RPF_ROUTING_UNDECIDED || (stored->version < 2 && routing != RPF_ROUTING_CUTS))
-		return "metapage has an invalid routing";
+		return false;
 	if (rpf_link_is_null(stored->frame) || routing == RPF_ROUTING_CUTS)
-		return NULL;
-	if (routing == RPF_ROUTING_UNDECIDED ||
-		(int) stored->short_bits != rpf_default_short_bits(rpf_sketch_length(stored->dimensions)))
-		return "metapage has an invalid routing";
-	return NULL;
+		return true;
+	return routing == RPF_ROUTING_CENTRES &&
+		   (int) stored->short_bits ==
+			   rpf_default_short_bits(rpf_sketch_length(stored->dimensions));
 }
 
 /* Thresholds that were measured for another rule mean nothing under ours, and are left out. */
+static uint32
+usable_bands(const char *page)
+{
+	return rpf_v2_meta(page)->threshold_rule == RPF_THRESHOLD_RULE ? rpf_v1_meta(page)->bands : 0;
+}
+
+static bool
+has_valid_calibration(const char *page)
+{
+	uint32 bands = usable_bands(page);
+	bool is_valid = bands <= RPF_BANDS;
+
+	for (uint32 i = 0; is_valid && i < bands * RPF_LEVELS; i++)
+		is_valid = rpf_v1_is_length(rpf_v1_meta(page)->thresholds[i]);
+	return is_valid && rpf_v1_is_length(rpf_v2_meta(page)->recent_norm) &&
+		   rpf_v1_is_length(rpf_v2_meta(page)->recent_error);
+}
+
+static bool
+has_valid_examples(const RpfV2Meta *stored)
+{
+	if (rpf_link_is_null(stored->examples))
+		return stored->example_count == 0;
+	return stored->example_count >= 1 && stored->example_count <= RPF_MAX_EXAMPLES &&
+		   stored->example_length >= 1 && stored->example_length <= RPF_MAX_DIMENSIONS &&
+		   stored->example_type <= RPF_FLOAT64;
+}
+
+const char *
+rpf_v2_meta_problem(const char *page)
+{
+	if (!has_valid_routing(rpf_v1_meta(page), rpf_v2_meta(page)->routing))
+		return "metapage has an invalid routing";
+	if (!has_valid_calibration(page))
+		return "metapage has an invalid calibration";
+	return has_valid_examples(rpf_v2_meta(page)) ? NULL : "metapage has invalid examples";
+}
+
 void
 rpf_v2_decode_meta(const char *page, RpfMeta *meta)
 {
-	meta->routing = rpf_v2_meta(page)->routing;
-	if (rpf_v2_meta(page)->threshold_rule != RPF_THRESHOLD_RULE)
-		meta->calibration.bands = 0;
+	const RpfV2Meta *stored = rpf_v2_meta(page);
+
+	meta->routing = stored->routing;
+	meta->calibration.bands = usable_bands(page);
+	memcpy(meta->calibration.priorities, rpf_v1_meta(page)->thresholds,
+		   sizeof(meta->calibration.priorities));
+	meta->examples = (RpfStoredExamples){stored->examples, stored->example_count,
+										 stored->example_length, stored->example_type};
+	meta->recent_extent = (RpfExtent){stored->recent_norm, stored->recent_error};
+	meta->strays = stored->strays;
 }
 
 void
 rpf_v2_encode_meta(const RpfMeta *meta, char *page)
 {
-	*rpf_v2_meta(page) = (RpfV2Meta){meta->routing, RPF_THRESHOLD_RULE};
+	const RpfStoredExamples *examples = &meta->examples;
+
+	rpf_v1_meta(page)->bands = meta->calibration.bands;
+	memcpy(rpf_v1_meta(page)->thresholds, meta->calibration.priorities,
+		   sizeof(meta->calibration.priorities));
+	*rpf_v2_meta(page) = (RpfV2Meta){.upkeep = meta->upkeep,
+									 .routing = meta->routing,
+									 .threshold_rule = RPF_THRESHOLD_RULE,
+									 .example_type = examples->type,
+									 .example_count = examples->count,
+									 .example_length = examples->length,
+									 .examples = examples->link,
+									 .recent_norm = meta->recent_extent.max_norm,
+									 .recent_error = meta->recent_extent.max_error,
+									 .strays = meta->strays};
 }
 
 RpfNodeView
@@ -51,7 +106,7 @@ rpf_v2_view_node(const RpfMeta *meta, const RpfV2Node *node)
 									 .leaves = centre + rpf_code_size(sketch, node->header.bits)},
 						 .child_count = node->count,
 						 .children = links,
-						 .depth = node->depth,
+						 .tier = node->tier,
 						 .built_rows = node->built_rows,
 						 .built_leaves = node->built_leaves};
 }

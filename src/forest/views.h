@@ -17,12 +17,13 @@ typedef struct RpfRow
 {
 	ItemPointerData tid;
 	RpfRowKind kind;
-	RpfRowCode point; /* if that is its kind */
-	bool is_chunked;  /* its code is too long for a page, and has no data until it is assembled */
+	RpfRowCode point;	/* if that is its kind */
+	uint16 fingerprint; /* of its array */
+	bool is_chunked;	/* its code is too long for a page, and has no data until it is assembled */
 	RpfLink first_chunk;
 } RpfRow;
 
-/* A piece of a long code, or of the frame. */
+/* A piece of a long code, or of the frame or the examples. */
 typedef struct RpfChunkView
 {
 	ItemPointerData tid; /* of the row, so that VACUUM finds the chunks of an unfinished one */
@@ -38,7 +39,7 @@ typedef struct RpfChunkView
 typedef struct RpfCentresView
 {
 	RpfCode own;
-	float spread;		 /* of all its rows */
+	float spread;		 /* of its rows, but for outliers */
 	RpfTiles tiles;		 /* of the children's centres, for plain distance */
 	const float *biases; /* as rpf_child_bias() gives */
 	const uint8 *leaves; /* as in RpfOutline, up to 255 */
@@ -54,8 +55,8 @@ typedef struct RpfNodeView
 	};
 	int child_count;
 	const RpfLink *children; /* a null link is an empty subtree */
-	uint32 depth;
-	uint32 built_rows; /* that it had when it was written */
+	uint32 tier;			 /* rises along each link, so damage cannot make a cycle */
+	uint32 built_rows;		 /* that it had when it was written */
 	uint32 built_leaves;
 } RpfNodeView;
 
@@ -67,7 +68,7 @@ typedef struct RpfLeafView
 	float spread;
 	float radius; /* at least the largest of them */
 	RpfLink newest_segment;
-	uint32 depth;
+	uint32 tier;
 	uint32 built_rows;
 } RpfLeafView;
 

@@ -66,7 +66,7 @@ visit_branch(RpfWalk *walk)
 	return NULL;
 }
 
-/* A walk ends because depths rise and positions fall along every link. */
+/* A walk ends because tiers rise and positions fall along every link. */
 bool
 rpf_walk_next(RpfWalk *walk)
 {

@@ -1,4 +1,4 @@
-/* rpforest_accuracy() and rpforest_tune(): searches for sampled rows, beside exact ones. */
+/* rpforest_accuracy() and rpforest_tune(): approximate searches, beside exact ones. */
 #include "postgres.h"
 
 #include "miscadmin.h"
@@ -8,13 +8,12 @@
 #include "am/options.h"
 #include "calibrate/schedule.h"
 #include "forest/meta.h"
-#include "forest/sweep.h"
-#include "func/nearest.h"
+#include "func/questions.h"
 #include "table/expression.h"
-#include "table/tid.h"
 
 #define TUNING_QUERIES 100
 #define TUNING_SEED 1
+#define TUNING_RANK 10 /* for which a row's near-copies are judged */
 
 static const RpfSearchGoal exact = {.recall = 1};
 
@@ -31,35 +30,12 @@ typedef struct Tally
 	double true_distance;
 } Tally;
 
-/* The heap addresses of the visible rows with the lowest hashes. */
-static RpfPqueue
-sample_rows(RpfInspection *inspection, size_t wanted, int32 seed)
-{
-	RpfSweep *sweep = rpf_sweep_all(inspection->index);
-	RpfQueue chosen = {0};
-	RpfRow row;
-
-	while (rpf_sweep_next_row(sweep, false, &row))
-	{
-		RpfRandom random = rpf_random_stream(~(uint64) seed, rpf_tid_number(&row.tid));
-		double lot = rpf_random_fraction(&random);
-		ItemPointerData ctid;
-
-		rpf_queue_reserve(&chosen);
-		if ((row.kind == RPF_ROW_POINT || row.kind == RPF_ROW_TOO_FAR) &&
-			(chosen.pqueue.count < wanted || lot < -chosen.pqueue.items[0].key) &&
-			rpf_table_sees(inspection->reader, row.tid, &ctid))
-			rpf_pqueue_keep_lowest(&chosen.pqueue, wanted, lot, rpf_tid_number(&row.tid));
-	}
-	return chosen.pqueue;
-}
-
 /* A row that ties with the last true neighbour is as good as that one. */
 static void
-try_query(RpfInspection *inspection, RpfSearch *search, ItemPointerData row, size_t k,
-		  RpfSearchGoal goal, const RpfNearest *truth, RpfNearest *found, Tally *tally)
+try_query(RpfInspection *inspection, RpfSearch *search, const RpfQuestion *question, size_t k,
+		  RpfSearchGoal goal, const RpfNeighbours *truth, RpfNeighbours *found, Tally *tally)
 {
-	size_t wanted = Min(k, truth->neighbours.count);
+	size_t wanted = Min(k, truth->count);
 	size_t hits = 0;
 	instr_time start;
 	instr_time time;
@@ -69,12 +45,12 @@ try_query(RpfInspection *inspection, RpfSearch *search, ItemPointerData row, siz
 	if (wanted == 0)
 		return;
 	INSTR_TIME_SET_CURRENT(start);
-	rpf_find_nearest(inspection, search, row, (int) wanted, goal, found);
+	rpf_find_nearest(inspection, search, question, (int) wanted, goal, found);
 	INSTR_TIME_SET_CURRENT(time);
 	INSTR_TIME_SUBTRACT(time, start);
 
-	farthest = truth->neighbours.items[wanted - 1].distance;
-	while (hits < found->neighbours.count && found->neighbours.items[hits].distance <= farthest)
+	farthest = truth->items[wanted - 1].distance;
+	while (hits < found->count && found->items[hits].distance <= farthest)
 		hits++;
 	recall = (double) hits / (double) wanted;
 	tally->queries++;
@@ -82,10 +58,10 @@ try_query(RpfInspection *inspection, RpfSearch *search, ItemPointerData row, siz
 	tally->recall_squares += recall * recall;
 	tally->leaves += (double) rpf_search_leaves(search);
 	tally->milliseconds += INSTR_TIME_GET_MILLISEC(time);
-	if (found->neighbours.count == wanted)
+	if (found->count == wanted)
 	{
 		tally->filled++;
-		tally->found_distance += found->neighbours.items[wanted - 1].distance;
+		tally->found_distance += found->items[wanted - 1].distance;
 		tally->true_distance += farthest;
 	}
 }
@@ -118,58 +94,80 @@ emit_accuracy(RpfInspection *inspection, const Tally *tally)
 }
 
 static void
-report_accuracy(RpfInspection *inspection)
+report_accuracy(RpfInspection *inspection, RpfSearch *search, RpfQuestions *questions, int k)
+{
+	RpfSearchGoal goal = rpf_current_goal(inspection->index->relation);
+	RpfNeighbours truth = {0};
+	RpfNeighbours found = {0};
+	Tally tally = {0};
+	RpfQuestion question;
+
+	while (rpf_next_question(questions, k, &question))
+	{
+		rpf_find_nearest(inspection, search, &question, k, exact, &truth);
+		try_query(inspection, search, &question, k, goal, &truth, &found, &tally);
+	}
+	emit_accuracy(inspection, &tally);
+}
+
+static void
+measure_rows(RpfInspection *inspection)
 {
 	FunctionCallInfo fcinfo = inspection->call;
 	int k = rpf_positive_argument(fcinfo, 1, "k");
 	size_t wanted =
 		PG_ARGISNULL(2) ? SIZE_MAX : (size_t) rpf_positive_argument(fcinfo, 2, "sample");
-	RpfSearchGoal goal = rpf_current_goal(inspection->index->relation);
 	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
-	RpfNearest truth = {0};
-	RpfNearest found = {0};
-	Tally tally = {0};
-	RpfPqueue rows;
 
 	if (PG_ARGISNULL(3))
 		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
 						errmsg("expected seed to be an integer, found NULL")));
 	rpf_read_meta(inspection->index);
-	rows = sample_rows(inspection, wanted, PG_GETARG_INT32(3));
-	for (size_t i = 0; i < rows.count; i++)
-	{
-		ItemPointerData row = rpf_numbered_tid(rows.items[i].value);
-
-		rpf_find_nearest(inspection, search, row, k, exact, &truth);
-		try_query(inspection, search, row, k, goal, &truth, &found, &tally);
-	}
-	emit_accuracy(inspection, &tally);
+	report_accuracy(inspection, search,
+					rpf_questions_of_rows(inspection, search, wanted, PG_GETARG_INT32(3)), k);
 }
 
 PG_FUNCTION_INFO_V1(rpforest_accuracy);
 Datum
 rpforest_accuracy(PG_FUNCTION_ARGS)
 {
-	return rpf_inspect(fcinfo, RPF_READ_PARTITIONS, 0, report_accuracy);
+	return rpf_inspect(fcinfo, RPF_READ_PARTITIONS, 0, measure_rows);
 }
 
 static void
-report_levels(RpfInspection *inspection, RpfPqueue rows)
+measure_examples(RpfInspection *inspection)
+{
+	int k = rpf_positive_argument(inspection->call, 2, "k");
+	RpfExamples examples;
+
+	rpf_read_meta(inspection->index);
+	examples = rpf_read_examples(inspection, 1, INT_MAX);
+	report_accuracy(inspection, rpf_search_create(inspection->index, inspection->reader),
+					rpf_questions_of_examples(&examples), k);
+}
+
+PG_FUNCTION_INFO_V1(rpforest_accuracy_of_examples);
+Datum
+rpforest_accuracy_of_examples(PG_FUNCTION_ARGS)
+{
+	return rpf_inspect(fcinfo, RPF_READ_PARTITIONS, 0, measure_examples);
+}
+
+static void
+report_levels(RpfInspection *inspection, RpfSearch *search, RpfQuestions *questions)
 {
 	static const int ranks[] = {1, 10, 100};
 	Tally tallies[lengthof(ranks)][RPF_LEVELS] = {0};
-	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
-	RpfNearest truth = {0};
-	RpfNearest found = {0};
+	RpfNeighbours truth = {0};
+	RpfNeighbours found = {0};
+	RpfQuestion question;
 
-	for (size_t i = 0; i < rows.count; i++)
+	for (int i = 0; i < TUNING_QUERIES && rpf_next_question(questions, TUNING_RANK, &question); i++)
 	{
-		ItemPointerData row = rpf_numbered_tid(rows.items[i].value);
-
-		rpf_find_nearest(inspection, search, row, ranks[lengthof(ranks) - 1], exact, &truth);
+		rpf_find_nearest(inspection, search, &question, ranks[lengthof(ranks) - 1], exact, &truth);
 		for (size_t rank = 0; rank < lengthof(ranks); rank++)
 			for (int level = 0; level < RPF_LEVELS; level++)
-				try_query(inspection, search, row, ranks[rank],
+				try_query(inspection, search, &question, ranks[rank],
 						  (RpfSearchGoal){.recall = rpf_level_recall[level]}, &truth, &found,
 						  &tallies[rank][level]);
 	}
@@ -192,7 +190,9 @@ static void
 tune(RpfInspection *inspection)
 {
 	Relation relation = inspection->index->relation;
-	RpfPqueue rows = {0};
+	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
+	RpfExamples examples = {0};
+	RpfQuestions *questions = rpf_questions_of_examples(&examples);
 
 	rpf_calibrate_now(inspection->index);
 	if (inspection->has_hidden_rows && rpf_calls_user_code(RelationGetRelid(relation)))
@@ -203,8 +203,23 @@ tune(RpfInspection *inspection)
 			 errdetail(
 				 "Measuring would show the index's expression rows that row-level security hides.")));
 	else
-		rows = sample_rows(inspection, TUNING_QUERIES, TUNING_SEED);
-	report_levels(inspection, rows);
+	{
+		examples = rpf_load_examples(inspection->index);
+		if (examples.count == 0 || examples.length != inspection->index->meta.dimensions)
+			questions = rpf_questions_of_rows(inspection, search, TUNING_QUERIES, TUNING_SEED);
+	}
+	report_levels(inspection, search, questions);
+}
+
+static void
+tune_for_examples(RpfInspection *inspection)
+{
+	RpfExamples examples;
+
+	rpf_read_meta(inspection->index);
+	examples = rpf_read_examples(inspection, 1, RPF_MAX_EXAMPLES);
+	rpf_keep_examples(inspection->index, &examples);
+	tune(inspection);
 }
 
 PG_FUNCTION_INFO_V1(rpforest_tune);
@@ -213,5 +228,6 @@ rpforest_tune(PG_FUNCTION_ARGS)
 {
 	PreventCommandDuringRecovery("rpforest_tune()");
 	PreventCommandIfReadOnly("rpforest_tune()");
-	return rpf_inspect(fcinfo, RPF_OWN_PARTITIONS, (size_t) work_mem * 1024, tune);
+	return rpf_inspect(fcinfo, RPF_OWN_PARTITIONS, (size_t) work_mem * 1024,
+					   PG_NARGS() > 1 ? tune_for_examples : tune);
 }

@@ -6,6 +6,7 @@
  */
 #include "postgres.h"
 
+#include "forest/examples.h"
 #include "forest/meta.h"
 #include "forest/verify.h"
 #include "func/check_heap.h"
@@ -89,6 +90,8 @@ check_index(RpfInspection *inspection)
 		rpf_report_problem(&check, block, "%s", problem);
 	if (problem != NULL || !check_pages(&check))
 		return;
+	if (!rpf_examples_are_sound(check.index))
+		rpf_report_problem(&check, check.index->meta.examples.link.block, RPF_BAD_EXAMPLES);
 	for (int tree = -RPF_LISTS; tree < check.index->meta.trees; tree++)
 		rpf_check_tree(&check, tree);
 	check_rows_are_distinct(&check);

@@ -13,6 +13,7 @@
 #include "func/nearest.h"
 #include "page/locks.h"
 #include "shape/row_source.h"
+#include "table/vector.h"
 
 /* Writing the ids down first lets go of the tree before the long part. */
 static void
@@ -37,7 +38,7 @@ report_graph(RpfInspection *inspection)
 	RpfSearchGoal goal = rpf_current_goal(index->relation);
 	RpfSearch *search = rpf_search_create(index, inspection->reader);
 	BufFile *file = BufFileCreateTemp(false);
-	RpfNearest nearest = {0};
+	RpfNeighbours neighbours = {0};
 	RpfPackedId id;
 
 	list_rows(index, rpf_tree_for(RPF_ROW_POINT), file);
@@ -45,18 +46,23 @@ report_graph(RpfInspection *inspection)
 	rpf_rewind_file(file);
 	while (BufFileRead(file, &id, sizeof(id)) == sizeof(id))
 	{
+		RpfTableRow source;
+		RpfQuestion question;
 		RpfRow row;
 
 		CHECK_FOR_INTERRUPTS();
 		if (!rpf_read_row_address(index, rpf_unpack_id(id), &row) ||
-			!rpf_find_nearest(inspection, search, row.tid, k, goal, &nearest))
+			!rpf_table_read(inspection->reader, row.tid, &source))
 			continue;
-		for (size_t i = 0; i < nearest.neighbours.count; i++)
+		question = (RpfQuestion){rpf_copy_vector(&source.vector), &row.tid, 1};
+		rpf_find_nearest(inspection, search, &question, k, goal, &neighbours);
+		pfree((void *) question.vector.elements);
+		for (size_t i = 0; i < neighbours.count; i++)
 			rpf_emit(inspection,
-					 (Datum[]){PointerGetDatum(&nearest.ctid),
-							   PointerGetDatum(&nearest.neighbours.items[i].ctid),
+					 (Datum[]){PointerGetDatum(&source.ctid),
+							   PointerGetDatum(&neighbours.items[i].ctid),
 							   Int32GetDatum((int32) i + 1),
-							   Float8GetDatum(nearest.neighbours.items[i].distance)},
+							   Float8GetDatum(neighbours.items[i].distance)},
 					 NULL);
 	}
 	BufFileClose(file);

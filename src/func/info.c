@@ -68,6 +68,8 @@ describe(RpfIndex *index, const RpfCensus *census, const Totals *totals)
 	appendStringInfo(json, "\"calibrated\": %s, \"calibrated_rows\": %llu, ",
 					 rpf_is_calibrated(meta) ? "true" : "false",
 					 (unsigned long long) (rpf_is_calibrated(meta) ? meta->calibration.rows : 0));
+	appendStringInfo(json, "\"examples\": %d, \"stray_rows\": %u, ", meta->examples.count,
+					 meta->strays);
 	appendStringInfo(json, "\"pages\": %u, \"page_fill\": %.3f, \"fill\": %.3f, ", pages,
 					 (double) census->bytes / BLCKSZ / pages,
 					 room > 0 ? (double) totals->forest.rows / room : 0);

@@ -49,9 +49,7 @@ query_point(const RpfIndex *index, RpfVector vector)
 {
 	RpfQuery query = {.frame = index->frame, .point = rpf_alloc_code(index)};
 
-	return rpf_query_prepare(&query, &vector, index->meta.extent, rpf_aim_norm(&index->meta), false)
-			   ? query.point
-			   : NULL;
+	return rpf_query_prepare(&query, &vector, index->meta.extent, false) ? query.point : NULL;
 }
 
 static void

@@ -14,23 +14,26 @@ compare_distances(const void *a, const void *b)
 	return ItemPointerCompare(&first.ctid, &second.ctid);
 }
 
-bool
-rpf_find_nearest(RpfInspection *inspection, RpfSearch *search, ItemPointerData row, int k,
-				 RpfSearchGoal goal, RpfNearest *nearest)
+RpfRequest
+rpf_list_request(const RpfQuestion *question, int64 rows, RpfSearchGoal goal)
 {
-	RpfRequest request = {
-		.goal = goal, .stop = {RPF_STOP_AFTER_ROWS, .rows = k}, .is_for_row = true, .row = row};
+	return (RpfRequest){.vector = &question->vector,
+						.goal = goal,
+						.stop = {RPF_STOP_AFTER_ROWS, .rows = rows},
+						.is_for_list = true,
+						.left_out = question->left_out,
+						.left_out_count = question->left_out_count};
+}
+
+void
+rpf_find_nearest(RpfInspection *inspection, RpfSearch *search, const RpfQuestion *question, int k,
+				 RpfSearchGoal goal, RpfNeighbours *neighbours)
+{
+	RpfRequest request = rpf_list_request(question, k, goal);
 	RpfTableRow found;
-	RpfVector vector;
 	ItemPointerData tid;
 
-	nearest->neighbours.count = 0;
-	if (!rpf_table_read(inspection->reader, row, &found))
-		return false;
-	nearest->ctid = found.ctid;
-	vector = rpf_copy_vector(&found.vector);
-	request.vector = &vector;
-
+	neighbours->count = 0;
 	rpf_search_start(search, &request);
 	while (rpf_search_next(search, &tid))
 	{
@@ -38,13 +41,12 @@ rpf_find_nearest(RpfInspection *inspection, RpfSearch *search, ItemPointerData r
 
 		if (!rpf_table_read(inspection->reader, tid, &found))
 			continue;
-		distance = rpf_checked_distance(inspection->index->meta.metric, &found.vector, &vector);
+		distance =
+			rpf_checked_distance(inspection->index->meta.metric, &found.vector, &question->vector);
 		if (isnan(distance))
 			break;
-		*RPF_APPEND(&nearest->neighbours) = (RpfNeighbour){found.ctid, distance};
+		*RPF_APPEND(neighbours) = (RpfNeighbour){found.ctid, distance};
 	}
-	pfree((void *) vector.elements);
 	/* A search that was read to its end has returned its misses last. */
-	RPF_SORT(&nearest->neighbours, compare_distances);
-	return true;
+	RPF_SORT(neighbours, compare_distances);
 }

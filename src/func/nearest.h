@@ -1,4 +1,4 @@
-/* A row's nearest other rows, with their true distances. */
+/* A query's nearest rows, with their true distances. */
 #ifndef RPF_NEAREST_H
 #define RPF_NEAREST_H
 
@@ -11,14 +11,22 @@ typedef struct RpfNeighbour
 	double distance;
 } RpfNeighbour;
 
-typedef struct RpfNearest
-{
-	ItemPointerData ctid;				/* of the row itself */
-	RPF_ARRAY(RpfNeighbour) neighbours; /* nearest first */
-} RpfNearest;
+typedef RPF_ARRAY(RpfNeighbour) RpfNeighbours;
 
-/* Finds up to k. Returns false if the row is not visible or has no array. */
-extern bool rpf_find_nearest(RpfInspection *inspection, RpfSearch *search, ItemPointerData row,
-							 int k, RpfSearchGoal goal, RpfNearest *nearest);
+/* A query, and the rows that its answers leave out, sorted by the addresses that the index has. */
+typedef struct RpfQuestion
+{
+	RpfVector vector;
+	const ItemPointerData *left_out;
+	size_t left_out_count;
+} RpfQuestion;
+
+/* The request for a question's first rows. The question must last. */
+extern RpfRequest rpf_list_request(const RpfQuestion *question, int64 rows, RpfSearchGoal goal);
+
+/* Finds up to k, nearest first. */
+extern void rpf_find_nearest(RpfInspection *inspection, RpfSearch *search,
+							 const RpfQuestion *question, int k, RpfSearchGoal goal,
+							 RpfNeighbours *neighbours);
 
 #endif

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "forest/crowd.h"
 #include "forest/route.h"
 #include "forest/tile_scan.h"
 #include "search/centre_frontier.h"
@@ -25,6 +26,7 @@ typedef struct Frontier
 	RpfLeafOrder order;
 	int trees;
 	int64 leaves_taken;
+	float least_key; /* of the leaves that have been scanned */
 	RpfTileScan scan;
 	RPF_ARRAY(SievedLeaf) sieved;
 	RpfQueue by_floor; /* steps of leaves whose floors have been above the limit */
@@ -55,6 +57,7 @@ frontier_start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOr
 	frontier->order = order;
 	frontier->trees = trees;
 	frontier->leaves_taken = 0;
+	frontier->least_key = INFINITY;
 	frontier->scan.ahead.count = 0;
 	frontier->sieved.count = 0;
 	rpf_queue_clear(&frontier->by_floor);
@@ -85,8 +88,10 @@ next_by_priority(Frontier *frontier, float threshold, double limit, RpfTakenLeaf
 	if (first == NULL)
 		return false;
 	if (frontier->leaves_taken >= frontier->trees)
-		priority = rpf_leaf_priority(Max(first->key, 0), frontier->leaves_taken + 1);
-	if (!isinf(limit) && priority > threshold * Max(limit, 0))
+		priority = rpf_leaf_priority((RpfStanding){first->key, first->standard_error,
+												   frontier->leaves_taken + 1, frontier->least_key},
+									 limit);
+	if (priority > threshold)
 		return false;
 	return rpf_finder_next(frontier->finder, &found) && take(frontier, found.step, priority, leaf);
 }
@@ -157,32 +162,48 @@ next_probe(Frontier *frontier, RpfTakenLeaf *leaf)
 }
 
 static bool
-frontier_next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf)
+frontier_next(RpfFrontier *methods, float threshold, double limit, RpfTakenLeaf *leaf)
 {
 	Frontier *frontier = (Frontier *) methods;
 
 	if (frontier->order == RPF_BY_PRIORITY)
-		return next_by_priority(frontier, thresholds.priority, limit, leaf);
+		return next_by_priority(frontier, threshold, limit, leaf);
 	return frontier->order == RPF_BY_FLOOR ? next_by_floor(frontier, limit, leaf)
 										   : next_probe(frontier, leaf);
 }
 
-/* The caller has set the scan's sieves and its next leaf. */
+/*
+ * The caller has set the scan's sieves and its next leaf. A leaf's radius only grows, so one that
+ * is scanned again is no crowd.
+ */
 static bool
-scan_tiles(Frontier *frontier, RpfStepNumber step, RpfScannedRows *rows)
+scan_tiles(Frontier *frontier, RpfTakenLeaf *leaf, RpfScannedRows *rows)
 {
 	RpfIndex *index = frontier->index;
+	const RpfQuery *query = frontier->query;
+	RpfCentreScore scored;
+	RpfApproach approach;
 	RpfRecord record;
 	RpfLink missing;
+	bool is_crowd;
 
-	if (!rpf_finder_lock(frontier->finder, step, &record))
+	if (!rpf_finder_lock(frontier->finder, leaf->step, &record))
 		return false;
-	rpf_tile_scan_begin(&frontier->scan, &record, &index->meta, frontier->query,
+	scored = rpf_query_score_centre(query, &record.leaf.centre);
+	approach = rpf_query_approach(query, &record.leaf.centre, scored);
+	is_crowd = rpf_is_crowd(&index->meta, &record.leaf);
+	frontier->least_key =
+		rpf_least_key_after((RpfStanding){rpf_query_leaf_key(query, scored, record.leaf.spread), 0,
+										  frontier->leaves_taken, frontier->least_key},
+							is_crowd);
+	rpf_tile_scan_begin(&frontier->scan, &record, &index->meta, approach,
 						rpf_finder_table(frontier->finder));
 	rpf_unlock_page(&index->pager);
+	if (is_crowd)
+		return rpf_note_crowd(leaf, &record, approach);
 	if (rpf_tile_scan_read(&frontier->scan, index, rows, &missing))
 		return true;
-	rpf_finder_recover(frontier->finder, step, missing);
+	rpf_finder_recover(frontier->finder, leaf->step, missing);
 	return false;
 }
 
@@ -208,7 +229,7 @@ list_rows(Frontier *frontier, RpfStepNumber step, RpfScannedRows *rows)
 
 /* Looking two leaves ahead has the second one's page asked for, in time to find the leaf on it. */
 static bool
-frontier_scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
+frontier_scan(RpfFrontier *methods, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
 {
 	Frontier *frontier = (Frontier *) methods;
 	const RpfFoundLeaf *following;
@@ -221,9 +242,9 @@ frontier_scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, Rp
 		following != NULL ? rpf_finder_record(frontier->finder, following->step) : 0;
 	frontier->scan.sieve = sieve;
 	frontier->scan.earlier = RPF_PASS_NONE;
-	if (!scan_tiles(frontier, leaf->step, rows))
+	if (!scan_tiles(frontier, leaf, rows))
 		return false;
-	if (sieve.limit < INFINITY)
+	if (sieve.limit < INFINITY && !leaf->is_crowd)
 		*RPF_APPEND(&frontier->sieved) = (SievedLeaf){leaf->step, sieve};
 	return true;
 }
@@ -242,9 +263,15 @@ frontier_scan_again(RpfFrontier *methods, RpfScannedRows *rows)
 		frontier->scan.next_leaf = i + 1 < frontier->sieved.count
 									   ? rpf_finder_record(frontier->finder, leaves[i + 1].step)
 									   : 0;
-		scan_tiles(frontier, leaves[i].step, rows);
+		scan_tiles(frontier, &(RpfTakenLeaf){leaves[i].step}, rows);
 	}
 	frontier->sieved.count = 0;
+}
+
+static void
+frontier_recover(RpfFrontier *methods, RpfStepNumber leaf, RpfLink missing)
+{
+	rpf_finder_recover(((Frontier *) methods)->finder, leaf, missing);
 }
 
 RpfFrontier *
@@ -252,8 +279,8 @@ rpf_centre_frontier_create(RpfIndex *index)
 {
 	Frontier *frontier = palloc0(sizeof(Frontier));
 
-	frontier->methods =
-		(RpfFrontier){frontier_start, frontier_next, frontier_scan, frontier_scan_again};
+	frontier->methods = (RpfFrontier){frontier_start, frontier_next, frontier_scan,
+									  frontier_scan_again, frontier_recover};
 	frontier->index = index;
 	frontier->finder = frontier->route.finder = rpf_finder_create(index);
 	return &frontier->methods;

@@ -4,6 +4,7 @@
 #include "forest/store_scan.h"
 #include "page/recent_buffers.h"
 #include "search/collect.h"
+#include "search/crowds.h"
 
 #define INITIAL_SEEN 256
 #define SELECTION_CHUNK 2048
@@ -55,6 +56,7 @@ struct RpfCollector
 	RpfIndex *index;
 	RpfRanking *ranking;
 	RpfFrontier *frontier;
+	RpfCrowds *crowds;
 	const RpfRequest *request;
 	const RpfQuery *query;
 	RpfLeafOrder order;
@@ -136,6 +138,12 @@ rpf_collector_start(RpfCollector *collector, const RpfRequest *request, const Rp
 	collector->earlier_slow_reads = collector->index->pager.slow_reads;
 }
 
+static bool
+has_seen(void *collector, RpfRowId id)
+{
+	return seen_lookup(((RpfCollector *) collector)->seen, rpf_pack_id(id)) != NULL;
+}
+
 /*
  * Floors hold for any limit, so an exact search can use the rule's distance as one. Thresholds were
  * measured against the score of a row of some rank, and say nothing of a lower limit than that.
@@ -153,7 +161,12 @@ rpf_collector_descend(RpfCollector *collector, int trees, RpfLeafOrder order)
 	collector->has_left_tree = false;
 	collector->swept_limit = -INFINITY;
 	if (collector->frontier == NULL)
+	{
 		collector->frontier = rpf_frontier_create(collector->index, true);
+		collector->crowds = rpf_crowds_create(collector->index, collector->frontier,
+											  (RpfKnownRows){has_seen, collector});
+	}
+	rpf_crowds_clear(collector->crowds);
 	collector->frontier->start(collector->frontier, collector->query, trees, order);
 }
 
@@ -385,13 +398,23 @@ tree_costs_too_much(const RpfCollector *collector)
 		   spent > patience * pass;
 }
 
+/* If a crowd has been replaced, its successor is among the leaves still to come. */
 static void
-collect_from_leaves(RpfCollector *collector, RpfThresholds thresholds)
+draw_from_crowds(RpfCollector *collector)
+{
+	size_t first = collector->scanned.count;
+
+	rpf_crowds_draw(collector->crowds, threshold_sieve(collector), &collector->scanned);
+	consider_new_rows(collector, first);
+}
+
+static void
+collect_from_leaves(RpfCollector *collector, float threshold)
 {
 	RpfFrontier *frontier = collector->frontier;
 	RpfTakenLeaf leaf;
 
-	while (frontier->next(frontier, thresholds, collector->limit, &leaf))
+	while (frontier->next(frontier, threshold, collector->limit, &leaf))
 	{
 		size_t first = collector->scanned.count;
 
@@ -401,6 +424,11 @@ collect_from_leaves(RpfCollector *collector, RpfThresholds thresholds)
 		frontier->scan(frontier, &leaf, current_sieve(collector), &collector->scanned);
 		collector->leaves_scanned++;
 		consider_new_rows(collector, first);
+		if (leaf.is_crowd)
+		{
+			rpf_crowds_add(collector->crowds, &leaf);
+			draw_from_crowds(collector);
+		}
 	}
 }
 
@@ -420,7 +448,8 @@ collect_from_store(RpfCollector *collector)
 
 /*
  * Until a round has enough candidates its limit is the cutoff, which passes every leaf and row that
- * could be wanted. So a round that ends without enough has found them all.
+ * could be wanted. So a round that ends without enough has found them all, unless a crowd has
+ * more, which a later round then draws.
  */
 bool
 rpf_collect_nearest(RpfCollector *collector, int64 wanted, RpfThresholds thresholds)
@@ -432,12 +461,14 @@ rpf_collect_nearest(RpfCollector *collector, int64 wanted, RpfThresholds thresho
 		frontier->scan_again(frontier, &collector->scanned);
 	shortlist_rows(collector, 0, threshold_sieve(collector));
 	take_likely(collector);
+	rpf_crowds_begin_round(collector->crowds, wanted + (int64) collector->request->left_out_count);
+	draw_from_crowds(collector);
 	if (!collector->has_left_tree)
-		collect_from_leaves(collector, thresholds);
+		collect_from_leaves(collector, thresholds.priority);
 	if (collector->has_left_tree)
 		collect_from_store(collector);
 	take_possible(collector);
-	return has_enough(collector);
+	return has_enough(collector) || rpf_crowds_have_more(collector->crowds);
 }
 
 void
@@ -447,8 +478,7 @@ rpf_collect_leaves(RpfCollector *collector, int64 leaves)
 	RpfTakenLeaf leaf;
 
 	begin_round(collector, 1, 0);
-	while (collector->leaves_scanned < leaves &&
-		   frontier->next(frontier, (RpfThresholds){0}, INFINITY, &leaf))
+	while (collector->leaves_scanned < leaves && frontier->next(frontier, 0, INFINITY, &leaf))
 	{
 		/* A leaf that has been replaced does not count. */
 		collector->leaves_scanned +=

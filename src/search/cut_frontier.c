@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "forest/children.h"
+#include "forest/crowd.h"
 #include "page/recent_buffers.h"
 #include "search/cut_frontier.h"
 
@@ -17,14 +18,16 @@
 typedef struct Place
 {
 	/*
-	 * Of the cuts on the way that the query is on the other side of. By floor it is the largest
-	 * margin, since no row here is nearer than that. Otherwise it is the sum of their squares,
-	 * which would be such a bound if the directions were orthogonal, as they nearly are.
+	 * Of the cuts on the way that the query is on the other side of. No row here is nearer than the
+	 * widest margin. The sum of their squares would be such a bound if the directions were
+	 * orthogonal, as they nearly are in many dimensions, so it makes the better order.
 	 */
+	float widest;
 	float crossed;
 
 	/* These are known once it is found to be a leaf. */
 	RpfCentreScore centre_score;
+	float key;
 	RpfPackedId newest_segment;
 } Place;
 
@@ -41,16 +44,19 @@ typedef struct Frontier
 	RPF_ARRAY(Place) places; /* by step */
 	RpfQueue subtrees;		 /* steps, by subtree_key() */
 	RpfQueue leaves;		 /* steps, by leaf_key() */
+	RpfQueue too_far;		 /* steps that hold no row within the limit, by their floors */
+	int trees;
 	int64 leaves_taken;
+	float least_key;		 /* of the leaves that have been scanned */
 	RpfLines likely_segment; /* loaded a little at each step of a descent */
 } Frontier;
 
 /* Each step that the trail adds must be given its place at once. */
 static RpfStepNumber
-add_place(Frontier *frontier, RpfStepNumber step, float crossed)
+add_place(Frontier *frontier, RpfStepNumber step, float widest, float crossed)
 {
 	Assert(step == frontier->places.count);
-	*RPF_APPEND(&frontier->places) = (Place){.crossed = crossed};
+	*RPF_APPEND(&frontier->places) = (Place){.widest = widest, .crossed = crossed};
 	return step;
 }
 
@@ -72,29 +78,48 @@ segment_of(const Frontier *frontier, uint64 step)
 	return rpf_unpack_id(place_of(frontier, step)->newest_segment);
 }
 
+/* No row of a step scores less. By priority it may, rarely, by as much as its code's error. */
 static double
-subtree_key(const Frontier *frontier, RpfStepNumber step)
+floor_of(const Frontier *frontier, RpfStepNumber step)
 {
-	float crossed = place_of(frontier, step)->crossed;
+	float widest = place_of(frontier, step)->widest;
 
-	return frontier->order == RPF_BY_FLOOR ? rpf_query_floor(frontier->query, crossed) : crossed;
+	return frontier->order == RPF_BY_FLOOR ? rpf_query_floor(frontier->query, widest)
+										   : widest * widest;
 }
 
 static void
 queue_subtree(Frontier *frontier, RpfStepNumber step)
 {
-	rpf_queue_push(&frontier->subtrees, subtree_key(frontier, step), step);
+	rpf_queue_push(&frontier->subtrees,
+				   frontier->order == RPF_BY_FLOOR ? floor_of(frontier, step)
+												   : place_of(frontier, step)->crossed,
+				   step);
+}
+
+/* Keep a step for a later round, if it is too far for this one. */
+static bool
+defer_if_too_far(Frontier *frontier, RpfStepNumber step, double limit)
+{
+	double floor = floor_of(frontier, step);
+
+	if (floor > limit)
+		rpf_queue_push(&frontier->too_far, floor, step);
+	return floor > limit;
 }
 
 /* The successor covers the same space as the subtree that it replaced, so it has the same key. */
 static void
-recover(Frontier *frontier, RpfStepNumber step, RpfLink missing)
+frontier_recover(RpfFrontier *methods, RpfStepNumber step, RpfLink missing)
 {
+	Frontier *frontier = (Frontier *) methods;
 	RpfSuccession succession;
+	Place old;
 
-	if (rpf_trail_recover(&frontier->trail, frontier->index, step, missing, &succession))
-		queue_subtree(frontier, add_place(frontier, succession.successor,
-										  place_of(frontier, succession.replaced)->crossed));
+	if (!rpf_trail_recover(&frontier->trail, frontier->index, step, missing, &succession))
+		return;
+	old = *place_of(frontier, succession.replaced);
+	queue_subtree(frontier, add_place(frontier, succession.successor, old.widest, old.crossed));
 }
 
 /* Lock a step's record. If it is gone, queue what replaced it and return false. */
@@ -103,20 +128,20 @@ lock_step(Frontier *frontier, RpfStepNumber step, RpfRecord *record)
 {
 	if (rpf_trail_lock(&frontier->trail, frontier->index, step, record))
 		return true;
-	recover(frontier, step, rpf_trail_step(&frontier->trail, step)->link);
+	frontier_recover(&frontier->methods, step, rpf_trail_step(&frontier->trail, step)->link);
 	return false;
 }
 
 static double
 leaf_key(const Frontier *frontier, const Place *place, const RpfLeafView *leaf)
 {
-	if (leaf->is_bare) /* it has nothing to go by but its margins */
-		return -INFINITY;
+	if (leaf->is_bare)
+		return frontier->order == RPF_BY_FLOOR ? -INFINITY
+											   : rpf_bare_leaf_key(place->crossed, frontier->trees);
 	if (frontier->order == RPF_BY_FLOOR)
 		return rpf_query_leaf_floor(frontier->query, place->centre_score, leaf->radius);
-	if (!(place->crossed > 0)) /* the routed leaves come first, and are always scanned */
-		return 0;
-	return rpf_query_leaf_key(frontier->query, place->centre_score, leaf->spread);
+	/* The routed leaves come first, and are always scanned. */
+	return place->crossed > 0 ? place->key : 0;
 }
 
 static void
@@ -127,7 +152,10 @@ queue_leaf(Frontier *frontier, RpfStepNumber step, const RpfLeafView *leaf)
 
 	place->newest_segment = rpf_pack_id(rpf_link_id(leaf->newest_segment));
 	if (!leaf->is_bare)
+	{
 		place->centre_score = rpf_query_score_centre(frontier->query, &leaf->centre);
+		place->key = rpf_query_leaf_key(frontier->query, place->centre_score, leaf->spread);
+	}
 	key = leaf_key(frontier, place, leaf);
 	if (isnan(key) || !isfinite(place->centre_score.base))
 		rpf_corrupted(frontier->index, rpf_id_block(record_of(frontier, step)),
@@ -138,14 +166,13 @@ queue_leaf(Frontier *frontier, RpfStepNumber step, const RpfLeafView *leaf)
 static inline RpfStepNumber
 add_child(Frontier *frontier, RpfStepNumber parent, const RpfNodeView *node, RpfChild child)
 {
-	float crossed = place_of(frontier, parent)->crossed;
+	const Place *above = place_of(frontier, parent);
 
-	crossed = frontier->order == RPF_BY_FLOOR ? Max(crossed, child.distance)
-											  : crossed + child.distance * child.distance;
-	return add_place(
-		frontier,
-		rpf_trail_add_child(&frontier->trail, parent, child.number, node->children[child.number]),
-		crossed);
+	return add_place(frontier,
+					 rpf_trail_add_child(&frontier->trail, parent, node->tier, child.number,
+										 node->children[child.number]),
+					 Max(above->widest, child.distance),
+					 above->crossed + child.distance * child.distance);
 }
 
 /* Queue a node's other children, and move *step on to the nearest. False if that is empty. */
@@ -174,7 +201,7 @@ pass_node(Frontier *frontier, RpfStepNumber *step, const RpfNodeView *node)
 	return true;
 }
 
-/* The loop ends because depth rises along each link. */
+/* The loop ends because tiers rise along each link. */
 static void
 descend_from(Frontier *frontier, RpfStepNumber step)
 {
@@ -201,38 +228,39 @@ frontier_start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOr
 		frontier->scratch = rpf_alloc_aligned(sizeof(float) * query->frame->length);
 	frontier->query = query;
 	frontier->order = order;
+	frontier->trees = trees;
 	frontier->leaves_taken = 0;
+	frontier->least_key = INFINITY;
 	frontier->places.count = 0;
 	rpf_trail_clear(&frontier->trail);
 	rpf_queue_clear(&frontier->subtrees);
 	rpf_queue_clear(&frontier->leaves);
+	rpf_queue_clear(&frontier->too_far);
 	for (int tree = 0; tree < trees; tree++)
 	{
 		RpfBranch root = rpf_root_branch(frontier->index, tree);
 
 		if (!rpf_link_is_null(root.link))
 			descend_from(frontier,
-						 add_place(frontier, rpf_trail_add_top(&frontier->trail, &root), 0));
+						 add_place(frontier, rpf_trail_add_top(&frontier->trail, &root), 0, 0));
 	}
 }
 
-/* The highest key or priority that passes a threshold. */
-static double
-scaled_limit(const Frontier *frontier, float threshold, double limit)
-{
-	return frontier->order == RPF_BY_FLOOR || isinf(limit) ? limit : threshold * Max(limit, 0);
-}
-
-/* Follow the best subtree down to a leaf. Returns false if its key is above `highest_key`. */
+/* Follow the best subtree that may hold a row within the limit to a leaf. False if there is none.
+ */
 static bool
-descend(Frontier *frontier, double highest_key)
+descend(Frontier *frontier, double limit)
 {
 	RpfPqueue *subtrees = &frontier->subtrees.pqueue;
+	double highest_key = frontier->order == RPF_BY_FLOOR ? limit : INFINITY;
 	RpfStepNumber step;
 
-	if (!rpf_queue_has_within(&frontier->subtrees, highest_key))
-		return false;
-	step = (RpfStepNumber) rpf_pqueue_pop(subtrees).value;
+	do
+	{
+		if (!rpf_queue_has_within(&frontier->subtrees, highest_key))
+			return false;
+		step = (RpfStepNumber) rpf_pqueue_pop(subtrees).value;
+	} while (defer_if_too_far(frontier, step, limit));
 	if (subtrees->count > 0)
 		rpf_anticipate_record(frontier->index->relation,
 							  record_of(frontier, subtrees->items[0].value));
@@ -241,26 +269,23 @@ descend(Frontier *frontier, double highest_key)
 }
 
 static bool
-take_leaf(Frontier *frontier, double highest_key, double highest_priority, RpfTakenLeaf *leaf)
+take_leaf(Frontier *frontier, float threshold, double limit, RpfTakenLeaf *leaf)
 {
 	RpfPqueue *leaves = &frontier->leaves.pqueue;
 
 	while (leaves->count > 0)
 	{
 		RpfStepNumber step = (RpfStepNumber) leaves->items[0].value;
-		double priority = leaves->items[0].key;
+		double key = leaves->items[0].key;
+		double priority = rpf_leaf_priority(
+			(RpfStanding){key, 0, frontier->leaves_taken + 1, frontier->least_key}, limit);
 
-		if (frontier->order != RPF_BY_FLOOR)
-			priority = rpf_leaf_priority(priority, frontier->leaves_taken + 1);
-		if (priority > highest_priority)
+		if (frontier->order == RPF_BY_FLOOR ? key > limit : priority > threshold)
 			break;
 		rpf_pqueue_pop(leaves);
-		/* The limit may have fallen since the leaf was reached. It then waits for a later round. */
-		if (subtree_key(frontier, step) > highest_key)
-		{
-			queue_subtree(frontier, step);
+		/* The limit may have fallen since the leaf was reached. */
+		if (defer_if_too_far(frontier, step, limit))
 			continue;
-		}
 		frontier->leaves_taken++;
 		*leaf = (RpfTakenLeaf){step, record_of(frontier, step),
 							   rpf_trail_step(&frontier->trail, step)->tree, priority};
@@ -294,63 +319,76 @@ anticipate_leaves(const Frontier *frontier)
 }
 
 /*
- * Each turn of the loop enters a subtree. A leaf that goes back among the subtrees does so with a
- * key too high to come out again in this call. So only a replacement by another backend can bring
- * the search to the same place twice, and the loop ends.
+ * Each turn of the loop enters a subtree, and one that is deferred stays so for this call. So only
+ * a replacement by another backend can bring the search to the same place twice, and the loop ends.
  */
 static bool
-frontier_next(RpfFrontier *methods, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf)
+frontier_next(RpfFrontier *methods, float threshold, double limit, RpfTakenLeaf *leaf)
 {
 	Frontier *frontier = (Frontier *) methods;
 	const RpfPqueue *leaves = &frontier->leaves.pqueue;
 	bool uses_centres =
 		frontier->order == RPF_BY_PRIORITY && !rpf_has_bare_leaves(&frontier->index->meta);
 	size_t choice = uses_centres ? CHOICE_PER_LEAF * (frontier->leaves_taken + 1) : 1;
-	double highest_key = scaled_limit(frontier, thresholds.crossed, limit);
-	double highest_priority = scaled_limit(frontier, thresholds.priority, limit);
 
+	/* An inner product's limit can round to less than zero, which the routed leaves must pass. */
+	if (frontier->order != RPF_BY_FLOOR)
+		limit = Max(limit, 0);
+	while (rpf_queue_has_within(&frontier->too_far, limit))
+		queue_subtree(frontier, rpf_pqueue_pop(&frontier->too_far.pqueue).value);
 	guess_next_segment(frontier);
 	do
 	{
-		while (leaves->count < choice && descend(frontier, highest_key))
+		while (leaves->count < choice && descend(frontier, limit))
 			continue;
-		if (take_leaf(frontier, highest_key, highest_priority, leaf))
+		if (take_leaf(frontier, threshold, limit, leaf))
 		{
 			anticipate_leaves(frontier);
 			return true;
 		}
-		/*
-		 * By centres, the best of a full choice has failed, and that is where calibration measured
-		 * a search to end. A floor says nothing of leaves that are yet to be reached, so look on.
-		 */
-		if (uses_centres && leaves->count > 0)
+		/* The best of a full choice ends a search. A floor says nothing of leaves yet to be
+		 * reached. */
+		if (frontier->order != RPF_BY_FLOOR && leaves->count > 0)
 			return false;
-	} while (descend(frontier, highest_key));
+	} while (descend(frontier, limit));
 	return false;
 }
 
 static bool
-frontier_scan(RpfFrontier *methods, const RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
+frontier_scan(RpfFrontier *methods, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows)
 {
 	Frontier *frontier = (Frontier *) methods;
 	RpfIndex *index = frontier->index;
+	RpfCentreScore scored = place_of(frontier, leaf->step)->centre_score;
 	RpfLeafScanner scanner;
 	RpfRecord record;
 	RpfLink missing;
+	bool is_crowd;
 
 	rpf_anticipate_record(index->relation, segment_of(frontier, leaf->step));
 	if (!lock_step(frontier, leaf->step, &record))
 		return false;
 	if (record.kind != RPF_LEAF)
 		rpf_corrupted(index, rpf_id_block(leaf->id), "leaf has become a node");
-	rpf_scanner_begin(&scanner, index, &record, frontier->query,
-					  place_of(frontier, leaf->step)->centre_score,
+	is_crowd = frontier->order == RPF_BY_PRIORITY && rpf_is_crowd(&index->meta, &record.leaf);
+	frontier->least_key =
+		rpf_least_key_after((RpfStanding){place_of(frontier, leaf->step)->key, 0,
+										  frontier->leaves_taken, frontier->least_key},
+							is_crowd);
+	if (is_crowd)
+	{
+		RpfApproach approach = rpf_query_approach(frontier->query, &record.leaf.centre, scored);
+
+		rpf_unlock_page(&index->pager);
+		return rpf_note_crowd(leaf, &record, approach);
+	}
+	rpf_scanner_begin(&scanner, index, &record, frontier->query, scored,
 					  frontier->order == RPF_BY_FLOOR ? RPF_SCAN_FLOORS : RPF_SCAN_ESTIMATES);
 	rpf_unlock_page(&index->pager);
 
 	if (rpf_scanner_read(&scanner, index, rows, &missing))
 		return true;
-	recover(frontier, leaf->step, missing);
+	frontier_recover(methods, leaf->step, missing);
 	return false;
 }
 
@@ -359,7 +397,8 @@ rpf_cut_frontier_create(RpfIndex *index, bool will_scan)
 {
 	Frontier *frontier = palloc0(sizeof(Frontier));
 
-	frontier->methods = (RpfFrontier){frontier_start, frontier_next, frontier_scan, NULL};
+	frontier->methods =
+		(RpfFrontier){frontier_start, frontier_next, frontier_scan, NULL, frontier_recover};
 	frontier->index = index;
 	frontier->will_scan = will_scan;
 	return &frontier->methods;

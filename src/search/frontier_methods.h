@@ -11,7 +11,7 @@
 
 typedef enum RpfLeafOrder
 {
-	RPF_BY_FLOOR,	 /* on scores; thresholds are ignored, and no row within the limit is missed */
+	RPF_BY_FLOOR, /* on scores; the threshold is ignored, and no row within the limit is missed */
 	RPF_BY_PRIORITY, /* by their keys, among the leaves that the nodes lead to */
 	RPF_BY_PROBE	 /* each tree's routed leaf, and then the next best; under cuts, by margins */
 } RpfLeafOrder;
@@ -21,8 +21,24 @@ typedef struct RpfTakenLeaf
 	RpfStepNumber step;
 	RpfRecordId id;
 	int tree;
-	double priority; /* which the leaf threshold was applied to */
+	double priority; /* which the threshold was applied to */
+
+	/* By priority, a scan appends none of a crowd's rows. It says where they are, and their score.
+	 */
+	bool is_crowd;
+	RpfChain crowd;
+	RpfEstimate crowd_estimate;
 } RpfTakenLeaf;
+
+/* For a scan that has met a crowd, and returns this. */
+static inline bool
+rpf_note_crowd(RpfTakenLeaf *leaf, const RpfRecord *record, RpfApproach approach)
+{
+	leaf->is_crowd = true;
+	leaf->crowd = rpf_leaf_chain(record);
+	leaf->crowd_estimate = (RpfEstimate){approach.score, approach.standard_error};
+	return true;
+}
 
 typedef struct RpfFrontier RpfFrontier;
 
@@ -32,22 +48,24 @@ struct RpfFrontier
 	void (*start)(RpfFrontier *frontier, const RpfQuery *query, int trees, RpfLeafOrder order);
 
 	/*
-	 * Take the next leaf that passes the thresholds, if the rows wanted score at most `limit`.
-	 * Those two decide where the sequence of leaves ends, but not its order. Under an infinite
-	 * limit, all pass.
+	 * Take the next leaf whose priority is at most the threshold, if the rows wanted score at most
+	 * `limit`. Under an infinite limit, all pass.
 	 */
-	bool (*next)(RpfFrontier *frontier, RpfThresholds thresholds, double limit, RpfTakenLeaf *leaf);
+	bool (*next)(RpfFrontier *frontier, float threshold, double limit, RpfTakenLeaf *leaf);
 
 	/*
 	 * Append the rows of the leaf that was taken last. Those that fail the sieve may be left out.
 	 * Returns false if the leaf has been replaced meanwhile; the frontier then covers its
 	 * successor, so rows that were appended may come again.
 	 */
-	bool (*scan)(RpfFrontier *frontier, const RpfTakenLeaf *leaf, RpfSieve sieve,
-				 RpfScannedRows *rows);
+	bool (*scan)(RpfFrontier *frontier, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows);
 
 	/* Append the rows that sieves have left out. NULL if they never leave any out. */
 	void (*scan_again)(RpfFrontier *frontier, RpfScannedRows *rows);
+
+	/* A segment of a leaf that was taken has gone. The frontier then covers the leaf's successor.
+	 */
+	void (*recover)(RpfFrontier *frontier, RpfStepNumber leaf, RpfLink missing);
 };
 
 #endif

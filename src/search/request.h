@@ -5,6 +5,7 @@
 #include "storage/itemptr.h"
 
 #include "core/distance.h"
+#include "table/tid.h"
 
 /* How thorough it is. */
 typedef struct RpfSearchGoal
@@ -38,19 +39,19 @@ typedef struct RpfRequest
 	RpfStopRule stop;
 
 	/*
-	 * For a row's own neighbours. The row itself is left out, and so are rows without a distance.
-	 * With probes, the search ends with the probed leaves.
+	 * For a function's list of neighbours. Rows without a distance are left out, and so are these,
+	 * which are sorted. With probes, the search ends with the probed leaves.
 	 */
-	bool is_for_row;
-	ItemPointerData row;
+	bool is_for_list;
+	const ItemPointerData *left_out;
+	size_t left_out_count;
 } RpfRequest;
 
 static inline bool
 rpf_request_excludes(const RpfRequest *request, ItemPointerData tid)
 {
-	ItemPointerData own = request->row;
-
-	return request->is_for_row && ItemPointerEquals(&own, &tid);
+	return request->left_out_count > 0 && bsearch(&tid, request->left_out, request->left_out_count,
+												  sizeof(tid), rpf_compare_tids) != NULL;
 }
 
 #endif

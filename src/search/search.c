@@ -32,8 +32,7 @@ struct RpfSearch
 	RpfRequest request;
 	RpfVector vector;
 	RpfQuery query;
-	RpfCalibration calibration; /* as it was at the start */
-	double growth;				/* of the index since */
+	RpfThresholdBasis basis; /* as it was at the start */
 	bool has_exact_rounds;
 
 	Stage stage;
@@ -127,7 +126,7 @@ begin_tail(RpfSearch *search, Stage stage)
 {
 	bool has_distances = stage == STAGE_MISSES || stage == STAGE_MEASURED;
 
-	if (!has_distances && (search->request.is_for_row || stops_at_distance(search)))
+	if (!has_distances && (search->request.is_for_list || stops_at_distance(search)))
 		stage = STAGE_DONE;
 	search->stage = stage;
 	search->tail.count = 0;
@@ -186,8 +185,7 @@ prepare_query(RpfSearch *search)
 	search->query.frame = index->frame;
 	if (search->query.point == NULL)
 		search->query.point = rpf_alloc_aligned(sizeof(float) * index->frame->length);
-	return rpf_query_prepare(&search->query, &search->vector, index->meta.extent,
-							 rpf_aim_norm(&index->meta), is_exact);
+	return rpf_query_prepare(&search->query, &search->vector, index->meta.extent, is_exact);
 }
 
 static void
@@ -201,11 +199,8 @@ begin_ordered(RpfSearch *search, const RpfVector *vector)
 	if (previous != NULL)
 		pfree((void *) previous);
 
-	search->calibration = meta->calibration;
-	search->growth = 1 + (double) meta->rows_added / (double) Max(meta->calibration.rows, 1);
-	/* Calibration cannot see misses rarer than its last level allows. */
-	search->has_exact_rounds =
-		!rpf_is_calibrated(meta) || search->request.goal.recall > rpf_level_recall[RPF_LEVELS - 1];
+	search->basis = rpf_threshold_basis(meta);
+	search->has_exact_rounds = rpf_needs_exact_search(&search->basis, search->request.goal.recall);
 	rpf_ranking_start(search->ranking, meta->metric, &search->vector);
 	rpf_collector_start(search->collector, &search->request, &search->query);
 
@@ -267,8 +262,8 @@ next_by_rounds(RpfSearch *search, RpfCandidate *row)
 			return false;
 		search->quota = next_quota(Max(consumed, search->quota));
 		if (!search->has_exact_rounds)
-			thresholds = rpf_thresholds_for_round(&search->calibration, search->request.goal.recall,
-												  (double) search->quota, search->growth);
+			thresholds = rpf_thresholds_for(&search->basis, search->request.goal.recall,
+											(double) search->quota);
 		search->is_last_round =
 			!rpf_collect_nearest(search->collector, search->quota - consumed, thresholds);
 	}
@@ -322,7 +317,7 @@ next_in_stage(RpfSearch *search, RpfCandidate *row)
 		case STAGE_PROBED:
 			if (rpf_ranking_next(search->ranking, PG_INT64_MAX, row))
 				return keeps_ranked_row(search, row);
-			if (search->request.is_for_row)
+			if (search->request.is_for_list)
 				search->stage = STAGE_DONE;
 			else
 				begin_rounds(search);

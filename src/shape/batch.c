@@ -68,13 +68,6 @@ rpf_batch_load(RpfRowSource *source, size_t memory)
 	return batch;
 }
 
-static bool
-codes_equal(const RpfCode *a, const RpfCode *b)
-{
-	return a->bits == b->bits && a->scale == b->scale &&
-		   memcmp(a->data, b->data, rpf_code_size(a->length, a->bits)) == 0;
-}
-
 RpfBatch *
 rpf_batch_sample(RpfRowSource *source, int64 most_rows, size_t memory, RpfRandom *random,
 				 double *total_bytes)
@@ -96,7 +89,7 @@ rpf_batch_sample(RpfRowSource *source, int64 most_rows, size_t memory, RpfRandom
 		if ((int64) rpf_random_below(random, left) < wanted)
 			wanted--;
 		else if (odd_rows < ODD_ROWS &&
-				 (sample->count == 0 || !codes_equal(&sample->members[0].code, &member.code)))
+				 (sample->count == 0 || !rpf_codes_equal(&sample->members[0].code, &member.code)))
 			odd_rows++;
 		else
 			continue;

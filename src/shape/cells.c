@@ -58,7 +58,7 @@ rpf_write_cell(RpfIndex *index, RpfCells *cells, int cell)
 	rpf_source_close(&rows);
 	if (batch == NULL)
 		return 0;
-	leaf = rpf_write_leaf(index, cells->tree, cells->depth, batch->members, batch->count);
+	leaf = rpf_write_leaf(index, cells->tree, cells->tier, batch->members, batch->count);
 	cells->items[cell].leaf = leaf.link;
 	pfree((void *) leaf.outline.centre.data);
 	rpf_batch_free(batch);
@@ -68,7 +68,7 @@ rpf_write_cell(RpfIndex *index, RpfCells *cells, int cell)
 RpfSubtree
 rpf_leaf_of_cell(RpfIndex *index, const RpfCells *cells, int cell)
 {
-	RpfBranch branch = {cells->items[cell].leaf, .depth = cells->depth,
+	RpfBranch branch = {cells->items[cell].leaf, .least_tier = cells->tier,
 						.tree = (int16) cells->tree};
 	RpfSubtree leaf = {.link = branch.link, .rows = cells->items[cell].rows, .leaves = 1};
 	RpfRecord record;

@@ -29,12 +29,12 @@ typedef struct RpfCells
 {
 	size_t size;
 	int tree;
-	uint32 depth; /* of every cell's subtree */
+	uint32 tier; /* of every cell's subtree */
 	int count;
 	RpfCell items[FLEXIBLE_ARRAY_MEMBER];
 } RpfCells;
 
-/* Rows keep their order within a cell. The caller fills in the tree and the depth. */
+/* Rows keep their order within a cell. The caller fills in the tree and the tier. */
 extern RpfCells *rpf_cells_create(const RpfRowIds *tagged, int count);
 
 /* The caller closes the source. */

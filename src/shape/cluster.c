@@ -35,7 +35,10 @@ split_piece(RpfBuilder *builder, Piece piece, double *scratch)
 	return rpf_split_members(builder->splitter, piece.members, piece.count, scratch, &split);
 }
 
-/* The largest piece is split first. Each turn of the loop adds a piece or gives one up. */
+/*
+ * The largest piece is split first. Each turn of the loop adds a piece or gives one up. Where most
+ * rows are copies, the others are left in pieces of the usual size, and so there are fewer.
+ */
 RpfCentreSet *
 rpf_seed_centres(RpfBuilder *builder, RpfBatch *sample, int wanted)
 {
@@ -46,7 +49,8 @@ rpf_seed_centres(RpfBuilder *builder, RpfBatch *sample, int wanted)
 
 	*RPF_APPEND(&pieces) = (Piece){sample->members, sample->count};
 	rpf_queue_push(&divisible, (double) -sample->count, 0);
-	while (pieces.count < (size_t) wanted && divisible.pqueue.count > 0)
+	while (pieces.count < (size_t) wanted &&
+		   rpf_queue_has_within(&divisible, (double) -sample->count / wanted))
 	{
 		uint64 largest = rpf_pqueue_pop(&divisible.pqueue).value;
 		Piece piece = pieces.items[largest];

@@ -2,25 +2,24 @@
 
 #include "forest/walk.h"
 #include "page/locks.h"
+#include "shape/fence.h"
+#include "shape/flatten.h"
 #include "shape/grow.h"
 #include "shape/leaf_limits.h"
 #include "shape/replace.h"
 
 /*
- * A subtree with this many times the leaves that it was built with is built again. On the real
- * sets, grown from empty to 50,000 rows, a query reads 16 to 27% more pages without that, and with
- * a factor of 2 inserts take up to half as long again.
+ * A subtree of cuts with this many times the leaves that it was built with is built again. On the
+ * real sets, grown from empty to 50,000 rows, a query reads 16 to 27% more pages without that, and
+ * with a factor of 2 inserts take up to half as long again.
  */
 #define REGROWTH 4
 
-/* These bound the work of one insert. */
+/* These bound the work of one insert, in each tree, to about ten milliseconds. */
 #define MAX_REGROWN_LEAVES 256
 #define MAX_REGROWN_ROWS 4096
-#define MAX_REGROWN_ELEMENTS (4 * 1024 * 1024)
+#define MAX_REGROWN_ELEMENTS (1024 * 1024)
 #define REPLACEMENT_MEMORY ((size_t) 32 * 1024 * 1024)
-
-/* A leaf overflows this far only while the tree is being reshaped, or if its rows are equal. */
-#define MAX_SPLIT_ROWS (4 * MAX_REGROWN_ROWS)
 
 typedef struct Bulk
 {
@@ -38,9 +37,7 @@ is_affordable(const RpfIndex *index, Bulk bulk)
 static int64
 typical_leaf_rows(const RpfIndex *index)
 {
-	const RpfMeta *meta = &index->meta;
-
-	return rpf_has_centres(meta) ? rpf_settled_leaf_rows(meta) : meta->leaf_size * 2 / 3;
+	return index->meta.leaf_size * 2 / 3;
 }
 
 /* The size at which a node is due to be built again. */
@@ -71,19 +68,14 @@ add_subtree(RpfIndex *index, const RpfBranch *top, Bulk *bulk)
 	rpf_walk_end(walk);
 }
 
-/* Add the children of a node that the route does not take. */
+/* Add the children of one of a route's nodes that the route does not take. */
 static void
-add_other_children(RpfIndex *index, const RpfBranch *node, const RpfBranch *taken, Bulk *bulk)
+add_other_children(RpfIndex *index, const RpfRoute *route, size_t depth, Bulk *bulk)
 {
 	RpfBranch others[RPF_MAX_CHILDREN];
-	RpfRecord record;
-	int count = 0;
+	int count = rpf_other_children(index, &route->nodes.items[depth], rpf_child_taken(route, depth),
+								   others);
 
-	rpf_lock_kept_branch(index, node, BUFFER_LOCK_SHARE, &record);
-	for (int child = 0; child < record.node.child_count; child++)
-		if (child != taken->child)
-			others[count++] = rpf_child_branch(node, &record.node, child);
-	rpf_unlock_page(&index->pager);
 	for (int i = 0; i < count && is_affordable(index, *bulk); i++)
 		add_subtree(index, &others[i], bulk);
 }
@@ -105,8 +97,7 @@ choose_subtree(RpfIndex *index, const RpfRoute *route, int64 rows)
 		top++;
 	for (size_t i = route->nodes.count; i-- > top;)
 	{
-		add_other_children(index, &nodes[i],
-						   i + 1 < route->nodes.count ? &nodes[i + 1] : &route->end, &bulk);
+		add_other_children(index, route, i, &bulk);
 		if (!is_affordable(index, bulk))
 			break;
 		if (bulk.leaves >= regrown_bulk(index, &nodes[i]).leaves)
@@ -115,17 +106,38 @@ choose_subtree(RpfIndex *index, const RpfRoute *route, int64 rows)
 	return chosen;
 }
 
-void
-rpf_relieve_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows)
+/* A leaf overflows further only while the tree is being reshaped, or if its rows are equal. */
+static bool
+can_rewrite_leaf(const RpfIndex *index, int64 rows)
+{
+	return rows <= 2 * (int64) index->meta.leaf_size || is_affordable(index, (Bulk){1, rows});
+}
+
+static void
+split_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows)
 {
 	RpfRoute route = {0};
 
-	/* Waiting would cancel autovacuum. The leaf just overflows, and the next insert tries again. */
-	if (rows > Max(MAX_SPLIT_ROWS, 2 * (int64) index->meta.leaf_size) ||
-		!rpf_try_lock(index->relation, rpf_reshape_lock(tree)))
-		return;
 	rpf_route_from_root(index, tree, aim, &route);
-	if (!rpf_link_is_null(route.end.link))
-		rpf_replace_subtree(index, choose_subtree(index, &route, rows), REPLACEMENT_MEMORY);
+	if (rpf_link_is_null(route.end.link) || !can_rewrite_leaf(index, route.built_rows))
+		return;
+	if (rpf_has_centres(&index->meta))
+	{
+		rpf_replace_subtree(index, &route.end, REPLACEMENT_MEMORY);
+		rpf_flatten(index, &route);
+		return;
+	}
+	rpf_replace_subtree(index, choose_subtree(index, &route, rows), REPLACEMENT_MEMORY);
+	rpf_route_from_root(index, tree, aim, &route);
+	rpf_fence_off_chain(index, &route);
+}
+
+/* Waiting would cancel autovacuum. The leaf just overflows, and a later insert tries again. */
+void
+rpf_relieve_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows)
+{
+	if (!can_rewrite_leaf(index, rows) || !rpf_try_lock(index->relation, rpf_reshape_lock(tree)))
+		return;
+	split_leaf(index, tree, aim, rows);
 	rpf_release_lock(index->relation, rpf_reshape_lock(tree));
 }

@@ -17,6 +17,10 @@
 #define RECENTRING_GROWTH 1.5
 #define MIN_RECENTRED_ROWS 16
 
+/* A split that was cancelled, or could not begin, is tried again after this much more growth. */
+#define RETRY_SHARE 8
+#define MIN_RETRY_ROWS 8
+
 /*
  * A leaf costs a search about as much as a few kilobytes of its entries do, and a build pays for
  * the number of leaves. So leaves have more rows in a larger index, and where entries are shorter.
@@ -43,12 +47,29 @@ rpf_roomy_leaf_rows(const RpfMeta *meta)
  * A search finds a leaf by its centre, which stays where it was built. Rows that have drifted away
  * all join the few leaves at the edge, far from their centres, so those must soon move to them.
  */
+static int64
+overflowing_rows(const RpfMeta *meta, int64 built_rows)
+{
+	int64 recentred = (int64) ceil(RECENTRING_GROWTH * (double) built_rows);
+
+	if (built_rows > meta->leaf_size)
+		return 2 * built_rows;
+	if (!rpf_has_centres(meta))
+		return meta->leaf_size + 1;
+	return Min(meta->leaf_size + 1, Max(recentred, MIN_RECENTRED_ROWS));
+}
+
 bool
 rpf_leaf_overflows(const RpfMeta *meta, int64 rows, int64 built_rows)
 {
-	if (built_rows > meta->leaf_size)
-		return rows >= 2 * built_rows;
-	return rows > meta->leaf_size ||
-		   (rpf_has_centres(meta) && (double) rows >= RECENTRING_GROWTH * (double) built_rows &&
-			rows >= MIN_RECENTRED_ROWS);
+	return rows >= overflowing_rows(meta, built_rows);
+}
+
+/* A cancelled insert leaves its row behind, so the count alone says when to try again. */
+bool
+rpf_insert_should_relieve(const RpfMeta *meta, int64 rows, int64 built_rows)
+{
+	int64 first = overflowing_rows(meta, built_rows);
+
+	return rows >= first && (rows - first) % Max(MIN_RETRY_ROWS, first / RETRY_SHARE) == 0;
 }

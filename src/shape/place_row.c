@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "core/fingerprint.h"
 #include "forest/meta.h"
 #include "page/locks.h"
 #include "shape/place_row.h"
@@ -22,14 +23,14 @@ frame_from_first(RpfIndex *index, const RpfVector *vector)
 }
 
 const RpfFault *
-rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value, bool is_null, RpfRowKind *kind,
+rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value, bool is_null, RpfRow *row,
 			  float **point)
 {
 	RpfVector vector;
 	const RpfFault *fault;
 	float *space;
 
-	*kind = RPF_ROW_NULL;
+	row->kind = RPF_ROW_NULL;
 	*point = NULL;
 	if (is_null)
 		return NULL;
@@ -44,7 +45,8 @@ rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value, bool is_null
 		return fault;
 
 	space = rpf_alloc_aligned(sizeof(float) * index->frame->length);
-	*kind = rpf_kind_placed(rpf_frame_place(index->frame, &vector, space));
-	*point = *kind == RPF_ROW_POINT ? space : NULL;
+	row->fingerprint = rpf_fingerprint(&vector);
+	row->kind = rpf_kind_placed(rpf_frame_place(index->frame, &vector, space));
+	*point = row->kind == RPF_ROW_POINT ? space : NULL;
 	return NULL;
 }

@@ -6,12 +6,13 @@
 #include "table/opclass.h"
 
 /*
- * Return a value's fault, or else set *kind. If the row has a point, *point is that, allocated in
- * the current context, and otherwise NULL. The first good value that an index sees gives it its
- * frame, for which this takes the frame's lock. The caller holds no lock on a tree.
+ * Return a value's fault, or else set the row's kind and fingerprint. If it has a point, *point is
+ * that, allocated in the current context, and otherwise NULL. The first good value that an index
+ * sees gives it its frame, for which this takes the frame's lock. The caller holds no lock on a
+ * tree.
  */
 extern const RpfFault *rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value,
-									 bool is_null, RpfRowKind *kind, float **point);
+									 bool is_null, RpfRow *row, float **point);
 
 /* A context to reset after each row. Its first block is kept, and holds what most rows need. */
 static inline MemoryContext

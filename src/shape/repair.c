@@ -28,11 +28,19 @@
 /* A node of centres is settled again when its leaves have gained or lost this share of its rows. */
 #define UNSETTLED_SHARE 0.5
 
+/* Rows this much nearer to each other than to the origin may be equal but for rounding. */
+#define INDIVISIBLE_RADIUS 1e-5F
+
+/* No two rows are more than twice the largest norm apart. Radii and centres are rounded. */
+#define WIDEST_SUBTREE 2.5F
+
 typedef struct Shape
 {
 	RpfBranch branch;
 	bool is_leaf;
 	bool has_empty_side;
+	bool is_divisible; /* a leaf whose rows have not all been equal */
+	float width;	   /* a leaf's radius, or the spread of a node of centres */
 	int64 built_rows;
 	int64 built_leaves;
 	int64 rows;
@@ -57,6 +65,19 @@ is_scattered(const Shape *leaf, int capacity)
 		   leaf->capacity > leaf->rows + leaf->rows / 2 + RPF_LANES;
 }
 
+/*
+ * Only equal rows may share so large a leaf, but after a backfill it has as many others. A bare
+ * leaf shows no more than that it has been given room for new rows.
+ */
+static bool
+is_spoilt_crowd(const RpfMeta *meta, const Shape *leaf)
+{
+	if (leaf->rows <= meta->leaf_size)
+		return false;
+	return rpf_has_bare_leaves(meta) ? leaf->capacity > leaf->built_rows + RPF_LANES
+									 : leaf->is_divisible;
+}
+
 static bool
 leaf_needs_repair(const RpfMeta *meta, const Shape *leaf)
 {
@@ -66,6 +87,8 @@ leaf_needs_repair(const RpfMeta *meta, const Shape *leaf)
 		return true;
 	if (rpf_is_list(leaf->branch.tree))
 		return false;
+	if (is_spoilt_crowd(meta, leaf))
+		return true;
 	return rpf_leaf_overflows(meta, leaf->rows, leaf->built_rows) ||
 		   (rpf_has_centres(meta) && is_scattered(leaf, capacity)) ||
 		   leaf->rows >= SIZE_CHANGE * leaf->built_rows ||
@@ -89,8 +112,10 @@ is_unsettled(const Shape *node)
 static bool
 node_needs_repair(const RpfMeta *meta, const Shape *node)
 {
+	RpfThresholdBasis basis = rpf_threshold_basis(meta);
+
 	if (rpf_has_centres(meta))
-		return is_unsettled(node);
+		return is_unsettled(node) || rpf_has_many_strays(&basis);
 	if (node->has_empty_side || node->rows <= meta->leaf_size ||
 		node->rows * SIZE_CHANGE <= node->built_rows ||
 		(node->rows >= SIZE_CHANGE * node->built_rows && node->built_rows < PG_UINT32_MAX))
@@ -98,6 +123,15 @@ node_needs_repair(const RpfMeta *meta, const Shape *node)
 	return node->leaves <= MAX_MERGED_LEAVES &&
 		   (double) node->rows * (double) node->built_leaves <
 			   THIN_SHARE * (double) node->built_rows * (double) node->leaves;
+}
+
+/* A subtree that is wider than the data was shaped by a row that has gone. */
+static bool
+needs_repair(const RpfMeta *meta, const Shape *shape)
+{
+	if (shape->width > WIDEST_SUBTREE * meta->extent.max_norm)
+		return true;
+	return shape->is_leaf ? leaf_needs_repair(meta, shape) : node_needs_repair(meta, shape);
 }
 
 /*
@@ -116,7 +150,7 @@ close_subtrees(const RpfMeta *meta, Shapes *path, size_t depth, Shapes *repairs)
 			shape.rows_leaves_were_built_with = shape.built_rows;
 			shape.leaf_changes = llabs(shape.rows - shape.built_rows);
 		}
-		if (shape.is_leaf ? leaf_needs_repair(meta, &shape) : node_needs_repair(meta, &shape))
+		if (needs_repair(meta, &shape))
 		{
 			repairs->count = shape.earlier_repairs;
 			*RPF_APPEND(repairs) = shape;
@@ -134,6 +168,17 @@ close_subtrees(const RpfMeta *meta, Shapes *path, size_t depth, Shapes *repairs)
 	}
 }
 
+static bool
+is_divisible(const RpfLeafView *leaf)
+{
+	float centre[RPF_MAX_SKETCH];
+
+	if (leaf->is_bare)
+		return false;
+	rpf_kernels->code_decode(&leaf->centre, leaf->centre.length, centre);
+	return leaf->radius > INDIVISIBLE_RADIUS * rpf_norm(centre, leaf->centre.length);
+}
+
 static Shape
 shape_of(const RpfWalk *walk, size_t earlier_repairs)
 {
@@ -145,10 +190,13 @@ shape_of(const RpfWalk *walk, size_t earlier_repairs)
 		shape.is_leaf = true;
 		shape.built_rows = walk->record.leaf.built_rows;
 		shape.leaves = 1;
+		shape.is_divisible = is_divisible(&walk->record.leaf);
+		shape.width = walk->record.leaf.radius;
 		return shape;
 	}
 	shape.built_rows = node->built_rows;
 	shape.built_leaves = node->built_leaves;
+	shape.width = node->has_centres ? node->centres.spread : 0;
 	for (int child = 0; child < node->child_count; child++)
 		shape.has_empty_side |= rpf_link_is_null(node->children[child]);
 	return shape;

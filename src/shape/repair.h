@@ -5,8 +5,9 @@
 #include "forest/index.h"
 
 /*
- * Replace the subtrees that have grown, shrunk or thinned out since they were built. The caller
- * holds the tree's reshape lock. Returns the number of rows in them.
+ * Replace the subtrees that have grown, shrunk or thinned out since they were built, or all if
+ * there are many strays. The caller holds the tree's reshape lock. Returns the number of rows in
+ * them.
  */
 extern int64 rpf_repair_tree(RpfIndex *index, int tree, size_t memory);
 

@@ -74,7 +74,9 @@ build_new_subtree(Replacement *replacement, size_t memory)
 
 	rpf_builder_begin(&builder, replacement->index, old->tree,
 					  rpf_mix(rpf_link_id(old->link)) + old->link.generation, memory);
-	replacement->new.link = rpf_build_from_source(&builder, &source, old->depth).link;
+	builder.makes_root = rpf_link_is_null(old->parent);
+	replacement->new.link =
+		rpf_build_from_source(&builder, &source, rpf_tier_at(&replacement->index->meta, old)).link;
 	rpf_builder_end(&builder);
 	rpf_source_close(&source);
 }
@@ -104,7 +106,8 @@ carry_over_late_rows(Replacement *replacement)
 			rpf_kernels->code_decode(&member.code, member.code.length, point);
 		}
 		if (rpf_link_is_null(new->link))
-			new->link = rpf_write_leaf(index, new->tree, new->depth, &member, 1).link;
+			new->link =
+				rpf_write_leaf(index, new->tree, rpf_tier_at(&index->meta, new), &member, 1).link;
 		else
 		{
 			rpf_route(index, new, (RpfAim){point}, &route);

@@ -14,6 +14,7 @@
 #include "forest/leaf_write.h"
 #include "shape/cell_sort.h"
 #include "shape/cluster.h"
+#include "shape/copies.h"
 #include "shape/leaf_limits.h"
 #include "shape/settle.h"
 
@@ -59,7 +60,7 @@ typedef struct Settlement
 	RpfCells *cells; /* NULL if the sort copies its rows */
 } Settlement;
 
-static RpfSubtree settle(Settlement settlement, uint32 depth);
+static RpfSubtree settle(Settlement settlement, uint32 tier);
 
 typedef struct Means
 {
@@ -171,7 +172,7 @@ add_to_cell(void *argument, const RpfMember *member, int centre)
 }
 
 static RpfSubtree
-write_leaf(const Settlement *settlement, uint32 depth)
+write_leaf(const Settlement *settlement, uint32 tier)
 {
 	RpfBuilder *builder = settlement->builder;
 	RpfRowSource *source = settlement->source;
@@ -180,53 +181,53 @@ write_leaf(const Settlement *settlement, uint32 depth)
 	double bytes;
 
 	if (source->origin == RPF_FROM_MEMORY)
-		return rpf_build_leaf(builder, depth, source->members, source->count);
+		return rpf_build_leaf(builder, tier, source->members, source->count);
 	typical = rpf_batch_sample(source, MIN_SAMPLE, settlement->memory, &builder->splitter->random,
 							   &bytes);
-	leaf = rpf_stream_into_leaf(builder, source, depth, typical);
+	leaf = rpf_stream_into_leaf(builder, source, tier, typical);
 	rpf_batch_free(typical);
 	return leaf;
 }
 
 /* The recursion ends, as a cell that has all the rows is made a leaf whatever its size. */
 static RpfSubtree
-settle_cell(const Settlement *settlement, int cell, uint32 depth)
+settle_cell(const Settlement *settlement, int cell, uint32 tier)
 {
 	RpfRowSource rows = rpf_cell_sort_take(settlement->sort, cell);
 	Settlement inner = {settlement->builder, &rows, settlement->memory / 2, .is_cell = true};
 	RpfSubtree built = {0};
 
 	if (rows.count == settlement->source->count && settlement->is_cell)
-		built = write_leaf(&inner, depth);
+		built = write_leaf(&inner, tier);
 	else if (rows.count > 0)
-		built = settle(inner, depth);
+		built = settle(inner, tier);
 	rpf_source_close(&rows);
 	return built;
 }
 
 static RpfSubtree
-write_cell(const Settlement *settlement, int cell, uint32 depth)
+write_cell(const Settlement *settlement, int cell, uint32 tier)
 {
 	if (settlement->cells != NULL && !rpf_link_is_null(settlement->cells->items[cell].leaf))
 		return rpf_leaf_of_cell(settlement->builder->index, settlement->cells, cell);
-	return settle_cell(settlement, cell, depth);
+	return settle_cell(settlement, cell, tier);
 }
 
 /* Only CREATE INDEX sorts by ids. Its workers write the cells that need no subtree. */
 static void
-write_leaves_ahead(Settlement *settlement, uint32 depth)
+write_leaves_ahead(Settlement *settlement, uint32 tier)
 {
 	RpfBuilder *builder = settlement->builder;
 
 	settlement->cells = rpf_cell_sort_finish_ids(settlement->sort, settlement->plan.cells);
 	settlement->cells->tree = builder->tree;
-	settlement->cells->depth = depth + settlement->plan.height;
+	settlement->cells->tier = tier + settlement->plan.height;
 	builder->share_leaves(settlement->cells, builder->argument);
 }
 
 /* Children are written before their parents. Empty ones are left out. */
 static RpfSubtree
-write_group(const Settlement *settlement, int level, int group, uint32 depth)
+write_group(const Settlement *settlement, int level, int group, uint32 tier)
 {
 	RpfIndex *index = settlement->builder->index;
 	const Plan *plan = &settlement->plan;
@@ -240,47 +241,73 @@ write_group(const Settlement *settlement, int level, int group, uint32 depth)
 		int member = grouping->members[i];
 
 		children[count] = level > 0
-							  ? write_group(settlement, level - 1, member, depth + 1)
-							  : write_cell(settlement, plan->cell_of_centre[member], depth + 1);
+							  ? write_group(settlement, level - 1, member, tier + 1)
+							  : write_cell(settlement, plan->cell_of_centre[member], tier + 1);
 		count += children[count].rows > 0;
 	}
 	if (count > 0)
-		built = rpf_write_centre_node(&index->pager, &index->meta, settlement->builder->tree, depth,
+		built = rpf_write_centre_node(&index->pager, &index->meta, settlement->builder->tree, tier,
 									  children, count);
 	pfree(children);
 	return built;
 }
 
-/* Returns the bytes that all the rows would take in a batch. */
-static double
-seed_centres(Settlement *settlement)
+static int
+centres_wanted(const Settlement *settlement)
+{
+	const RpfIndex *index = settlement->builder->index;
+	size_t per_centre = rpf_centre_set_bytes_per_centre(index->frame->sketch);
+	double leaves = ceil((double) settlement->source->count / rpf_settled_leaf_rows(&index->meta));
+	size_t room = Min(settlement->memory / CENTRES_SHARE / per_centre, RPF_MAX_CENTRES);
+
+	return (int) Max(2, Min(leaves, (double) room));
+}
+
+/*
+ * Copies of one row may be the nearest centre to many others, as zeros are to embeddings. Settling
+ * would then take those away a few at a time, so the copies are given a leaf of their own instead.
+ */
+static RpfSubtree
+set_copies_apart(const Settlement *settlement, const RpfMember *copy, uint32 tier)
 {
 	RpfBuilder *builder = settlement->builder;
-	size_t per_centre = rpf_centre_set_bytes_per_centre(builder->index->frame->sketch);
-	double leaves =
-		ceil((double) settlement->source->count / rpf_settled_leaf_rows(&builder->index->meta));
-	size_t room = Min(settlement->memory / CENTRES_SHARE / per_centre, RPF_MAX_CENTRES);
-	int wanted = (int) Max(2, Min(leaves, (double) room));
+	RpfIndex *index = builder->index;
+	RpfRowIds ids = rpf_rows_other_than(settlement->source, copy);
+	RpfRowSource others = rpf_source_of_ids(index, RPF_ROW_POINT, &ids);
+	RpfSubtree children[2];
+
+	children[0] = rpf_write_copies(builder, settlement->source, copy,
+								   settlement->source->count - others.count, tier + 1);
+	if (others.count == 0)
+		return children[0];
+	children[1] =
+		settle((Settlement){builder, &others, settlement->memory / 2, .is_cell = true}, tier + 1);
+	rpf_source_close(&others);
+	return rpf_write_centre_node(&index->pager, &index->meta, builder->tree, tier, children, 2);
+}
+
+static RpfSubtree
+divide(Settlement *settlement, uint32 tier)
+{
+	RpfBuilder *builder = settlement->builder;
+	Plan *plan = &settlement->plan;
+	int wanted = centres_wanted(settlement);
 	double bytes;
 	RpfBatch *sample =
 		rpf_batch_sample(settlement->source, Max(MIN_SAMPLE, (int64) SAMPLE_PER_CENTRE * wanted),
 						 settlement->memory - settlement->memory / CENTRES_SHARE,
 						 &builder->splitter->random, &bytes);
+	RpfMember copy;
 
+	if (settlement->is_cell && rpf_is_mostly_copies(sample, &copy))
+	{
+		rpf_batch_free(sample);
+		return set_copies_apart(settlement, &copy, tier);
+	}
 	settlement->centres = rpf_seed_centres(builder, sample, wanted);
 	rpf_batch_free(sample);
-	return bytes;
-}
-
-static RpfSubtree
-divide(Settlement *settlement, uint32 depth)
-{
-	RpfBuilder *builder = settlement->builder;
-	double bytes = seed_centres(settlement);
-	Plan *plan = &settlement->plan;
-
 	if (rpf_centre_count(settlement->centres) == 1)
-		return write_leaf(settlement, depth);
+		return write_leaf(settlement, tier);
 	settle_centres(settlement);
 	plan_nodes(settlement);
 	settlement->sort =
@@ -293,8 +320,8 @@ divide(Settlement *settlement, uint32 depth)
 					   .argument = settlement});
 	pfree(settlement->centres);
 	if (!rpf_cell_sort_needs_codes(settlement->sort))
-		write_leaves_ahead(settlement, depth);
-	return write_group(settlement, plan->height - 1, 0, depth);
+		write_leaves_ahead(settlement, tier);
+	return write_group(settlement, plan->height - 1, 0, tier);
 }
 
 /*
@@ -302,16 +329,17 @@ divide(Settlement *settlement, uint32 depth)
  * less.
  */
 static bool
-fits_one_leaf(const Settlement *settlement, uint32 depth)
+fits_one_leaf(const Settlement *settlement)
 {
 	const RpfMeta *meta = &settlement->builder->index->meta;
 
-	return settlement->source->count <=
-		   (settlement->is_cell || depth == 0 ? meta->leaf_size : rpf_roomy_leaf_rows(meta));
+	return settlement->source->count <= (settlement->is_cell || settlement->builder->makes_root
+											 ? meta->leaf_size
+											 : rpf_roomy_leaf_rows(meta));
 }
 
 static RpfSubtree
-settle(Settlement settlement, uint32 depth)
+settle(Settlement settlement, uint32 tier)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	MemoryContext context;
@@ -321,12 +349,12 @@ settle(Settlement settlement, uint32 depth)
 	settlement.memory = Max(settlement.memory, RPF_LEAST_BUILD_MEMORY);
 	/* The first rewind allocates the source's buffers, which must not go with the context below. */
 	rpf_source_rewind(settlement.source);
-	if (fits_one_leaf(&settlement, depth))
-		return write_leaf(&settlement, depth);
+	if (fits_one_leaf(&settlement))
+		return write_leaf(&settlement, tier);
 
 	context = AllocSetContextCreate(caller, "rpforest subtree", ALLOCSET_DEFAULT_SIZES);
 	MemoryContextSwitchTo(context);
-	built = divide(&settlement, depth);
+	built = divide(&settlement, tier);
 	MemoryContextSwitchTo(caller);
 	built.outline = rpf_copy_outline(built.outline);
 	MemoryContextDelete(context);
@@ -334,7 +362,7 @@ settle(Settlement settlement, uint32 depth)
 }
 
 RpfSubtree
-rpf_settle(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
+rpf_settle(RpfBuilder *builder, RpfRowSource *source, uint32 tier)
 {
-	return settle((Settlement){builder, source, builder->memory}, depth);
+	return settle((Settlement){builder, source, builder->memory}, tier);
 }

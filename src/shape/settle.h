@@ -5,6 +5,6 @@
 #include "shape/subtree.h"
 
 /* The source is not empty. The result is linked from nowhere yet. */
-extern RpfSubtree rpf_settle(RpfBuilder *builder, RpfRowSource *source, uint32 depth);
+extern RpfSubtree rpf_settle(RpfBuilder *builder, RpfRowSource *source, uint32 tier);
 
 #endif

@@ -95,25 +95,25 @@ deal_rows(const RpfFrame *frame, RpfRowSource *source, Part *whole)
 }
 
 static RpfSubtree
-build_part(RpfBuilder *builder, Part *part, uint32 depth)
+build_part(RpfBuilder *builder, Part *part, uint32 tier)
 {
 	RpfSubtree sides[2];
 
 	if (part->sides == NULL)
 	{
-		sides[0] = rpf_build_from_source(builder, &part->rows, depth);
+		sides[0] = rpf_build_from_source(builder, &part->rows, tier);
 		rpf_source_close(&part->rows);
 		return sides[0];
 	}
 	pfree((void *) part->split.expanded);
 	for (int side = 0; side < 2; side++)
-		sides[side] = build_part(builder, &part->sides[side], depth + 1);
-	return rpf_write_node(builder->index, builder->tree, depth, &part->split, sides);
+		sides[side] = build_part(builder, &part->sides[side], tier + 1);
+	return rpf_write_node(builder->index, builder->tree, tier, &part->split, sides);
 }
 
 /* The recursion ends because each part lacks the sampled rows of the others. */
 static RpfSubtree
-build_in_parts(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
+build_in_parts(RpfBuilder *builder, RpfRowSource *source, uint32 tier)
 {
 	Part *parts = palloc(sizeof(Part) * 2 * MAX_PARTS);
 	int leaf_size = builder->index->meta.leaf_size;
@@ -126,14 +126,14 @@ build_in_parts(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
 	if (source->count > leaf_size)
 		plan_parts(builder, parts, sample, share * (double) sample->count);
 	if (source->count <= leaf_size || parts->sides == NULL)
-		return rpf_stream_into_leaf(builder, source, depth, sample);
+		return rpf_stream_into_leaf(builder, source, tier, sample);
 	rpf_batch_free(sample);
 	deal_rows(builder->index->frame, source, parts);
-	return build_part(builder, parts, depth);
+	return build_part(builder, parts, tier);
 }
 
 RpfSubtree
-rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
+rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 tier)
 {
 	MemoryContext context;
 	MemoryContext caller;
@@ -144,9 +144,9 @@ rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
 	if (source->count == 0)
 		return built;
 	if (rpf_is_list(builder->tree))
-		return rpf_stream_into_leaf(builder, source, depth, NULL);
+		return rpf_stream_into_leaf(builder, source, tier, NULL);
 	if (rpf_has_centres(&builder->index->meta))
-		return rpf_settle(builder, source, depth);
+		return rpf_settle(builder, source, tier);
 
 	/* The first rewind allocates the source's buffers, which must not go with the context below. */
 	rpf_source_rewind(source);
@@ -154,8 +154,8 @@ rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 depth)
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest subtree", ALLOCSET_DEFAULT_SIZES);
 	caller = MemoryContextSwitchTo(context);
 	batch = rpf_batch_load(source, builder->memory);
-	built = batch != NULL ? rpf_build_from_batch(builder, batch, depth)
-						  : build_in_parts(builder, source, depth);
+	built = batch != NULL ? rpf_build_from_batch(builder, batch, tier)
+						  : build_in_parts(builder, source, tier);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return built;

@@ -5,6 +5,6 @@
 #include "shape/subtree.h"
 
 /* Builds in memory where the rows fit. The result is linked from nowhere yet. */
-extern RpfSubtree rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 depth);
+extern RpfSubtree rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 tier);
 
 #endif

@@ -57,18 +57,18 @@ rpf_keep_split(const RpfBuilder *builder, const RpfSplit *split)
 }
 
 RpfSubtree
-rpf_build_leaf(RpfBuilder *builder, uint32 depth, const RpfMember *members, int64 count)
+rpf_build_leaf(RpfBuilder *builder, uint32 tier, const RpfMember *members, int64 count)
 {
 	if (builder->on_leaf != NULL)
 		builder->on_leaf(count, builder->argument);
-	return rpf_write_leaf(builder->index, builder->tree, depth, members, count);
+	return rpf_write_leaf(builder->index, builder->tree, tier, members, count);
 }
 
 RpfSubtree
-rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 depth,
+rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 tier,
 					 const RpfBatch *typical)
 {
-	RpfLeafWriter *writer = rpf_leaf_begin(builder->index, builder->tree, depth, source->count,
+	RpfLeafWriter *writer = rpf_leaf_begin(builder->index, builder->tree, tier, source->count,
 										   typical != NULL ? typical->members : NULL,
 										   typical != NULL ? typical->count : 0);
 	RpfMember member;
@@ -86,7 +86,7 @@ rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 depth,
  */
 static RpfSubtree
 descend(RpfBuilder *builder, PendingNodes *path, RpfMember *members, int64 count, double *scratch,
-		uint32 top_depth)
+		uint32 top_tier)
 {
 	while (count > builder->index->meta.leaf_size)
 	{
@@ -100,15 +100,15 @@ descend(RpfBuilder *builder, PendingNodes *path, RpfMember *members, int64 count
 										  .upper_count = count - lower};
 		count = lower;
 	}
-	return rpf_build_leaf(builder, top_depth + path->count, members, count);
+	return rpf_build_leaf(builder, top_tier + path->count, members, count);
 }
 
 /* The path is an array rather than the call stack, as uniform cuts can make a tree very deep. */
 RpfSubtree
-rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 depth)
+rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 tier)
 {
 	PendingNodes path = {0};
-	RpfSubtree built = descend(builder, &path, batch->members, batch->count, batch->scratch, depth);
+	RpfSubtree built = descend(builder, &path, batch->members, batch->count, batch->scratch, tier);
 
 	while (path.count > 0)
 	{
@@ -119,10 +119,10 @@ rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 depth)
 		if (node->side == 1)
 		{
 			built = descend(builder, &path, node->upper_members, node->upper_count, batch->scratch,
-							depth);
+							tier);
 			continue;
 		}
-		built = rpf_write_node(builder->index, builder->tree, depth + --path.count, &node->split,
+		built = rpf_write_node(builder->index, builder->tree, tier + --path.count, &node->split,
 							   node->children);
 		if (node->split.elements != NULL)
 			pfree((void *) node->split.elements);

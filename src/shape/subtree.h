@@ -15,6 +15,7 @@ typedef struct RpfBuilder
 	RpfIndex *index;
 	int tree;
 	size_t memory;
+	bool makes_root;
 	RpfSplitter *splitter;
 	void (*on_leaf)(int64 rows, void *argument); /* may be NULL */
 
@@ -30,13 +31,13 @@ extern void rpf_builder_begin(RpfBuilder *builder, RpfIndex *index, int tree, ui
 extern void rpf_builder_end(RpfBuilder *builder);
 
 /* Each of these writes one leaf. The second centres it on `typical`, which is NULL in a list. */
-extern RpfSubtree rpf_build_leaf(RpfBuilder *builder, uint32 depth, const RpfMember *members,
+extern RpfSubtree rpf_build_leaf(RpfBuilder *builder, uint32 tier, const RpfMember *members,
 								 int64 count);
-extern RpfSubtree rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 depth,
+extern RpfSubtree rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 tier,
 									   const RpfBatch *typical);
 
 /* A tree of cuts, which is linked from nowhere yet. Children are written before their parents. */
-extern RpfSubtree rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 depth);
+extern RpfSubtree rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 tier);
 
 /* Keep a split's direction past the splitter's next call. */
 extern RpfSplit rpf_keep_split(const RpfBuilder *builder, const RpfSplit *split);

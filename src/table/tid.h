@@ -26,4 +26,10 @@ rpf_numbered_tid(uint64 number)
 	return rpf_make_tid((BlockNumber) (number >> 16), (OffsetNumber) number);
 }
 
+static inline int
+rpf_compare_tids(const void *a, const void *b)
+{
+	return ItemPointerCompare((ItemPointer) a, (ItemPointer) b);
+}
+
 #endif

@@ -26,16 +26,29 @@ use_shape(const RpfMeta *meta)
 static void
 use_calibration(const RpfMeta *meta)
 {
-	REQUIRE(isfinite(rpf_aim_norm(meta)) && isfinite(meta->extent.max_error));
-	for (int band = 0; band < RPF_BANDS && meta->calibration.bands > 0; band++)
+	RpfThresholdBasis basis = rpf_threshold_basis(meta);
+
+	REQUIRE(isfinite(meta->extent.max_norm) && isfinite(meta->extent.max_error));
+	REQUIRE(isfinite(meta->recent_extent.max_norm) && isfinite(meta->recent_extent.max_error));
+	for (int band = 0; band < RPF_BANDS; band++)
 		for (int level = 0; level < RPF_LEVELS; level++)
 		{
-			RpfThresholds thresholds = rpf_thresholds_for(
-				&meta->calibration, rpf_level_recall[level], rpf_band_rank[band], 1);
+			RpfThresholds thresholds =
+				rpf_thresholds_for(&basis, rpf_level_recall[level], rpf_band_rank[band]);
 
-			REQUIRE(isfinite(thresholds.crossed) && isfinite(thresholds.priority) &&
-					isfinite(thresholds.sigmas));
+			REQUIRE(thresholds.priority > 0 && isfinite(thresholds.sigmas));
 		}
+}
+
+/* The examples' size is allocated before any of their chunks is read. */
+static void
+use_examples(const RpfStoredExamples *examples)
+{
+	if (rpf_link_is_null(examples->link))
+		return;
+	REQUIRE(examples->count >= 1 && examples->count <= RPF_MAX_EXAMPLES);
+	REQUIRE(examples->length >= 1 && examples->length <= RPF_MAX_DIMENSIONS);
+	REQUIRE(examples->type == RPF_FLOAT32 || examples->type == RPF_FLOAT64);
 }
 
 int
@@ -57,6 +70,7 @@ LLVMFuzzerTestOneInput(const uint8 *bytes, size_t size)
 	{
 		use_shape(&meta);
 		use_calibration(&meta);
+		use_examples(&meta.examples);
 	}
 	free(page);
 	return 0;

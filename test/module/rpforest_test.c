@@ -10,6 +10,7 @@
 #include "utils/snapmgr.h"
 
 #include "forest/meta.h"
+#include "page/locks.h"
 #include "search/search.h"
 #include "table/vector.h"
 
@@ -73,4 +74,16 @@ test_read_reversed(PG_FUNCTION_ARGS)
 		reversed[i] = (float) rpf_element(vector, vector->length - 1 - i);
 	vector->elements = reversed;
 	return PointerGetDatum(NULL);
+}
+
+/* Keep inserts from splitting leaves of an index's first tree, until the transaction ends. */
+PG_FUNCTION_INFO_V1(test_hold_reshape_lock);
+Datum
+test_hold_reshape_lock(PG_FUNCTION_ARGS)
+{
+	Relation index = index_open(PG_GETARG_OID(0), AccessShareLock);
+
+	rpf_acquire_lock(index, rpf_reshape_lock(0));
+	index_close(index, NoLock);
+	PG_RETURN_VOID();
 }

@@ -55,16 +55,22 @@ SELECT set_config(name, 'off', true) AS forced FROM pg_settings
 WHERE name IN ('force_parallel_mode', 'debug_parallel_query') \gset
 SELECT is_empty('SELECT proname FROM functions WHERE prosecdef', 'no function is a security definer');
 
-SELECT is(array_to_string(proargnames, ' '), names, 'the arguments and columns of ' || name)
-FROM (VALUES ('rpforest_info',
+SELECT is(array_to_string(proargnames, ' '), names, 'the arguments and columns of ' || signature)
+FROM (VALUES ('rpforest_info(regclass)',
               'index format_version dimensions trees rows leaves max_depth kernels details'),
-             ('rpforest_check', 'index heap block problem'),
-             ('rpforest_accuracy', 'index k sample seed queries recall standard_error '
-                                   'missing_rate found_distance true_distance query_ms'),
-             ('rpforest_tune', 'index k target recall leaves'),
-             ('rpforest_graph', 'index k source neighbor rank distance'),
-             ('rpforest_leaves', 'index query tree leaf depth row_id')) interface (name, names)
-LEFT JOIN functions ON proname = name;
+             ('rpforest_check(regclass,boolean)', 'index heap block problem'),
+             ('rpforest_accuracy(regclass,integer,integer,integer)',
+              'index k sample seed queries recall standard_error '
+              'missing_rate found_distance true_distance query_ms'),
+             ('rpforest_accuracy(regclass,double precision[],integer)',
+              'index examples k queries recall standard_error '
+              'missing_rate found_distance true_distance query_ms'),
+             ('rpforest_tune(regclass)', 'index k target recall leaves'),
+             ('rpforest_tune(regclass,double precision[])', 'index examples k target recall leaves'),
+             ('rpforest_graph(regclass,integer)', 'index k source neighbor rank distance'),
+             ('rpforest_leaves(regclass,anyarray)',
+              'index query tree leaf depth row_id')) interface (signature, names)
+LEFT JOIN functions ON oid = to_regprocedure(signature);
 
 CALL make_items('uniform', 2, 0);
 CALL make_forest();

@@ -20,6 +20,8 @@ $node->sql(
 	 CREATE INDEX ON coded USING rpforest (v) WITH (trees = 1, leaf_size = 40);
 	 CREATE TABLE settled (LIKE items);
 	 CREATE INDEX ON settled USING rpforest (v) WITH (routing = centres, leaf_size = 24);
+	 CREATE TABLE fenced (LIKE items);
+	 CREATE INDEX ON fenced USING rpforest (v) WITH (trees = 1, leaf_size = 33);
 	 CREATE TABLE wide (LIKE items);
 	 CREATE INDEX ON wide USING rpforest (v) WITH (trees = 1, leaf_size = 2);
 	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 2, leaf_size = 8);'
@@ -46,6 +48,20 @@ my @changes = (
 	[
 		'centres that VACUUM settles again',
 		'VACUUM settled; DELETE FROM settled WHERE id % 3 <> 0; VACUUM settled', 'settled'
+	],
+	[
+		'fences around a crowd',
+		'INSERT INTO fenced SELECT id, embedding(CASE WHEN id > 40 THEN id ELSE 0 END)
+		 FROM generate_series(1, 60) id',
+		'fenced'
+	],
+	[
+		'examples, and an extent that narrows',
+		"SELECT rpforest_tune(forest_of('settled'), ARRAY(SELECT embedding(generate_series(1, n))))
+		 FROM unnest('{900,600}'::int[]) n;
+		 INSERT INTO settled VALUES (0, embedding(0, 8, 1000));
+		 DELETE FROM settled WHERE id = 0; VACUUM settled",
+		'settled'
 	],
 	[
 		'the first rows, larger than a page',

@@ -21,7 +21,8 @@ sub in_tree { return grep { $file->get($_, 'tree') == $_[1] } $file->records($_[
 sub row { return (in_tree('row', 0))[ $_[0] // 0 ]; }
 sub leaf { return (in_tree('leaf', 0))[0]; }
 sub segment { return $file->follow(leaf(), 'newest'); }
-sub root { return (grep { $file->get($_, 'depth') == 0 } $file->records('node'))[0]; }
+sub topmost { return (sort { $file->get($a, 'tier') <=> $file->get($b, 'tier') } in_tree($_[0], 0))[0]; }
+sub root { return topmost('node'); }
 sub row_page { return $file->page(row(300)->{block}); }
 sub null_segment { return $file->follow((in_tree('leaf', -3))[0], 'newest'); }
 sub entry { return $file->entry_field(segment(), $_[0]); }
@@ -50,6 +51,7 @@ my @noticed = (
 	[ 'metapage has trees but no frame', sub { set($file->meta, frame => 0, 0, 0) } ],
 	[ 'metapage has leaf codes but no frame', \&forget_frame_and_trees ],
 	[ 'metapage has an invalid calibration', sub { set($file->meta, spacing => $NAN) } ],
+	[ 'metapage has invalid examples', sub { set($file->meta, example_count => 7) } ],
 	[ 'frame is missing or invalid', sub { set(first('frame_chunk'), first_double => 0) } ],
 	[ 'frame is missing or invalid', sub { zero(first('frame_chunk')->{block}) } ],
 	[ 'page is not an rpforest page', sub { zero(root()->{block}) } ],
@@ -146,7 +148,7 @@ my @wide = (
 		sub { set(first('row_chunk'), next => $file->link_to(first('row_chunk'))); undef }
 	]);
 
-sub top { return (grep { $file->get($_, 'depth') == 0 } $file->records('centre_node'))[0]; }
+sub top { return topmost('centre_node'); }
 sub child { return $file->child_fields(top(), 0)->{ $_[0] }; }
 
 # Of a tree of centres, as the first two lists.

@@ -33,12 +33,13 @@ sub install
 
 # Of the files that stand for real embeddings: whether they are calibrated, the
 # bits of their leaves' codes, and how many rows they have of 10 and of 16 bits.
+# Version 1.0's thresholds are of another rule, so they do not count.
 my %layout = (
-	'format-1/words_100' => 'true|2|1260|0',
-	'format-1/tight_100' => 'true|2|0|900',
-	'format-1/texts_384' => 'true|1|700|0',
-	'format-1/grown_384' => 'true|1|0|640',
-	'format-1/large_2000' => 'true|1|509|71',
+	'format-1/words_100' => 'false|2|1260|0',
+	'format-1/tight_100' => 'false|2|0|900',
+	'format-1/texts_384' => 'false|1|700|0',
+	'format-1/grown_384' => 'false|1|0|640',
+	'format-1/large_2000' => 'false|1|509|71',
 	'format-2/settled_100' => 'true|2|1400|0',
 	'format-2/settled_384' => 'true|1|900|0');
 
@@ -53,10 +54,10 @@ sub held_out_recall
 		CREATE TEMP TABLE queries AS
 		SELECT stored_embedding(-id, cardinality(v)) AS q FROM $table ORDER BY id LIMIT 40;
 		SELECT require_index_scan('$table', \$\$
-			SELECT avg((id = ANY (truth))::int)
-			FROM (SELECT q, ARRAY(SELECT id FROM $table ORDER BY (v $operator q) + 0 LIMIT 10)
-			      FROM queries OFFSET 0) s (q, truth),
-			     LATERAL (SELECT id FROM $table ORDER BY v $operator q LIMIT 10) found \$\$) \\gexec});
+			SELECT avg((distance <= tenth)::int)
+			FROM (SELECT q, (SELECT (v $operator q) + 0 FROM $table ORDER BY 1 OFFSET 9 LIMIT 1)
+			      FROM queries OFFSET 0) s (q, tenth),
+			     LATERAL (SELECT v $operator q FROM $table ORDER BY 1 LIMIT 10) found (distance) \$\$) \\gexec});
 }
 
 $node->sql('CREATE TABLE fresh (v real[]); CREATE INDEX ON fresh USING rpforest (v)');
@@ -106,6 +107,12 @@ for my $directory (glob "$stored/format-*")
 		is($node->forest_info($table, 'format_version'), $format, "$name: keeps its format");
 	}
 	$standby->stop;
+
+	# Each row's nearest rows are now its own copies, which must not lower the thresholds.
+	$node->sql(
+		'INSERT INTO words_100 (id, v) SELECT id + 100000 * n, v FROM words_100, generate_series(1, 11) n;
+		 VACUUM words_100');
+	cmp_ok(held_out_recall('words_100'), '>=', 0.97, "format $format: recall among copies");
 
 	$node->sql('REINDEX TABLE texts_384');
 	is($node->forest_info('texts_384', "format_version, details->>'routing'"),

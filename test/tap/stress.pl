@@ -59,15 +59,16 @@ sub sometimes_cancel
 	return rand() < 0.1 ? 1 + int rand 30 : 0;
 }
 
-# Mostly from a region that drifts; sometimes NULL, zeros or copies of one vector.
+# Mostly from a region that drifts; sometimes NULL, zeros, copies of one vector, or far out.
 sub vector_sql
 {
 	my ($version) = @_;
 	my $kind = rand;
 	return
 		$kind < 0.03 ? 'NULL::real[]'
-	  : $kind < 0.05 ? 'embedding(0)'
-	  : $kind < 0.06 ? 'array_fill(0, ARRAY[8])::real[]'
+	  : $kind < 0.13 ? 'embedding(0)'
+	  : $kind < 0.14 ? 'array_fill(0, ARRAY[8])::real[]'
+	  : $kind < 0.145 ? 'embedding(id, 8, 50)'
 	  : "embedding(id + ${version}::bigint * 1000003, 8, $shift)";
 }
 
@@ -191,7 +192,9 @@ sub scan
 sub maintain
 {
 	my $kind = rand;
-	return ("SELECT count(*) FROM rpforest_tune('forest')", sub { }) if $kind < 0.05;
+	my $examples = pick('', ', ARRAY[]::real[]', ', ARRAY(SELECT embedding(generate_series(1, 300)))');
+	return ("SELECT count(*) FROM rpforest_tune('forest'$examples)", sub { }) if $kind < 0.08;
+	return ('ANALYZE items (id)', sub { }) if $kind < 0.12;
 	return (
 		sprintf(
 			'SELECT pg_sleep(%f); SET statement_timeout = %d; VACUUM items; RESET statement_timeout',

@@ -72,8 +72,7 @@ check_queries(const Table *table, QueryCheck check)
 			describe("metric %d, %d dimensions around %g, spread %g, query at %g, exact %d",
 					 frame->metric, frame->dimensions, table->shape.offset, table->shape.spread,
 					 distances[d], is_exact);
-			CHECK(rpf_query_prepare(&query, &vector, table->extent, table->extent.max_norm,
-									is_exact));
+			CHECK(rpf_query_prepare(&query, &vector, table->extent, is_exact));
 			check(table, &query, &vector);
 		}
 }
@@ -166,7 +165,7 @@ prepared_query(const Table *table, const RpfVector *vector, bool is_exact)
 {
 	RpfQuery query = {.frame = table->frame, .point = NEW(float, table->frame->length)};
 
-	CHECK(rpf_query_prepare(&query, vector, table->extent, table->extent.max_norm, is_exact));
+	CHECK(rpf_query_prepare(&query, vector, table->extent, is_exact));
 	return query;
 }
 
@@ -231,8 +230,7 @@ TEST(a_code_limit_lets_nearly_all_codes_through_and_little_else)
 			RpfQuery query = {.frame = frame, .point = NEW(float, 256)};
 			double score, allowance, excess;
 
-			CHECK(rpf_query_prepare(&query, &vectors[1], (RpfExtent){row.norm, row.error}, row.norm,
-									false));
+			CHECK(rpf_query_prepare(&query, &vectors[1], (RpfExtent){row.norm, row.error}, false));
 			score = rpf_query_score(&query, &exact);
 			allowance = rpf_query_code_limit(&query, score, row.error) - score;
 			excess = rpf_query_score(&query, &row.code) - score;
@@ -299,9 +297,11 @@ TEST(a_stored_row_as_a_query_points_where_its_vector_does)
 		Table *table = random_table(metric, 100, (Shape){RPF_FLOAT32, 2, 1});
 		RpfQuery from_vector = prepared_query(table, &table->vectors[2], false);
 		RpfQuery from_row = {.frame = table->frame, .point = NEW(float, table->frame->length)};
+		float *point = NEW(float, table->frame->length);
 
 		describe("metric %d", metric);
-		rpf_query_from_row(&from_row, &table->codes[2].code, table->extent);
+		rpf_kernels->code_decode(&table->codes[2].code, table->frame->length, point);
+		rpf_query_from_point(&from_row, point, table->extent);
 		for (int i = 0; i < ROWS; i++)
 			CHECK_NEAR(rpf_query_score(&from_row, &table->codes[i].code),
 					   rpf_query_score(&from_vector, &table->codes[i].code),
@@ -321,9 +321,8 @@ TEST(queries_that_points_cannot_order_are_declined)
 		RpfQuery query = {.frame = table->frame, .point = point};
 
 		describe("metric %d", metric);
-		CHECK(rpf_query_prepare(&query, &zero, table->extent, 1, true) ==
-			  (metric == RPF_METRIC_L2));
-		CHECK(rpf_query_prepare(&query, &huge, table->extent, 1, true) ==
+		CHECK(rpf_query_prepare(&query, &zero, table->extent, true) == (metric == RPF_METRIC_L2));
+		CHECK(rpf_query_prepare(&query, &huge, table->extent, true) ==
 			  (metric == RPF_METRIC_COSINE));
 	}
 }

@@ -42,7 +42,7 @@ random_query(RpfMetric metric, int dimensions)
 	RpfQuery query = {.frame = frame, .point = NEW(float, frame->length)};
 	float norm = sqrtf((float) dimensions);
 
-	CHECK(rpf_query_prepare(&query, &vector, (RpfExtent){2 * norm, 0}, norm, false));
+	CHECK(rpf_query_prepare(&query, &vector, (RpfExtent){2 * norm, 0}, false));
 	return query;
 }
 

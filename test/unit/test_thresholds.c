@@ -1,161 +1,138 @@
-/* Calibration: thresholds fitted to one sample must deliver their recall on another. */
+/* The rules that decide how far a search looks. */
 #include "core/thresholds.h"
 #include "samples.h"
 
 #define FITTED_PAIRS 4000
 #define FRESH_PAIRS 20000
+#define ROWS 100000
 
-/* A hard neighbour tends to be hard in every tree, and for every threshold. */
-static RpfThresholds *
-random_requirements(int pairs, int trees)
+static double
+random_requirement(void)
 {
-	RpfThresholds *required = NEW(RpfThresholds, pairs * trees);
+	return 10 * exp(random_normal() / 2);
+}
 
-	for (int pair = 0; pair < pairs; pair++)
-	{
-		double hardness = random_normal();
+static RpfThresholdBasis
+calibrated_at(float priority)
+{
+	RpfThresholdBasis basis = {.calibration = {.rows = ROWS, .bands = RPF_BANDS}};
 
-		for (int tree = 0; tree < trees; tree++)
-			required[pair * trees + tree] =
-				(RpfThresholds){(float) (0.02 * exp((hardness + random_normal()) / 2)),
-								(float) (0.2 + 0.05 * (hardness + random_normal())),
-								(float) (1 + (hardness + random_normal()) / 2)};
-	}
-	return required;
+	for (int band = 0; band < RPF_BANDS; band++)
+		for (int level = 0; level < RPF_LEVELS; level++)
+			basis.calibration.priorities[band][level] = priority;
+	return basis;
 }
 
 static double
-share_missed(const RpfThresholds *required, int pairs, int trees, RpfThresholds thresholds,
-			 bool is_bare)
+usual_priority(RpfThresholdBasis basis)
 {
-	int missed = 0;
-
-	for (int pair = 0; pair < pairs; pair++)
-	{
-		bool found = false;
-
-		for (const RpfThresholds *requirement = required + pair * trees;
-			 requirement < required + (pair + 1) * trees; requirement++)
-			found |= requirement->crossed <= thresholds.crossed &&
-					 (is_bare || (requirement->priority <= thresholds.priority &&
-								  requirement->sigmas <= thresholds.sigmas));
-		missed += !found;
-	}
-	return (double) missed / pairs;
-}
-
-static RpfCalibration *
-calibrate(int trees, int bands, bool is_bare)
-{
-	RpfCalibration *calibration = NEW(RpfCalibration, 1);
-
-	calibration->bands = bands;
-	for (int band = 0; band < bands; band++)
-		rpf_fit_band(random_requirements(FITTED_PAIRS, trees), FITTED_PAIRS, trees, band, is_bare,
-					 NEW(double, FITTED_PAIRS), calibration->thresholds[band]);
-	return calibration;
+	return rpf_thresholds_for(&basis, 0.99, 10).priority;
 }
 
 TEST(fitted_thresholds_meet_their_recall_without_overshooting)
 {
 	static const double recalls[] = {0.5, 0.7, 0.9, 0.93, 0.95, 0.99, 0.999};
+	RpfThresholdBasis basis = {.calibration = {.rows = ROWS, .bands = 1}};
+	double *required = NEW(double, FITTED_PAIRS);
 
-	for (int trees = 1; trees <= 3; trees += 2)
-		for (int is_bare = 0; is_bare <= 1; is_bare++)
-		{
-			RpfCalibration *calibration = calibrate(trees, 1, is_bare);
-			RpfThresholds *fresh = random_requirements(FRESH_PAIRS, trees);
+	for (int pair = 0; pair < FITTED_PAIRS; pair++)
+		required[pair] = random_requirement();
+	rpf_fit_band(required, FITTED_PAIRS, basis.calibration.priorities[0]);
+	for (int r = 0; r < COUNT_OF(recalls); r++)
+	{
+		double threshold = rpf_thresholds_for(&basis, recalls[r], 10).priority;
+		double allowed = 1 - recalls[r];
+		double chance = 3 * sqrt(allowed / FITTED_PAIRS);
+		double missed = 0;
 
-			for (int r = 0; r < COUNT_OF(recalls); r++)
-			{
-				RpfThresholds thresholds = rpf_thresholds_for(calibration, recalls[r], 10, 1);
-				double allowed = 1 - recalls[r];
-				double chance = 3 * sqrt(allowed / FITTED_PAIRS);
-
-				describe("recall %g, %d trees, bare %d", recalls[r], trees, is_bare);
-				CHECK_BETWEEN(share_missed(fresh, FRESH_PAIRS, trees, thresholds, is_bare),
-							  0.7 * allowed - chance, allowed + chance);
-			}
-		}
+		for (int pair = 0; pair < FRESH_PAIRS; pair++)
+			missed += random_requirement() > threshold;
+		describe("recall %g", recalls[r]);
+		CHECK_BETWEEN(missed / FRESH_PAIRS, 0.7 * allowed - 1.5 * chance, allowed + chance);
+	}
 }
 
 TEST(a_sample_too_small_for_the_recall_loses_no_pair)
 {
-	RpfThresholds levels[RPF_LEVELS];
-
 	for (int pairs = 1; pairs <= 50; pairs++)
 	{
-		RpfThresholds *required = random_requirements(pairs, 2);
+		double *required = NEW(double, pairs);
+		float levels[RPF_LEVELS];
+		double highest = 0;
 
-		rpf_fit_band(required, pairs, 2, 0, false, NEW(double, pairs), levels);
-		CHECK(share_missed(required, pairs, 2, levels[RPF_LEVELS - 1], false) == 0);
+		for (int pair = 0; pair < pairs; pair++)
+		{
+			required[pair] = random_requirement();
+			highest = fmax(highest, required[pair]);
+		}
+		rpf_fit_band(required, pairs, levels);
+		CHECK(levels[RPF_LEVELS - 1] == (float) highest);
 	}
 }
 
-TEST(unreachable_neighbours_leave_the_thresholds_finite)
+TEST(thresholds_never_fall_as_the_recall_or_the_rank_rises)
 {
-	RpfThresholds required[] = {{INFINITY, INFINITY, INFINITY}, {0, -INFINITY, -INFINITY}};
-	RpfCalibration calibration = {.bands = 1};
-	RpfThresholds thresholds;
+	RpfThresholdBasis basis = calibrated_at(2);
 
-	rpf_fit_band(required, 2, 1, 0, false, NEW(double, 2), calibration.thresholds[0]);
-	thresholds = rpf_thresholds_for(&calibration, 0.97, 10, 1);
-	CHECK(isfinite(thresholds.crossed) && isfinite(thresholds.priority) &&
-		  isfinite(thresholds.sigmas));
+	for (int step = 1; step < 999; step++)
+		for (int rank = 10; rank < ROWS; rank *= 2)
+		{
+			RpfThresholds here = rpf_thresholds_for(&basis, step / 1000.0, rank);
+			RpfThresholds surer = rpf_thresholds_for(&basis, (step + 1) / 1000.0, rank);
+			RpfThresholds deeper = rpf_thresholds_for(&basis, step / 1000.0, 2 * rank);
+
+			describe("recall %g, rank %d", step / 1000.0, rank);
+			CHECK(surer.priority >= here.priority && surer.sigmas >= here.sigmas);
+			CHECK(deeper.priority >= here.priority && deeper.sigmas >= here.sigmas);
+		}
+	CHECK(isinf(rpf_thresholds_for(&basis, 0.9, ROWS / 10.0).priority));
 }
 
-TEST(thresholds_are_interpolated_between_levels_and_the_larger_between_bands)
+TEST(a_calibration_can_raise_the_threshold_freely_but_lower_it_only_to_a_floor)
 {
-	RpfCalibration calibration = {.bands = 3};
-	double previous = 0;
-
-	for (int band = 0; band < RPF_BANDS; band++)
-		for (int level = 0; level < RPF_LEVELS; level++)
-			calibration.thresholds[band][level].crossed = (float) (10 * band + level);
-
-	for (int band = 0; band < RPF_BANDS; band++)
-		for (int level = 0; level < RPF_LEVELS; level++)
-			CHECK_NEAR(
-				rpf_thresholds_for(&calibration, rpf_level_recall[level], rpf_band_rank[band], 1)
-					.crossed,
-				10 * fmin(band, 2) + level, 1e-4);
-	CHECK_NEAR(rpf_thresholds_for(&calibration, rpf_level_recall[0],
-								  sqrt(rpf_band_rank[1] * rpf_band_rank[2]), 1)
-				   .crossed,
-			   20, 1e-4);
-	for (int step = 1; step < 10000; step++)
-	{
-		double crossed = rpf_thresholds_for(&calibration, step / 10000.0, 1, 1).crossed;
-
-		CHECK_BETWEEN(crossed, previous, RPF_LEVELS - 1);
-		previous = crossed;
-	}
+	CHECK_NEAR(usual_priority(calibrated_at(50)), 50, 1e-4);
+	CHECK_BETWEEN(usual_priority(calibrated_at(0)), 2, 2.2);
+	CHECK(usual_priority(calibrated_at(1)) == usual_priority(calibrated_at(0)));
 }
 
-TEST(past_what_was_measured_a_search_may_scan_more_leaves_in_proportion)
+TEST(the_floor_rises_to_that_of_no_calibration_as_rows_or_strays_arrive)
 {
-	RpfCalibration *calibration = calibrate(2, 2, false);
-	double last_rank = rpf_band_rank[1];
-	double measured = rpf_thresholds_for(calibration, 0.9, last_rank, 1).priority;
+	double uncalibrated = usual_priority((RpfThresholdBasis){.rows_added = ROWS});
+	RpfThresholdBasis basis = calibrated_at(0);
+	double fresh = usual_priority(basis);
 
-	CHECK_NEAR(rpf_thresholds_for(calibration, 0.9, last_rank, 5).priority,
-			   rpf_leaf_priority(measured, 5), 1e-6);
-	CHECK_NEAR(rpf_thresholds_for(calibration, 0.9, 3 * last_rank, 2).priority,
-			   rpf_leaf_priority(measured, 6), 1e-6);
+	basis.strays = 1;
+	CHECK(usual_priority(basis) == fresh);
+	basis.rows_added = ROWS / 10;
+	CHECK_BETWEEN(usual_priority(basis), 1.05 * fresh, 0.9 * uncalibrated);
+	basis.rows_added = ROWS;
+	CHECK(usual_priority(basis) == uncalibrated);
+	basis.rows_added = 0;
+	basis.strays = ROWS / 1000;
+	CHECK(usual_priority(basis) == uncalibrated);
 }
 
-TEST(a_leaf_threshold_that_must_pass_all_does_not_raise_the_row_threshold)
+TEST(only_a_small_index_or_the_highest_recall_is_searched_exactly)
 {
-	enum
-	{
-		PAIRS = 1000
-	};
-	RpfThresholds *required = NEW(RpfThresholds, PAIRS);
-	RpfThresholds levels[RPF_LEVELS];
+	RpfThresholdBasis calibrated = calibrated_at(2);
 
-	for (int pair = 0; pair < PAIRS; pair++)
-		required[pair] = (RpfThresholds){0.1F, pair % 10 == 0 ? INFINITY : 1, 2};
-	rpf_fit_band(required, PAIRS, 1, 0, false, NEW(double, PAIRS), levels);
-	CHECK(levels[4].priority > 1e6);
-	CHECK_NEAR(levels[4].sigmas, 2, 1e-6);
+	CHECK(rpf_needs_exact_search(&(RpfThresholdBasis){.rows_added = 499}, 0.9));
+	CHECK(!rpf_needs_exact_search(&(RpfThresholdBasis){.rows_added = ROWS}, 0.9));
+	CHECK(!rpf_needs_exact_search(&calibrated, 0.999));
+	CHECK(rpf_needs_exact_search(&calibrated, 0.9999));
+}
+
+TEST(a_leaf_is_judged_by_the_limit_or_the_best_leaf_whichever_is_farther)
+{
+	CHECK_NEAR(rpf_leaf_priority((RpfStanding){6, 0, 256, 1}, 3), 4, 1e-9);
+	CHECK_NEAR(rpf_leaf_priority((RpfStanding){6, 0, 256, 3}, 0), 4, 1e-9);
+	CHECK(rpf_leaf_priority((RpfStanding){6, 0, 256, 3}, INFINITY) == 0);
+	CHECK(rpf_leaf_priority((RpfStanding){6, 4, 256, 1e-6}, 1e-6) == 0);
+}
+
+TEST(a_crowd_is_not_the_best_leaf_unless_there_are_only_crowds)
+{
+	CHECK(rpf_least_key_after((RpfStanding){1, 0, 2, 5}, false) == 1);
+	CHECK(rpf_least_key_after((RpfStanding){1, 0, 2, 5}, true) == 5);
+	CHECK(rpf_least_key_after((RpfStanding){1, 0, 100, 5}, true) == 1);
 }

@@ -52,7 +52,7 @@ measure_errors(RpfMetric metric, int dimensions, int bits, float spread)
 	RpfTileQuery tile_query;
 
 	describe("metric %d, %d dimensions, %d bits, spread %g", metric, dimensions, bits, spread);
-	CHECK(rpf_query_prepare(&query, &vector, (RpfExtent){2 * norm, 0}, norm, false));
+	CHECK(rpf_query_prepare(&query, &vector, (RpfExtent){2 * norm, 0}, false));
 	for (int i = 0; i < frame->length; i++)
 		middle[i] = query.point[i] + spread * middle[i];
 	for (int row = 0; row < ROWS; row++)
@@ -245,7 +245,7 @@ TEST(a_bias_turns_a_distance_between_centres_into_the_childs_key)
 		RpfCode child = rpf_plain_code(random_point(48), 48);
 		double nearer;
 
-		CHECK(rpf_query_prepare(&query, &vector, (RpfExtent){10, 0}, 7, false));
+		CHECK(rpf_query_prepare(&query, &vector, (RpfExtent){10, 0}, false));
 		nearer = pow(plain_distance(query.point, child.data, 48), 2) -
 				 pow(plain_distance(query.point, parent.data, 48), 2);
 		CHECK_NEAR(rpf_query_score_centre(&query, &parent).base + nearer +

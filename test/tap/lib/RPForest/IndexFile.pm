@@ -44,7 +44,9 @@ my %FIELDS = (
 		max_norm => [ 48, 'f' ],
 		max_error => [ 52, 'f' ],
 		routing => [ 665, 'C' ],
-		threshold_rule => [ 666, 'C' ]
+		threshold_rule => [ 666, 'C' ],
+		example_count => [ 668, 'S' ],
+		examples => [ 672, $LINK ]
 	},
 	row => { %HEADER, tid => [ 8, 'S3' ], scale => [ 16, 'f' ], error => [ 20, 'f' ], norm => [ 24, 'f' ] },
 	row_chunk => \%CHUNK,
@@ -53,21 +55,21 @@ my %FIELDS = (
 		%HEADER,
 		left => [ 8, $LINK ],
 		right => [ 20, $LINK ],
-		depth => [ 32, 'L' ],
+		tier => [ 32, 'L' ],
 		cut => [ 44, 'f' ],
 		scale => [ 48, 'f' ]
 	},
 	leaf => {
 		%HEADER,
 		newest => [ 8, $LINK ],
-		depth => [ 20, 'L' ],
+		tier => [ 20, 'L' ],
 		spread => [ 28, 'f' ],
 		radius => [ 32, 'f' ]
 	},
 	segment => \%SEGMENT,
 	centre_node => {
 		%HEADER,
-		depth => [ 8, 'L' ],
+		tier => [ 8, 'L' ],
 		spread => [ 20, 'f' ],
 		count => [ 28, 'C' ],
 		first_constant => [ 32, 'f' ]

@@ -1,0 +1,263 @@
+#include "postgres.h"
+
+#include "catalog/pg_type.h"
+#include "utils/array.h"
+#include "utils/float.h"
+#include "utils/lsyscache.h"
+
+#include "calibrate/lottery.h"
+#include "forest/sweep.h"
+#include "func/questions.h"
+#include "table/vector.h"
+
+/*
+ * A row's near-copies are those of its nearest rows that lie this many times nearer to it than the
+ * next one does. More of them than the second figure are a cluster, which new queries fall into.
+ */
+#define NEAR_COPY_GAP 4
+#define MAX_NEAR_COPIES 100
+
+/* A row that is near a sampled one, and how far from it that lies in space. */
+typedef struct Relative
+{
+	ItemPointerData tid;
+	double distance;
+} Relative;
+
+struct RpfQuestions
+{
+	const RpfExamples *examples; /* or else the rest */
+	size_t position;
+
+	RpfInspection *inspection;
+	RpfSearch *search;
+	RpfLottery lottery;
+	RpfVector vector;
+	RPF_ARRAY(Relative) relatives;
+	RPF_ARRAY(ItemPointerData) left_out;
+};
+
+static void
+refuse_examples(const RpfIndex *index, int sqlstate, const char *message, const char *subject)
+{
+	ereport(
+		ERROR,
+		(errcode(sqlstate), errmsg("%s", message),
+		 errdetail("%s not suit index \"%s\".", subject, RelationGetRelationName(index->relation)),
+		 errhint("Give an array of queries, such as ARRAY(SELECT embedding FROM questions).")));
+}
+
+static void
+check_shape(const RpfIndex *index, ArrayType *array)
+{
+	const char *subject = "The examples do";
+
+	if (ARR_NDIM(array) != 2)
+		refuse_examples(index, ERRCODE_ARRAY_SUBSCRIPT_ERROR,
+						psprintf("expected an array of 2 dimensions, found %d", ARR_NDIM(array)),
+						subject);
+	if (array_contains_nulls(array))
+		refuse_examples(index, ERRCODE_NULL_VALUE_NOT_ALLOWED, "expected a number, found NULL",
+						subject);
+	if (ARR_DIMS(array)[1] > RPF_MAX_DIMENSIONS)
+		refuse_examples(index, ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+						psprintf("expected at most %d elements, found %d", RPF_MAX_DIMENSIONS,
+								 ARR_DIMS(array)[1]),
+						subject);
+}
+
+/* As for any query, an element that is too small for a real counts as zero. */
+static void
+copy_example(const RpfVector *given, RpfVector example)
+{
+	if (example.type == RPF_FLOAT64)
+	{
+		memcpy((void *) example.elements, given->elements, rpf_vector_size(given));
+		return;
+	}
+	for (int i = 0; i < given->length; i++)
+	{
+		float element = (float) rpf_element(given, i);
+
+		if (isinf(element))
+			float_overflow_error();
+		((float *) example.elements)[i] = element;
+	}
+}
+
+RpfExamples
+rpf_read_examples(const RpfInspection *inspection, int position, int most)
+{
+	const RpfIndex *index = inspection->index;
+	FunctionCallInfo fcinfo = inspection->call;
+	bool is_double = get_element_type(index->relation->rd_opcintype[0]) == FLOAT8OID;
+	RpfExamples examples = {.type = is_double ? RPF_FLOAT64 : RPF_FLOAT32};
+	RpfExamples given;
+	ArrayType *array;
+
+	if (PG_ARGISNULL(position))
+		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+						errmsg("expected examples to be an array, found NULL")));
+	array = PG_GETARG_ARRAYTYPE_P(position);
+	if (ARR_NDIM(array) == 0)
+		return examples;
+	check_shape(index, array);
+	given = (RpfExamples){ARR_DATA_PTR(array), ARR_DIMS(array)[0], ARR_DIMS(array)[1], RPF_FLOAT64};
+	for (int i = 0; i < given.count; i++)
+	{
+		RpfVector vector = rpf_example(&given, i);
+		const RpfFault *fault = rpf_content_fault(&vector, index->meta.dimensions);
+
+		if (fault != NULL)
+			refuse_examples(index, fault->sqlstate, fault->message,
+							psprintf("Example %d does", i + 1));
+	}
+
+	examples.count = Min(given.count, most);
+	examples.length = given.length;
+	examples.elements = palloc(rpf_element_size(examples.type) * examples.length * examples.count);
+	for (int i = 0; i < examples.count; i++)
+	{
+		RpfVector vector = rpf_example(&given, (int) ((int64) i * given.count / examples.count));
+
+		copy_example(&vector, rpf_example(&examples, i));
+	}
+	return examples;
+}
+
+RpfQuestions *
+rpf_questions_of_examples(const RpfExamples *examples)
+{
+	RpfQuestions *questions = palloc0(sizeof(RpfQuestions));
+
+	questions->examples = examples;
+	return questions;
+}
+
+RpfQuestions *
+rpf_questions_of_rows(RpfInspection *inspection, RpfSearch *search, size_t wanted, int32 seed)
+{
+	RpfQuestions *questions = palloc0(sizeof(RpfQuestions));
+	RpfLottery *lottery = &questions->lottery;
+	RpfSweep *sweep = rpf_sweep_all(inspection->index);
+	ItemPointerData ctid;
+	RpfRow row;
+
+	questions->inspection = inspection;
+	questions->search = search;
+	/* The seed is inverted, so that these are other rows than a calibration's. */
+	*lottery = (RpfLottery){wanted, ~(uint64) (uint32) seed};
+	while (rpf_sweep_next_row(sweep, false, &row))
+		if ((row.kind == RPF_ROW_POINT || row.kind == RPF_ROW_TOO_FAR) &&
+			rpf_lottery_admits(lottery, &row) && rpf_table_sees(inspection->reader, row.tid, &ctid))
+			rpf_lottery_enter(lottery, &row, rpf_tid_number(&row.tid));
+	rpf_lottery_draw(lottery);
+	return questions;
+}
+
+/* Between directions under cosine, and otherwise between the arrays. */
+static double
+distance_in_space(RpfMetric metric, const RpfVector *a, const RpfVector *b)
+{
+	if (rpf_metric_normalises(metric))
+		return sqrt(Max(0, rpf_checked_distance(metric, a, b)));
+	return rpf_checked_distance(RPF_METRIC_L2, a, b);
+}
+
+static int
+compare_relatives(const void *a, const void *b)
+{
+	return float8_cmp_internal(((const Relative *) a)->distance, ((const Relative *) b)->distance);
+}
+
+/*
+ * List a row's copies, however many, and then the first few others, by their distance in space.
+ * Returns false if the table has no more than that.
+ */
+static bool
+list_relatives(RpfQuestions *questions, const RpfQuestion *question)
+{
+	RpfInspection *inspection = questions->inspection;
+	RpfRequest request = rpf_list_request(question, PG_INT64_MAX, (RpfSearchGoal){.recall = 1});
+	int others = 0;
+	Relative relative;
+	RpfTableRow row;
+
+	questions->relatives.count = 0;
+	rpf_search_start(questions->search, &request);
+	while (others < MAX_NEAR_COPIES && rpf_search_next(questions->search, &relative.tid))
+	{
+		if (!rpf_table_read(inspection->reader, relative.tid, &row))
+			continue;
+		relative.distance =
+			distance_in_space(inspection->index->meta.metric, &row.vector, &question->vector);
+		others += relative.distance != 0;
+		*RPF_APPEND(&questions->relatives) = relative;
+	}
+	RPF_SORT(&questions->relatives, compare_relatives);
+	return others == MAX_NEAR_COPIES;
+}
+
+/*
+ * How many of the relatives are copies or near-copies. In few dimensions a gap after a row or two
+ * is mere chance, so near-copies count only if they would make up half of an answer. Nor do they in
+ * a table so small that the gap may be to its one outlier.
+ */
+static size_t
+count_copies(const RpfQuestions *questions, int k, bool has_more_rows)
+{
+	const Relative *relatives = questions->relatives.items;
+	size_t copies = 0;
+
+	for (size_t i = 0; i < questions->relatives.count; i++)
+		if (relatives[i].distance == 0)
+			copies = i + 1;
+		else if (has_more_rows && 2 * i >= (size_t) k &&
+				 relatives[i].distance > NEAR_COPY_GAP * relatives[i - 1].distance)
+			copies = i;
+	return copies;
+}
+
+/* Any search finds a row's copies, so with those in its answer it would say nothing of new queries.
+ */
+static bool
+question_of_row(RpfQuestions *questions, ItemPointerData tid, int k, RpfQuestion *question)
+{
+	RpfTableRow row;
+	bool has_more_rows;
+	size_t copies;
+
+	if (!rpf_table_read(questions->inspection->reader, tid, &row))
+		return false;
+	if (questions->vector.elements != NULL)
+		pfree((void *) questions->vector.elements);
+	questions->vector = rpf_copy_vector(&row.vector);
+	has_more_rows = list_relatives(questions, &(RpfQuestion){questions->vector, &tid, 1});
+
+	copies = count_copies(questions, k, has_more_rows);
+	questions->left_out.count = 0;
+	*RPF_APPEND(&questions->left_out) = tid;
+	for (size_t i = 0; i < copies; i++)
+		*RPF_APPEND(&questions->left_out) = questions->relatives.items[i].tid;
+	RPF_SORT(&questions->left_out, rpf_compare_tids);
+	*question =
+		(RpfQuestion){questions->vector, questions->left_out.items, questions->left_out.count};
+	return true;
+}
+
+bool
+rpf_next_question(RpfQuestions *questions, int k, RpfQuestion *question)
+{
+	const RpfTicket *tickets = questions->lottery.tickets.items;
+
+	if (questions->examples != NULL && questions->position < (size_t) questions->examples->count)
+	{
+		*question = (RpfQuestion){rpf_example(questions->examples, (int) questions->position++)};
+		return true;
+	}
+	while (questions->position < questions->lottery.tickets.count)
+		if (question_of_row(questions, rpf_numbered_tid(tickets[questions->position++].value), k,
+							question))
+			return true;
+	return false;
+}

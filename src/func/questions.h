@@ -1,0 +1,26 @@
+/* The queries that recall is measured on: a user's examples, or rows that stand for new ones. */
+#ifndef RPF_QUESTIONS_H
+#define RPF_QUESTIONS_H
+
+#include "forest/examples.h"
+#include "func/nearest.h"
+
+typedef struct RpfQuestions RpfQuestions;
+
+/*
+ * The examples in a function's argument, in the type of the index's rows. If there are more than
+ * `most`, it takes that many, evenly spaced.
+ */
+extern RpfExamples rpf_read_examples(const RpfInspection *inspection, int position, int most);
+
+/* The examples must last. */
+extern RpfQuestions *rpf_questions_of_examples(const RpfExamples *examples);
+
+/* Visible rows, of which no two are copies. rpf_next_question() uses the search. */
+extern RpfQuestions *rpf_questions_of_rows(RpfInspection *inspection, RpfSearch *search,
+										   size_t wanted, int32 seed);
+
+/* The question is for k neighbours, and lasts until the next. */
+extern bool rpf_next_question(RpfQuestions *questions, int k, RpfQuestion *question);
+
+#endif
