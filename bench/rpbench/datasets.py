@@ -56,6 +56,11 @@ def unit_length(points: Array) -> Array:
     return scaled
 
 
+def main_axis(data: Dataset) -> Array:
+    sample = data.base[:2000]
+    return np.asarray(np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False)[2][0])
+
+
 def read_matrix(path: Path) -> Array:
     """Read a .npy or headerless CSV file with a row for each point."""
     if not path.exists():
@@ -148,6 +153,11 @@ def questions() -> Array:
     return unit_length(embeddings.embed("questions", chosen, embeddings.quick_minilm))
 
 
+def words() -> Array:
+    """Single words, as queries against WordNet's definitions."""
+    return unit_length(embeddings.embed("words", embeddings.words()[:HELD_OUT], embeddings.minilm))
+
+
 SOURCES: dict[str, Callable[[], Split]] = {
     "fashion": _fashion,
     "glove": lambda: hold_out(unit_length(read_matrix(DATA / "glove100.npy"))),
@@ -162,6 +172,7 @@ SOURCES: dict[str, Callable[[], Split]] = {
     "clusters": lambda: hold_out(generated.tight_clusters(HELD_OUT + 50_000, 64)),
     "plane": lambda: hold_out(generated.uniform(HELD_OUT + 100_000, 2)),
     "cube": lambda: hold_out(generated.uniform(HELD_OUT + 100_000, 3)),
+    "strip": lambda: hold_out(generated.uniform(HELD_OUT + 1_000_000, 2) * np.float32([1000, 1])),
 }
 
 

@@ -17,17 +17,27 @@ QUICK_TOKENS = 32
 Encoder = Callable[[list[str]], Array]
 
 
-def definitions() -> list[str]:
-    """Every synset's definition, without its examples, in a fixed random order."""
+def _synsets() -> list[str]:
+    """WordNet's lines, in a fixed random order."""
     if not WORDNET.is_dir():
         raise FileNotFoundError(f"{WORDNET} is missing: install the package wordnet-base")
-    texts = [
-        line.split("| ", 1)[1].split('; "')[0].strip()
+    lines = [
+        line
         for part in ("noun", "verb", "adj", "adv")
         for line in (WORDNET / f"data.{part}").read_text().splitlines()
         if line[0].isdigit()
     ]
-    return [texts[i] for i in np.random.default_rng(0).permutation(len(texts))]
+    return [lines[i] for i in np.random.default_rng(0).permutation(len(lines))]
+
+
+def definitions() -> list[str]:
+    """Every synset's definition, without its examples."""
+    return [line.split("| ", 1)[1].split('; "')[0].strip() for line in _synsets()]
+
+
+def words() -> list[str]:
+    """The first word of each synset, where that is a single one."""
+    return [word for line in _synsets() if (word := line.split()[4]).isalpha()]
 
 
 def _onnx_minilm(texts: list[str], weights: str, most_tokens: int | None) -> Array:

@@ -1,6 +1,6 @@
 """A data set in the server: its rows, its queries and its index."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import count
 
@@ -54,6 +54,7 @@ class Table:
         self.data = replace(self.data, queries=queries)
         self.server.run(f"TRUNCATE {self.queries}")
         self._copy(self.queries, {"id": np.arange(len(queries))}, queries)
+        self._vacuum(self.queries, ["id"])
 
     def _copy(self, table: str, integers: Mapping[str, Array], vectors: Array) -> None:
         with self.server.connection.cursor().copy(
@@ -63,14 +64,18 @@ class Table:
                 list(integers.values()), vectors, self.method.column_type
             ):
                 copy.write(chunk)
-        self.server.run(f"VACUUM (FREEZE, ANALYZE) {table} ({', '.join(integers)})")
 
-    def append(self, rows: slice) -> None:
+    def _vacuum(self, table: str, columns: Iterable[str]) -> None:
+        self.server.run(f"VACUUM (FREEZE, ANALYZE) {table} ({', '.join(columns)})")
+
+    def append(self, rows: slice, vacuum: bool = True) -> None:
         self._copy(
             self.name,
             {name: values[rows] for name, values in self.columns.items()},
             self.data.base[rows],
         )
+        if vacuum:
+            self._vacuum(self.name, self.columns)
 
     def build(self, options: str = "", processes: int = CORES) -> float:
         """Make the index, in place of any earlier one, and return the seconds that it took."""

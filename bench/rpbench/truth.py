@@ -8,7 +8,7 @@ import numpy as np
 from .cache import Array, cached
 from .datasets import Dataset, unit_length
 
-DEPTH = 101  # the largest k, and one more for a row that is its own query
+DEPTH = 101  # the largest k of most experiments, and one more for a row that is its own query
 BLOCK = 8192
 TIE = 1e-6  # relative; covers a distance summed in single precision
 
@@ -24,7 +24,7 @@ def distances(rows: Array, query: Array, metric: str) -> Array:
     return np.asarray(np.linalg.norm(rows - query, axis=1))
 
 
-def _nearest(base: Array, queries: Array, metric: str) -> Array:
+def _nearest(base: Array, queries: Array, metric: str, depth: int) -> Array:
     """The sorted distances of each query's nearest rows."""
     origin = (
         base[:BLOCK].mean(axis=0, dtype=np.float64) if metric == "l2" else np.zeros(base.shape[1])
@@ -37,9 +37,9 @@ def _nearest(base: Array, queries: Array, metric: str) -> Array:
         scores = centred @ -(unit_length(block) if metric == "cosine" else block).T
         if metric == "l2":
             scores += np.square(block).sum(axis=1) / 2
-        ids = _smallest(scores)
+        ids = _smallest(scores, depth)
         scores = np.hstack([best_scores, np.take_along_axis(scores, ids, axis=1)])
-        kept = _smallest(scores)
+        kept = _smallest(scores, depth)
         best_scores = np.take_along_axis(scores, kept, axis=1)
         best_ids = np.take_along_axis(np.hstack([best_ids, ids + start]), kept, axis=1)
     return np.sort(
@@ -47,8 +47,8 @@ def _nearest(base: Array, queries: Array, metric: str) -> Array:
     )
 
 
-def _smallest(scores: Array) -> Array:
-    return np.argpartition(scores, min(DEPTH, scores.shape[1]) - 1, axis=1)[:, :DEPTH]
+def _smallest(scores: Array, depth: int) -> Array:
+    return np.argpartition(scores, min(depth, scores.shape[1]) - 1, axis=1)[:, :depth]
 
 
 class Truth:
@@ -57,17 +57,17 @@ class Truth:
     With `leave_out`, the queries are themselves rows, and each one's own row does not count.
     """
 
-    def __init__(self, data: Dataset, keep: Array | None = None, leave_out: bool = False) -> None:
+    def __init__(self, data: Dataset, keep: Array | None = None, leave_out: bool = False, depth: int = DEPTH) -> None:
         self.data = data
         self.keep = keep
         base = data.base if keep is None else data.base[keep]
         self.rows = len(base)
-        digest = hashlib.sha256(f"{data.metric} {base.shape} {DEPTH}".encode())
+        digest = hashlib.sha256(f"{data.metric} {base.shape} {depth}".encode())
         for array in (base, data.queries):
             digest.update(np.ascontiguousarray(array).data)
         self.fingerprint = digest.hexdigest()[:20]
         nearest = cached(
-            f"truth-{self.fingerprint}", lambda: _nearest(base, data.queries, data.metric)
+            f"truth-{self.fingerprint}", lambda: _nearest(base, data.queries, data.metric, depth)
         )
         self.nearest = np.array(nearest[:, 1:] if leave_out else nearest)
 

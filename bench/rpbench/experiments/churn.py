@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..cache import Array
-from ..datasets import Dataset
+from ..datasets import Dataset, main_axis
 from ..lab import Lab
 from ..search import measure_point
 from ..table import Table
@@ -112,11 +112,6 @@ def run(lab: Lab) -> None:
                     lab.measure(("churn", spec, part), scenario, lab, pool, data.head(queries=1000))
 
 
-def _main_axis(data: Dataset) -> Array:
-    sample = data.base[:2000]
-    return np.asarray(np.linalg.svd(sample - sample.mean(axis=0), full_matrices=False)[2][0])
-
-
 def _shuffled(lab: Lab, pool: Table, data: Dataset) -> dict[str, Any]:
     churned = Churned(lab, pool, data)
     churned.insert(np.arange(len(data.base) // 2))
@@ -125,13 +120,13 @@ def _shuffled(lab: Lab, pool: Table, data: Dataset) -> dict[str, Any]:
 
 def _sorted(lab: Lab, pool: Table, data: Dataset) -> dict[str, Any]:
     churned = Churned(lab, pool, data)
-    churned.insert(np.argsort(data.base[: len(data.base) // 2] @ _main_axis(data)))
+    churned.insert(np.argsort(data.base[: len(data.base) // 2] @ main_axis(data)))
     return churned.against_fresh()
 
 
 def _drifted(lab: Lab, pool: Table, data: Dataset) -> dict[str, Any]:
     """Built on one half of the main axis; then the other half arrives and the first is deleted."""
-    axis = _main_axis(data)
+    axis = main_axis(data)
     middle = np.median(data.base @ axis)
     old = data.base @ axis < middle
     churned = Churned(lab, pool, replace(data, queries=data.queries[data.queries @ axis >= middle]))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import datasets
 from ..curves import Point
 from ..datasets import OPERATORS, Dataset, parse
 from ..lab import Lab
@@ -14,7 +15,7 @@ from ..server import Settings
 from ..table import FORCE_INDEX, Table
 from ..truth import Truth
 
-PARTS = ("matrix", "unlike", "exact")
+PARTS = ("matrix", "unlike", "exact", "questions")
 SETS = (
     *("fashion", "glove", "minilm"),
     *("segmentation", "parkinsons", "wdbc", "musk", "usps", "poker"),
@@ -24,6 +25,10 @@ TARGETS = (0.9, 0.95, 0.99)
 QUERIES = {1: 3000, 10: 3000, 100: 500}  # by k: a hundred neighbours average out within a query
 UNLIKE_QUERIES = 200
 EXACT_TURNS = 5
+EXAMPLES = 1000
+
+# Real queries that are unlike a set's rows.
+QUESTIONS = {"texts": datasets.questions, "minilm": datasets.words}
 
 
 def cases(name: str) -> list[str]:
@@ -45,9 +50,13 @@ def unlike_queries(data: Dataset) -> Dataset:
 
 
 def run(lab: Lab) -> None:
-    for name in lab.sets(SETS):
+    for name in lab.sets(SETS) if lab.wants("matrix", "unlike", "exact") else ():
         with lab.stage("recall", name):
             _measure_set(lab, name)
+    for name in lab.sets(list(QUESTIONS)) if lab.wants("questions") else ():
+        if name in QUESTIONS:
+            with lab.stage("recall", name, "questions"):
+                lab.measure(("recall", f"{name}:l2", "questions"), _questions, lab, name)
 
 
 def _measure_set(lab: Lab, name: str) -> None:
@@ -111,3 +120,26 @@ def _unlike(table: Table) -> Point:
         return measure_point(table, Truth(table.data), Budget(0.5, 50))
     finally:
         table.set_queries(usual)
+
+
+def _questions(lab: Lab, name: str) -> dict[str, list[Point]]:
+    """The examples are other questions than those that recall is measured on."""
+    asked = QUESTIONS[name]()
+    examples, queries = asked[:EXAMPLES], asked[EXAMPLES:]
+    data = replace(lab.load(name), queries=queries)
+    table, truth = Table(lab.server, data), Truth(data)
+    table.build()
+    table.warm()
+
+    def measure() -> list[Point]:
+        budget = Budget(0, len(queries), len(queries))
+        return [
+            {"target": target} | measure_point(table, truth, budget, {"rpforest.recall": target})
+            for target in TARGETS
+        ]
+
+    untuned = measure()
+    lab.server.run(
+        "SELECT FROM rpforest_tune(%s, examples => %s::real[])", [table.index, examples.tolist()]
+    )
+    return {"untuned": untuned, "tuned": measure()}

@@ -1,7 +1,7 @@
 """Tables of recall as asked, filters, changing tables and scale."""
 
 from ..curves import Point
-from ..experiments import churn, filters, recall, tenants
+from ..experiments import churn, filters, recall, tenants, untidy
 from ..results import Results
 from .comparison import RECALLS, time_cell
 from .markdown import (
@@ -31,26 +31,68 @@ def _delivered(point: Point, target: float, slack: float) -> str:
 
 
 def _matrix(sets: Tree) -> str:
-    def row(spec: str, points: list[Point]) -> list[str]:
-        recalls = (
-            " / ".join(
-                _delivered(point, target, 0.01) for point in points if point["target"] == target
-            )
-            for target in recall.TARGETS
+    """The range over all sets and distances, and where it is lowest."""
+    points = [(spec, point) for spec, parts in in_order(sets) for point in parts.get("matrix", [])]
+
+    def row(target: float, k: int) -> list[str]:
+        cases = sorted(
+            (case for case in points if (case[1]["target"], case[1]["k"]) == (target, k)),
+            key=lambda case: case[1]["recall"],
         )
         return [
-            set_name(spec),
-            *recalls,
-            " / ".join(number(point["ms"]) for point in points if point["k"] == 10),
+            str(target),
+            str(k),
+            f"{cases[len(cases) // 2][1]['recall']:.3f}",
+            f"{cases[-1][1]['recall']:.3f}",
+            "; ".join(
+                f"{_delivered(point, target, 0.01)} ({set_name(spec)})" for spec, point in cases[:2]
+            ),
         ]
 
-    rows = (row(spec, parts["matrix"]) for spec, parts in in_order(sets) if "matrix" in parts)
-    return table(
+    rows = (row(target, k) for target in recall.TARGETS for k in recall.QUERIES if points)
+    return table(["Asked", "k", "Median", "Highest", "The two lowest"], rows)
+
+
+def _questions(sets: Tree) -> str:
+    rows = (
+        [set_name(spec), name, *map(recall_and_time, parts["questions"][state])]
+        for spec, parts in in_order(sets)
+        if "questions" in parts
+        for state, name in (("untuned", "none"), ("tuned", f"{recall.EXAMPLES:,}"))
+    )
+    return table(["Set", "Examples", *(f"Asked {target}" for target in recall.TARGETS)], rows)
+
+
+def _untidy(sets: Tree) -> str:
+    def lowest(points: list[Point] | None) -> str:
+        if not points:
+            return ""
+        return _delivered(min(points, key=lambda point: point["recall"]), 0.99, 0.02)
+
+    columns = in_order(sets)
+    rows = (
+        [kind, *(lowest(kinds.get(kind)) for _, kinds in columns)]
+        for kind in untidy.PARTS
+        if any(kind in kinds for _, kinds in columns)
+    )
+    return table(["Table", *(f"From {set_name(spec)}" for spec, _ in columns)], rows)
+
+
+def _grow(sets: Tree) -> str:
+    rows = (
         [
-            "Set",
-            *(f"Asked {target}" for target in recall.TARGETS),
-            "ms at the three levels, k = 10",
-        ],
+            f"{set_name(spec)}, {order}",
+            f"{number(grown['cpu_ms']['mean'])} / {number(grown['cpu_ms']['longest'])}",
+            " / ".join(map(number, grown["pages"])),
+            grown["depth"],
+            megabytes(grown["bytes"]),
+            recall_and_time(grown["query"]),
+        ]
+        for spec, orders in in_order(sets)
+        for order, grown in orders.items()
+    )
+    return table(
+        ["Rows", "CPU, ms: mean / longest", "Pages for each insert", "Depth", "Size, MB", "Query"],
         rows,
     )
 
@@ -214,6 +256,8 @@ def regions(results: Results) -> dict[str, str]:
     return {
         "recall": _matrix(asked),
         "unlike": _unlike(asked),
+        "questions": _questions(asked),
+        "untidy": _untidy(results.tree("untidy")),
         "exact": _exact(asked),
         "selectivity": _selectivity(filtered.get("selectivity", {})),
         "planner": _planner(filtered.get("planner", [])),
@@ -222,6 +266,7 @@ def regions(results: Results) -> dict[str, str]:
         "tenants": _tenants(results.tree("tenants")),
         "churn": _churn(churned),
         "rounds": _rounds(churned),
+        "grow": _grow(results.tree("grow")),
         "builds": _builds(scaled.get("builds", {})),
         "parallel-search": _parallel_search(scaled.get("parallel-search", [])),
     }

@@ -31,6 +31,7 @@ NAMES = {
     "clusters": "Tight clusters",
     "plane": "2 dimensions",
     "cube": "3 dimensions",
+    "strip": "2 dimensions, a long strip",
     "rpforest": "rpforest",
     "avx2": "rpforest, AVX2 alone",
     "hnsw": "HNSW",
