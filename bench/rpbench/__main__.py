@@ -6,7 +6,19 @@ from dataclasses import fields
 from pathlib import Path
 
 from . import datasets, prepare, report
-from .experiments import churn, compare, filters, grow, paper, parameters, profile, recall, scale, tenants, untidy
+from .experiments import (
+    churn,
+    compare,
+    filters,
+    grow,
+    paper,
+    parameters,
+    profile,
+    recall,
+    scale,
+    tenants,
+    untidy,
+)
 from .lab import Choices, Lab
 from .methods import METHODS
 from .results import Results
@@ -15,7 +27,10 @@ ROOT = Path(__file__).resolve().parents[2]
 NEEDS_CLUSTER = 3  # the exit status on which bench/run starts one
 EXPERIMENTS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (*(compare, profile, recall, untidy, filters, parameters, tenants), *(churn, grow, scale, paper))
+    for module in (
+        *(compare, profile, recall, untidy, filters, parameters, tenants),
+        *(churn, grow, scale, paper),
+    )
 }
 
 

@@ -172,7 +172,7 @@ SOURCES: dict[str, Callable[[], Split]] = {
     "clusters": lambda: hold_out(generated.tight_clusters(HELD_OUT + 50_000, 64)),
     "plane": lambda: hold_out(generated.uniform(HELD_OUT + 100_000, 2)),
     "cube": lambda: hold_out(generated.uniform(HELD_OUT + 100_000, 3)),
-    "strip": lambda: hold_out(generated.uniform(HELD_OUT + 1_000_000, 2) * np.float32([1000, 1])),
+    "strip": lambda: hold_out(generated.strip(HELD_OUT + 1_000_000)),
 }
 
 

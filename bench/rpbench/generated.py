@@ -33,6 +33,11 @@ def uniform(rows: int, dimensions: int) -> Array:
     return np.random.default_rng(0).uniform(-1, 1, (rows, dimensions)).astype(np.float32)
 
 
+def strip(rows: int) -> Array:
+    """Uniform in a rectangle 1,000 times as long as it is wide, like a time and a reading."""
+    return np.asarray(uniform(rows, 2) * [1000, 1], np.float32)
+
+
 def tight_clusters(rows: int, dimensions: int) -> Array:
     """200 Gaussians, each a hundredth as wide as the cloud of their centres."""
     random = np.random.default_rng(0)

@@ -57,7 +57,9 @@ class Truth:
     With `leave_out`, the queries are themselves rows, and each one's own row does not count.
     """
 
-    def __init__(self, data: Dataset, keep: Array | None = None, leave_out: bool = False, depth: int = DEPTH) -> None:
+    def __init__(
+        self, data: Dataset, keep: Array | None = None, leave_out: bool = False, depth: int = DEPTH
+    ) -> None:
         self.data = data
         self.keep = keep
         base = data.base if keep is None else data.base[keep]

@@ -66,6 +66,7 @@ divide_family(RpfIndex *index, const RpfBranch *node, const Family *family)
 {
 	size_t sketch = index->frame->sketch;
 	int count = (int) family->children.count;
+	double built_rows_each = (double) family->built_rows / count;
 	float *centres = palloc(sizeof(float) * sketch * count);
 	Subtrees nodes = {0};
 	RpfGrouping grouping;
@@ -84,7 +85,7 @@ divide_family(RpfIndex *index, const RpfBranch *node, const Family *family)
 
 		for (int i = grouping.starts[group]; i < grouping.starts[group + 1]; i++)
 			*RPF_APPEND(&part.children) = family->children.items[grouping.members[i]];
-		part.built_rows = family->built_rows * (int64) part.children.count / count;
+		part.built_rows = (int64) (built_rows_each * (double) part.children.count);
 		*RPF_APPEND(&nodes) = write_family(index, node->tree, &part);
 	}
 	return nodes;

@@ -84,7 +84,7 @@ def _line(data: Dataset) -> History:
 
 
 def _drift(data: Dataset) -> History:
-    """Calibrated on rows in a plane, which are easy, and all of which then give way to real ones."""
+    """Calibrated on rows in a plane, which are easy. All of them then give way to real ones."""
     mean = data.base.mean(axis=0)
     plane = np.linalg.svd(data.base[:2000] - mean, full_matrices=False)[2][:2]
     old = mean + (data.base[: len(data.base) // 2] - mean) @ plane.T @ plane
