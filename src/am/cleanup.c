@@ -18,7 +18,8 @@
 #include "page/space.h"
 #include "shape/repair.h"
 
-/* An extent is narrowed if it is this many times what the rows need, since that takes another pass.
+/*
+ * An extent is narrowed if it is this many times what the rows need, since that takes another pass.
  */
 #define NARROWING_FACTOR 1.5F
 
@@ -81,7 +82,8 @@ narrow_extent(RpfIndex *index, Cleanup *cleanup)
 	rpf_narrow_extent(index, rpf_take_census(index)->extent);
 }
 
-/* Many strays have all the trees settled anew. Those that arrive meanwhile still count afterwards.
+/*
+ * Many strays have all the trees settled anew. Those that arrive meanwhile still count afterwards.
  */
 static void
 repair_trees(RpfIndex *index, Cleanup *cleanup)

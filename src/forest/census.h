@@ -34,8 +34,10 @@ extern int64 rpf_census_rows(const RpfCensus *census);
 extern RpfLinks *rpf_stranded_records(RpfIndex *index, RpfCensus *census, int tree,
 									  RpfTreeSize *size);
 
-/* The same for the frame and the examples. A caller that will free the result holds the frame's
- * lock. */
+/*
+ * The same for the frame and the examples. A caller that will free the result holds the frame's
+ * lock.
+ */
 extern RpfLinks *rpf_stranded_frame_chunks(RpfIndex *index, RpfCensus *census);
 
 #endif

@@ -34,7 +34,8 @@ typedef struct RpfSubtree
 extern RpfSubtree rpf_write_centre_node(RpfPager *pager, const RpfMeta *meta, int tree, uint32 tier,
 										const RpfSubtree *children, int count);
 
-/* The same for children that were not settled together, and so had other rows when they last were.
+/*
+ * The same for children that were not settled together, and so had other rows when they last were.
  */
 extern RpfSubtree rpf_rewrite_centre_node(RpfPager *pager, const RpfMeta *meta, int tree,
 										  uint32 tier, const RpfSubtree *children, int count,

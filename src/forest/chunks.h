@@ -1,5 +1,7 @@
-/* Bytes that are too many for a page, kept as a chain of records: a long code, the frame, or
- * examples. */
+/*
+ * Bytes that are too many for a page, kept as a chain of records: a long code, the frame, or
+ * examples.
+ */
 #ifndef RPF_CHUNKS_H
 #define RPF_CHUNKS_H
 

@@ -218,7 +218,8 @@ count_copies(const RpfQuestions *questions, int k, bool has_more_rows)
 	return copies;
 }
 
-/* Any search finds a row's copies, so with those in its answer it would say nothing of new queries.
+/*
+ * Any search finds a row's copies, so with those in its answer it would say nothing of new queries.
  */
 static bool
 question_of_row(RpfQuestions *questions, ItemPointerData tid, int k, RpfQuestion *question)

@@ -91,8 +91,10 @@ read_segment(RpfCrowds *crowds, Crowd *crowd)
 	rpf_unlock_page(&crowds->index->pager);
 }
 
-/* A row does not count if another tree gave it, or VACUUM has removed it since its segment was
- * read. */
+/*
+ * A row does not count if another tree gave it, or VACUUM has removed it since its segment was
+ * read.
+ */
 static void
 draw_row(RpfCrowds *crowds, Crowd *crowd, RpfScannedRows *rows)
 {

@@ -23,7 +23,8 @@ extern void rpf_crowds_add(RpfCrowds *crowds, const RpfTakenLeaf *leaf);
 /* Each crowd is to give this many more rows in the coming round, if they pass its sieve. */
 extern void rpf_crowds_begin_round(RpfCrowds *crowds, int64 rows);
 
-/* Append the rows that the crowds owe. If one has been replaced, the frontier covers its successor.
+/*
+ * Append the rows that the crowds owe. If one has been replaced, the frontier covers its successor.
  */
 extern void rpf_crowds_draw(RpfCrowds *crowds, RpfSieve sieve, RpfScannedRows *rows);
 

@@ -246,7 +246,8 @@ frontier_start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOr
 	}
 }
 
-/* Follow the best subtree that may hold a row within the limit to a leaf. False if there is none.
+/*
+ * Follow the best subtree that may hold a row within the limit to a leaf. False if there is none.
  */
 static bool
 descend(Frontier *frontier, double limit)
@@ -346,8 +347,10 @@ frontier_next(RpfFrontier *methods, float threshold, double limit, RpfTakenLeaf 
 			anticipate_leaves(frontier);
 			return true;
 		}
-		/* The best of a full choice ends a search. A floor says nothing of leaves yet to be
-		 * reached. */
+		/*
+		 * The best of a full choice ends a search. A floor says nothing of leaves yet to be
+		 * reached.
+		 */
 		if (frontier->order != RPF_BY_FLOOR && leaves->count > 0)
 			return false;
 	} while (descend(frontier, limit));

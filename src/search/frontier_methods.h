@@ -23,7 +23,8 @@ typedef struct RpfTakenLeaf
 	int tree;
 	double priority; /* which the threshold was applied to */
 
-	/* By priority, a scan appends none of a crowd's rows. It says where they are, and their score.
+	/*
+	 * By priority, a scan appends none of a crowd's rows. It says where they are, and their score.
 	 */
 	bool is_crowd;
 	RpfChain crowd;
@@ -63,7 +64,8 @@ struct RpfFrontier
 	/* Append the rows that sieves have left out. NULL if they never leave any out. */
 	void (*scan_again)(RpfFrontier *frontier, RpfScannedRows *rows);
 
-	/* A segment of a leaf that was taken has gone. The frontier then covers the leaf's successor.
+	/*
+	 * A segment of a leaf that was taken has gone. The frontier then covers the leaf's successor.
 	 */
 	void (*recover)(RpfFrontier *frontier, RpfStepNumber leaf, RpfLink missing);
 };

@@ -16,16 +16,14 @@
 #include "page/locks.h"
 #include "shape/fence.h"
 
-/* A subtree is too deep with more levels than the first for each doubling, and the second besides.
- */
+/* The levels that a subtree may have: so many for each doubling of its leaves, and a few more. */
 #define LEVELS_PER_DOUBLING 1.5
 #define SPARE_LEVELS 6
 
 /* A fence with no row beyond it yet serves the subtrees up to this far below it. */
 #define FENCE_REACH 8
 
-/* A crowd's fence stands this share of the way to the row, and so turns away about half of all
- * rows. */
+/* A crowd's fence stands this share of the way to the row. It turns away about half of all rows. */
 #define CROWD_CLEARANCE (1.0F / 64)
 
 /* This bounds the work of one insert. A larger subtree is left to VACUUM. */

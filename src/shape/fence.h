@@ -13,8 +13,10 @@ extern void rpf_fence_off_chain(RpfIndex *index, const RpfRoute *route);
 /* Whether a route would take its row into a crowd of other rows, and a fence could prevent that. */
 extern bool rpf_needs_fence(const RpfMeta *meta, const RpfRoute *route);
 
-/* Lead a point past such a crowd, unless the tree is being reshaped. The caller holds no lock on
- * it. */
+/*
+ * Lead a point past such a crowd, unless the tree is being reshaped. The caller holds no lock on
+ * it.
+ */
 extern void rpf_fence_off_crowd(RpfIndex *index, int tree, const float *point);
 
 #endif

@@ -40,7 +40,7 @@ my %layout = (
 	'format-1/texts_384' => 'false|1|700|0',
 	'format-1/grown_384' => 'false|1|0|640',
 	'format-1/large_2000' => 'false|1|509|71',
-	'format-2/settled_100' => 'true|2|1400|0',
+	'format-2/settled_100' => 'true|2|1380|0',
 	'format-2/settled_384' => 'true|1|900|0');
 
 # Recall at k = 10 and the default target, for 40 queries like the table's first
