@@ -15,8 +15,7 @@ from ..truth import Truth
 
 SETS = ("minilm", "fashion", "uniform")
 ROWS = 60_000
-QUERIES = {1: 1000, 10: 500, 100: 200, 1000: 100}  # by k
-FEWEST_QUERIES = 100
+QUERIES = {1: 1000, 10: 300, 100: 100, 1000: 50}  # by k
 
 
 @dataclass(frozen=True)
@@ -130,7 +129,7 @@ def _measure(lab: Lab, history: History) -> list[Point]:
         truth = Truth(data, is_live, depth=max(QUERIES))
         points += [
             {"metric": metric, "k": k}
-            | measure_point(table, truth, lab.budget(0.2, FEWEST_QUERIES, count), k=k)
+            | measure_point(table, truth, lab.budget(0, count, count), k=k)
             for k, count in QUERIES.items()
         ]
     return points
