@@ -53,18 +53,23 @@ BEGIN
     FROM shape;
 END $$;
 
-CREATE PROCEDURE backfill(routing text) LANGUAGE plpgsql AS $$
+CREATE PROCEDURE backfill(options text) LANGUAGE plpgsql AS $$
 BEGIN
     CALL make_items('clusters', 8, 0);
     INSERT INTO items SELECT generate_series(1, 10000), array_fill(0, '{8}');
-    CALL make_forest('leaf_size = 100, routing = ' || routing);
+    CALL make_forest(options);
     UPDATE items SET v = vec('clusters', 8, id);
     CALL find_truth('clusters', 8, queries => 50);
 END $$;
-CALL backfill('cuts');
+CALL backfill('leaf_size = 100, routing = cuts');
 VACUUM items;
 SELECT * FROM versus_fresh();
-CALL backfill('centres');
+CALL backfill('leaf_size = 100, routing = centres');
+VACUUM items;
+SELECT * FROM versus_fresh();
+
+-- Leaves this small have no centres, so inserts cannot keep the new rows out of the crowd.
+CALL backfill('leaf_size = 20, routing = cuts');
 VACUUM items;
 SELECT * FROM versus_fresh();
 

@@ -63,3 +63,24 @@ FROM unnest(ARRAY['copies', 'near-copies', 'placeholders', 'dead versions', 'bet
                   'line', 'drift', 'backfill']) WITH ORDINALITY AS kinds (kind, n),
      classes class
 WHERE type = 'real[]' ORDER BY n, op COLLATE "C";
+
+-- On a line, neighbours are far nearer than any centre is, and than a node's estimate can tell.
+CALL make_items('uniform', 4, 0);
+INSERT INTO items SELECT id, array_fill(uniform(1, id, 0), '{4}') FROM generate_series(1, 8000) id;
+TRUNCATE truth;
+INSERT INTO truth SELECT array_fill(uniform(1, id, 0), '{4}'), '<->', 'true' FROM generate_series(-300, -1) id;
+CALL answer_queries(10);
+CALL make_forest('routing = cuts');
+SELECT within(recall, 0.99, 1) FROM measure_recall(10);
+CALL make_forest('routing = centres, trees = 1, leaf_size = 100');
+SELECT within(recall, 0.99, 1) FROM measure_recall(10);
+
+-- A large LIMIT from the end of one of three short lines, which lie far apart.
+CALL make_items('uniform', 3, 0);
+INSERT INTO items SELECT id, moved(array_fill(100 * (id % 3), '{3}'), id / 3e5, '{1,0,0}')
+FROM generate_series(1, 30000) id;
+TRUNCATE truth;
+INSERT INTO truth VALUES ('{100,100,100}', '<->', 'true');
+CALL answer_queries(2000);
+CALL make_forest();
+SELECT within(recall, 0.99, 1) FROM measure_recall(2000);

@@ -50,8 +50,8 @@ static const float built_in_sigmas[RPF_LEVELS] = {0.2F,	 0.95F, 1.3F, 1.55F,
  * much of its use. With the cube root of that place in lieu of the eighth, a query that is harder
  * than the rows gets too few leaves: single words against definitions, or noise against images.
  *
- * Rule 1: a node's estimate of a key counts at the low end of its error. Among tight clusters that
- * error is thousands of times the limit.
+ * Rule 1: a node's estimate of a key counts at the low end of its error. On a line, or among
+ * tight clusters, that error is thousands of times the limit.
  *
  * Rule 2: the limit counts as no less than the best leaf's key. On a line or a plane, neighbours
  * are far nearer than any centre is, and may still lie in the next leaf.
