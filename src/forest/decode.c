@@ -40,9 +40,17 @@ rpf_encode_meta(const RpfMeta *meta, char *page)
 	rpf_v2_encode_meta(meta, page);
 }
 
+/* An exact search may decode every row, so rows take the shortest way. */
 const char *
 rpf_decode_record(const RpfMeta *meta, RpfRecord *record)
 {
+	const RpfV1Header *header = (const RpfV1Header *) record->stored.bytes;
+
+	if (header->tree < -RPF_LISTS || header->tree >= meta->trees)
+		return "record belongs to no tree";
+	record->tree = header->tree;
+	if (header->kind == RPF_V1_ROW)
+		return rpf_v1_decode_row(meta, record);
 	return rpf_v2_decode_record(meta, record);
 }
 

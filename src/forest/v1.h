@@ -221,7 +221,7 @@ StaticAssertDecl(sizeof(RpfV1Leaf) + sizeof(float) * RPF_MAX_SKETCH <= RPF_MAX_R
 static inline bool
 rpf_v1_is_length(float value)
 {
-	return value >= 0 && value <= 16 * RPF_MAX_NORM;
+	return value >= 0 && value <= (float) (16 * RPF_MAX_NORM);
 }
 
 /* What one row takes in a segment. */
@@ -250,7 +250,8 @@ rpf_v1_meta(const char *page)
 extern const char *rpf_v1_meta_problem(const char *page);
 extern void rpf_v1_decode_meta(const char *page, RpfMeta *meta);
 extern void rpf_v1_encode_meta(const RpfMeta *meta, char *page);
-extern const char *rpf_v1_decode_record(const RpfMeta *meta, RpfRecord *record);
+extern const char *rpf_v1_decode_row(const RpfMeta *meta, RpfRecord *record);
+extern const char *rpf_v1_decode_record(const RpfMeta *meta, RpfRecord *record); /* not a row */
 
 /* The checks of a segment that do not depend on how its entries are laid out. */
 extern const char *rpf_v1_segment_problem(const RpfMeta *meta, const RpfV1Segment *stored,

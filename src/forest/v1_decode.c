@@ -3,13 +3,17 @@
 
 #include "forest/v1.h"
 
-static const char *
-decode_row(const RpfMeta *meta, const RpfV1Row *stored, size_t size, RpfRow *row)
+const char *
+rpf_v1_decode_row(const RpfMeta *meta, RpfRecord *record)
 {
+	const RpfV1Row *stored = (const RpfV1Row *) record->stored.bytes;
+	size_t size = record->stored.size;
+	RpfRow *row = &record->row;
 	uint16 length = RPF_ROUND_TO_LANES(meta->dimensions);
 	int bits = stored->header.bits;
 	size_t code_size = rpf_code_size(length, bits);
 
+	record->kind = RPF_ROW;
 	row->kind = rpf_kind_in(stored->header.tree);
 	row->is_chunked = code_size > RPF_V1_MAX_INLINE_CODE;
 	if (size != sizeof(*stored) + (row->is_chunked ? sizeof(RpfLink) : code_size))
@@ -155,14 +159,8 @@ rpf_v1_decode_record(const RpfMeta *meta, RpfRecord *record)
 	const RpfV1Header *header = bytes;
 	size_t size = record->stored.size;
 
-	if (header->tree < -RPF_LISTS || header->tree >= meta->trees)
-		return "record belongs to no tree";
-	record->tree = header->tree;
 	switch (header->kind)
 	{
-		case RPF_V1_ROW:
-			record->kind = RPF_ROW;
-			return decode_row(meta, bytes, size, &record->row);
 		case RPF_V1_ROW_CHUNK:
 			record->kind = RPF_ROW_CHUNK;
 			return decode_chunk(bytes, size, &record->chunk);

@@ -167,10 +167,9 @@ rpf_v2_decode_record(const RpfMeta *meta, RpfRecord *record)
 	const void *bytes = record->stored.bytes;
 	const RpfV1Header *header = bytes;
 
-	if (header->kind <= RPF_V1_FRAME_CHUNK || header->tree >= meta->trees ||
-		!rpf_tree_has_centres(meta, header->tree) || header->kind == RPF_V1_LEAF)
+	if (header->kind <= RPF_V1_FRAME_CHUNK || !rpf_tree_has_centres(meta, header->tree) ||
+		header->kind == RPF_V1_LEAF)
 		return rpf_v1_decode_record(meta, record);
-	record->tree = header->tree;
 	switch (header->kind)
 	{
 		case RPF_V2_NODE:
