@@ -31,3 +31,25 @@ CALL make_forest();
 CALL find_truth('clusters', 300, queries => 100);
 SELECT reaches(0.99);
 SELECT * FROM recall_as_asked();
+
+-- A few rows are nearest to most queries: by inner product far from the origin, or by distance if
+-- the queries are far from the rows. Whether one of them lies in an unlikely leaf is up to the seed.
+CREATE FUNCTION shifted(v float8[]) RETURNS float8[] RETURN moved(v, 10, array_fill(1, '{24}'));
+CREATE FUNCTION try_nearest(opclass text, seed int, examples float8[] DEFAULT '{}') RETURNS text
+LANGUAGE plpgsql AS $$
+BEGIN
+    CALL make_forest('routing = centres, leaf_size = 20, recall = 0.9, seed = ' || seed, opclass);
+    PERFORM rpforest_tune('forest', examples) WHERE examples <> '{}';
+    RETURN reaches(0.9, '{1}');
+END $$;
+CALL make_items('uniform', 24, 5000);
+TRUNCATE truth;
+INSERT INTO truth SELECT shifted(v), '<->', 'true' FROM points('uniform', 24, -100, -1);
+CALL answer_queries(1);
+SELECT DISTINCT try_nearest('float4_l2_ops', seed, ARRAY(SELECT shifted(v) FROM points('uniform', 24, -300, -101)))
+FROM generate_series(17, 24) seed;
+CALL make_items('uniform', 24, 0);
+INSERT INTO items SELECT id, shifted(v) FROM points('uniform', 24, 1, 5000);
+UPDATE truth SET op = '<#>';
+CALL answer_queries(1);
+SELECT DISTINCT try_nearest('float4_ip_ops', seed) FROM generate_series(17, 24) seed;

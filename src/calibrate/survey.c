@@ -11,7 +11,7 @@
 #define DEEP_QUERIES 128
 
 /* With fewer, a band is left to the built-in thresholds. */
-#define LEAST_PAIRS (DEEP_QUERIES * RPF_BAND_NEIGHBOURS / 4)
+#define LEAST_QUERIES (DEEP_QUERIES / 4)
 
 /*
  * A row's copies are those whose squared distance is under an eighth of that within which a
@@ -226,19 +226,23 @@ rpf_survey_measure(RpfIndex *index, RpfSurvey *survey, int slice, int slices)
 	return count;
 }
 
-/* Raise a band's priorities to what one view requires. Returns false if too little was measured. */
+/*
+ * Raise a band's priorities to what so many of each query's neighbours require in one view. Returns
+ * false if too little was measured.
+ */
 static bool
-fit_view(const RpfSurvey *survey, int band, RpfView view, float priorities[RPF_LEVELS])
+fit_view(const RpfSurvey *survey, int band, RpfView view, int neighbours,
+		 float priorities[RPF_LEVELS])
 {
-	double *required = palloc(sizeof(double) * survey->queries * RPF_BAND_NEIGHBOURS);
+	double *required = palloc(sizeof(double) * survey->queries * neighbours);
 	float fitted[RPF_LEVELS];
 	int count = 0;
 
 	for (int query = 0; query < survey->queries; query++)
-		for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
+		for (int i = 0; i < neighbours; i++)
 			if (survey->required[band][view][query][i] >= 0)
 				required[count++] = survey->required[band][view][query][i];
-	if (count < LEAST_PAIRS)
+	if (count < LEAST_QUERIES * neighbours)
 		return false;
 	rpf_fit_band(required, count, fitted);
 	for (int level = 0; level < RPF_LEVELS; level++)
@@ -253,9 +257,14 @@ rpf_survey_finish(RpfIndex *index, const RpfSurvey *survey)
 
 	for (int band = 0; band < RPF_BANDS; band++)
 	{
-		if (!fit_view(survey, band, RPF_WITH_COPIES, calibration.priorities[band]))
+		float *priorities = calibration.priorities[band];
+
+		if (!fit_view(survey, band, RPF_WITH_COPIES, RPF_BAND_NEIGHBOURS, priorities))
 			break;
-		fit_view(survey, band, RPF_WITHOUT_COPIES, calibration.priorities[band]);
+		fit_view(survey, band, RPF_WITHOUT_COPIES, RPF_BAND_NEIGHBOURS, priorities);
+		if (rpf_fits_nearest_alone(index->meta.metric, survey->examples.count > 0, band))
+			for (RpfView view = 0; view < RPF_VIEWS; view++)
+				fit_view(survey, band, view, 1, priorities);
 		calibration.bands++;
 	}
 	rpf_store_calibration(index, &calibration, survey->turnover);

@@ -102,6 +102,17 @@ rpf_fit_band(double *required, int count, float priorities[RPF_LEVELS])
 	}
 }
 
+/*
+ * Rule 4: where a few rows can be nearest to most queries, fit the nearest alone too. One of those
+ * in an unlikely leaf is a tenth of the band, but all of a LIMIT 1. Images by inner product need
+ * this, and so do examples that lie far from the rows.
+ */
+bool
+rpf_fits_nearest_alone(RpfMetric metric, bool has_examples, int band)
+{
+	return band == 0 && (rpf_metric_is_product(metric) || has_examples);
+}
+
 /* Between two levels, by the logarithm of the missing rate. */
 static double
 at_recall(const float values[RPF_LEVELS], double recall)
@@ -138,7 +149,7 @@ rpf_has_many_strays(const RpfThresholdBasis *basis)
 }
 
 /*
- * Rule 4: a calibration lowers the built-in threshold by a fifth at most, which queries between
+ * Rule 5: a calibration lowers the built-in threshold by a fifth at most, which queries between
  * tight clusters need. That floor rises with the rows that it has not seen, to what unsettled
  * leaves take, and at once if there are strays. A drift needs both: its first rows lie in old
  * leaves, far from where a search looks.
@@ -156,7 +167,7 @@ floor_factor(const RpfThresholdBasis *basis)
 	return calibrated + (UNSETTLED_FACTOR - calibrated) * (double) basis->rows_added / unseen;
 }
 
-/* Rule 5: thresholds rise slowly with the rank. A LIMIT of 1,000 on images or text needs this. */
+/* Rule 6: thresholds rise slowly with the rank. A LIMIT of 1,000 on images or text needs this. */
 static double
 rank_factor(double rank, int band)
 {
@@ -164,7 +175,7 @@ rank_factor(double rank, int band)
 }
 
 /*
- * Rule 6: a round that goes through much of the index scans every leaf. A filter that is opposed to
+ * Rule 7: a round that goes through much of the index scans every leaf. A filter that is opposed to
  * the query keeps just the rows that are hardest to find, and by then the leaves cost less than the
  * rows passed over.
  */

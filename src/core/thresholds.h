@@ -5,6 +5,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "core/metric.h"
+
 /*
  * The number of the rule that gives a calibration its meaning. It is stored with it, and must
  * change with rpf_query_leaf_key(), rpf_leaf_priority(), rpf_bare_leaf_key(), the levels, the
@@ -61,6 +63,7 @@ typedef struct RpfCalibration
 
 /* Fit a band to the priorities at which known neighbours turned up. Reorders those. */
 extern void rpf_fit_band(double *required, int count, float priorities[RPF_LEVELS]);
+extern bool rpf_fits_nearest_alone(RpfMetric metric, bool has_examples, int band);
 
 /* What thresholds depend on, besides the request. */
 typedef struct RpfThresholdBasis
