@@ -244,7 +244,7 @@ fit_view(const RpfSurvey *survey, int band, RpfView view, int neighbours,
 				required[count++] = survey->required[band][view][query][i];
 	if (count < LEAST_QUERIES * neighbours)
 		return false;
-	rpf_fit_band(required, count, fitted);
+	rpf_fit_band(required, count, survey->examples.count > 0, fitted);
 	for (int level = 0; level < RPF_LEVELS; level++)
 		priorities[level] = Max(priorities[level], fitted[level]);
 	return true;

@@ -36,6 +36,7 @@ static const float built_in_sigmas[RPF_LEVELS] = {0.2F,	 0.95F, 1.3F, 1.55F,
 #define KEY_SIGMAS 2
 #define MOST_CROWDS_PASSED 32
 #define CLUMPING 3.0
+#define ROWS_MISS_SHARE (2.0 / 3)
 #define FLOOR_SHARE 0.8
 #define UNSEEN_SHARE 0.5 /* of the calibrated rows: with so many more, the floor is at its top */
 #define FEWEST_STRAYS 4
@@ -87,17 +88,20 @@ rpf_bare_leaf_key(double crossed, int trees)
 }
 
 /*
- * Rule 3: allow a standard error fewer misses than the level does. They come in clumps, from hard
- * queries, which multiplies the variance of their count. A few hundred examples need this most.
+ * Rule 3: allow a sample fewer misses than the level does. Examples need a standard error fewer.
+ * Misses come in clumps, from hard queries, which multiplies the variance of their count. Rows also
+ * need a third fewer, since real questions are harder than the texts that they are asked of.
  */
 void
-rpf_fit_band(double *required, int count, float priorities[RPF_LEVELS])
+rpf_fit_band(double *required, int count, bool has_examples, float priorities[RPF_LEVELS])
 {
 	for (int level = 0; level < RPF_LEVELS; level++)
 	{
 		double expected = (1 - rpf_level_recall[level]) * count;
 		double misses = fmax(0, expected - sqrt(CLUMPING * expected));
 
+		if (!has_examples)
+			misses = fmin(misses, ROWS_MISS_SHARE * expected);
 		priorities[level] = (float) rpf_select(required, count, count - 1 - (int) misses);
 	}
 }

@@ -62,7 +62,8 @@ typedef struct RpfCalibration
 } RpfCalibration;
 
 /* Fit a band to the priorities at which known neighbours turned up. Reorders those. */
-extern void rpf_fit_band(double *required, int count, float priorities[RPF_LEVELS]);
+extern void rpf_fit_band(double *required, int count, bool has_examples,
+						 float priorities[RPF_LEVELS]);
 extern bool rpf_fits_nearest_alone(RpfMetric metric, bool has_examples, int band);
 
 /* What thresholds depend on, besides the request. */

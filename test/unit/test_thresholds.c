@@ -29,7 +29,9 @@ usual_priority(RpfThresholdBasis basis)
 	return rpf_thresholds_for(&basis, 0.99, 10).priority;
 }
 
-TEST(fitted_thresholds_meet_their_recall_without_overshooting)
+/* Fresh pairs are to be missed at `share` of the rate that each recall allows. */
+static void
+check_fit(bool has_examples, double share)
 {
 	static const double recalls[] = {0.5, 0.7, 0.9, 0.93, 0.95, 0.99, 0.999};
 	RpfThresholdBasis basis = {.calibration = {.rows = ROWS, .bands = 1}};
@@ -37,11 +39,11 @@ TEST(fitted_thresholds_meet_their_recall_without_overshooting)
 
 	for (int pair = 0; pair < FITTED_PAIRS; pair++)
 		required[pair] = random_requirement();
-	rpf_fit_band(required, FITTED_PAIRS, basis.calibration.priorities[0]);
+	rpf_fit_band(required, FITTED_PAIRS, has_examples, basis.calibration.priorities[0]);
 	for (int r = 0; r < COUNT_OF(recalls); r++)
 	{
 		double threshold = rpf_thresholds_for(&basis, recalls[r], 10).priority;
-		double allowed = 1 - recalls[r];
+		double allowed = share * (1 - recalls[r]);
 		double chance = 3 * sqrt(allowed / FITTED_PAIRS);
 		double missed = 0;
 
@@ -50,6 +52,16 @@ TEST(fitted_thresholds_meet_their_recall_without_overshooting)
 		describe("recall %g", recalls[r]);
 		CHECK_BETWEEN(missed / FRESH_PAIRS, 0.7 * allowed - 1.5 * chance, allowed + chance);
 	}
+}
+
+TEST(thresholds_fitted_to_examples_meet_their_recall_without_overshooting)
+{
+	check_fit(true, 1);
+}
+
+TEST(thresholds_fitted_to_rows_leave_a_third_of_the_misses_for_harder_queries)
+{
+	check_fit(false, 2.0 / 3);
 }
 
 TEST(a_sample_too_small_for_the_recall_loses_no_pair)
@@ -65,7 +77,7 @@ TEST(a_sample_too_small_for_the_recall_loses_no_pair)
 			required[pair] = random_requirement();
 			highest = fmax(highest, required[pair]);
 		}
-		rpf_fit_band(required, pairs, levels);
+		rpf_fit_band(required, pairs, true, levels);
 		CHECK(levels[RPF_LEVELS - 1] == (float) highest);
 	}
 }
