@@ -88,6 +88,93 @@ ALTER OPERATOR FAMILY float8_ip_ops USING rpforest ADD
     FUNCTION 1 (double precision[]) rpforest_read_array(double precision[], internal),
     FUNCTION 2 (double precision[]) rpforest_ip_metric();
 
+-- The classes of the columns beside the vector. Strategies 1 to 5 are a B-tree's. The index knows
+-- these operators and never calls them, so the classes need no functions.
+
+CREATE OPERATOR FAMILY integer_ops USING rpforest;
+CREATE OPERATOR CLASS int2_ops DEFAULT FOR TYPE int2 USING rpforest FAMILY integer_ops AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+CREATE OPERATOR CLASS int4_ops DEFAULT FOR TYPE int4 USING rpforest FAMILY integer_ops AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+CREATE OPERATOR CLASS int8_ops DEFAULT FOR TYPE int8 USING rpforest FAMILY integer_ops AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+ALTER OPERATOR FAMILY integer_ops USING rpforest ADD
+    OPERATOR 1 < (int2, int4), OPERATOR 2 <= (int2, int4), OPERATOR 3 = (int2, int4),
+    OPERATOR 4 >= (int2, int4), OPERATOR 5 > (int2, int4),
+    OPERATOR 1 < (int2, int8), OPERATOR 2 <= (int2, int8), OPERATOR 3 = (int2, int8),
+    OPERATOR 4 >= (int2, int8), OPERATOR 5 > (int2, int8),
+    OPERATOR 1 < (int4, int2), OPERATOR 2 <= (int4, int2), OPERATOR 3 = (int4, int2),
+    OPERATOR 4 >= (int4, int2), OPERATOR 5 > (int4, int2),
+    OPERATOR 1 < (int4, int8), OPERATOR 2 <= (int4, int8), OPERATOR 3 = (int4, int8),
+    OPERATOR 4 >= (int4, int8), OPERATOR 5 > (int4, int8),
+    OPERATOR 1 < (int8, int2), OPERATOR 2 <= (int8, int2), OPERATOR 3 = (int8, int2),
+    OPERATOR 4 >= (int8, int2), OPERATOR 5 > (int8, int2),
+    OPERATOR 1 < (int8, int4), OPERATOR 2 <= (int8, int4), OPERATOR 3 = (int8, int4),
+    OPERATOR 4 >= (int8, int4), OPERATOR 5 > (int8, int4);
+
+CREATE OPERATOR FAMILY float_ops USING rpforest;
+CREATE OPERATOR CLASS float4_ops DEFAULT FOR TYPE float4 USING rpforest FAMILY float_ops AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+CREATE OPERATOR CLASS float8_ops DEFAULT FOR TYPE float8 USING rpforest FAMILY float_ops AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+ALTER OPERATOR FAMILY float_ops USING rpforest ADD
+    OPERATOR 1 < (float4, float8), OPERATOR 2 <= (float4, float8), OPERATOR 3 = (float4, float8),
+    OPERATOR 4 >= (float4, float8), OPERATOR 5 > (float4, float8),
+    OPERATOR 1 < (float8, float4), OPERATOR 2 <= (float8, float4), OPERATOR 3 = (float8, float4),
+    OPERATOR 4 >= (float8, float4), OPERATOR 5 > (float8, float4);
+
+CREATE OPERATOR FAMILY datetime_ops USING rpforest;
+CREATE OPERATOR CLASS date_ops DEFAULT FOR TYPE date USING rpforest FAMILY datetime_ops AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+CREATE OPERATOR CLASS timestamp_ops DEFAULT FOR TYPE timestamp USING rpforest FAMILY datetime_ops AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+CREATE OPERATOR CLASS timestamptz_ops DEFAULT FOR TYPE timestamptz USING rpforest FAMILY datetime_ops AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+ALTER OPERATOR FAMILY datetime_ops USING rpforest ADD
+    OPERATOR 1 < (date, timestamp), OPERATOR 2 <= (date, timestamp),
+    OPERATOR 3 = (date, timestamp), OPERATOR 4 >= (date, timestamp),
+    OPERATOR 5 > (date, timestamp),
+    OPERATOR 1 < (date, timestamptz), OPERATOR 2 <= (date, timestamptz),
+    OPERATOR 3 = (date, timestamptz), OPERATOR 4 >= (date, timestamptz),
+    OPERATOR 5 > (date, timestamptz),
+    OPERATOR 1 < (timestamp, date), OPERATOR 2 <= (timestamp, date),
+    OPERATOR 3 = (timestamp, date), OPERATOR 4 >= (timestamp, date),
+    OPERATOR 5 > (timestamp, date),
+    OPERATOR 1 < (timestamp, timestamptz), OPERATOR 2 <= (timestamp, timestamptz),
+    OPERATOR 3 = (timestamp, timestamptz), OPERATOR 4 >= (timestamp, timestamptz),
+    OPERATOR 5 > (timestamp, timestamptz),
+    OPERATOR 1 < (timestamptz, date), OPERATOR 2 <= (timestamptz, date),
+    OPERATOR 3 = (timestamptz, date), OPERATOR 4 >= (timestamptz, date),
+    OPERATOR 5 > (timestamptz, date),
+    OPERATOR 1 < (timestamptz, timestamp), OPERATOR 2 <= (timestamptz, timestamp),
+    OPERATOR 3 = (timestamptz, timestamp), OPERATOR 4 >= (timestamptz, timestamp),
+    OPERATOR 5 > (timestamptz, timestamp);
+
+CREATE OPERATOR CLASS bool_ops DEFAULT FOR TYPE boolean USING rpforest AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+CREATE OPERATOR CLASS uuid_ops DEFAULT FOR TYPE uuid USING rpforest AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+CREATE OPERATOR CLASS enum_ops DEFAULT FOR TYPE anyenum USING rpforest AS
+    OPERATOR 1 <, OPERATOR 2 <=, OPERATOR 3 =, OPERATOR 4 >=, OPERATOR 5 >;
+CREATE OPERATOR CLASS text_ops DEFAULT FOR TYPE text USING rpforest AS
+    OPERATOR 3 =;
+
+-- A class for anyarray would accept arrays of every type, so each type has its own.
+
+CREATE OPERATOR FAMILY array_ops USING rpforest;
+ALTER OPERATOR FAMILY array_ops USING rpforest ADD
+    OPERATOR 6 && (anyarray, anyarray), OPERATOR 7 @> (anyarray, anyarray);
+CREATE OPERATOR CLASS int2_array_ops DEFAULT FOR TYPE int2[] USING rpforest FAMILY array_ops AS
+    STORAGE int2[];
+CREATE OPERATOR CLASS int4_array_ops DEFAULT FOR TYPE int4[] USING rpforest FAMILY array_ops AS
+    STORAGE int4[];
+CREATE OPERATOR CLASS int8_array_ops DEFAULT FOR TYPE int8[] USING rpforest FAMILY array_ops AS
+    STORAGE int8[];
+CREATE OPERATOR CLASS text_array_ops DEFAULT FOR TYPE text[] USING rpforest FAMILY array_ops AS
+    STORAGE text[];
+CREATE OPERATOR CLASS varchar_array_ops DEFAULT FOR TYPE varchar[] USING rpforest FAMILY array_ops AS
+    STORAGE varchar[];
+
 -- A user's own queries. Arrays of the other number types are cast to this one without being asked.
 
 CREATE FUNCTION rpforest_accuracy(

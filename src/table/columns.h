@@ -15,6 +15,9 @@ extern int rpf_vector_column(Relation index);
 /* Raise an error unless the index has one vector, and its other columns fit. */
 extern void rpf_check_columns(Relation index);
 
+/* The same, from the operator classes of an index that cannot be opened yet. */
+extern void rpf_check_column_classes(const Oid *classes, int count);
+
 /* Where each column lies in a row's bytes. It lasts as long as the context that made it. */
 typedef struct RpfColumnLayout RpfColumnLayout;
 

@@ -1,6 +1,6 @@
 /*
  * A scan computes the metric itself, and never calls the operator. So it honours only an operator
- * that computes the same, and sorts as numbers do.
+ * that computes the same, and sorts as numbers do. The same goes for the operators of conditions.
  */
 #include "postgres.h"
 
@@ -20,7 +20,11 @@
 #include "utils/regproc.h"
 #include "utils/syscache.h"
 
+#include "table/columns.h"
+#include "table/comparisons.h"
 #include "table/opclass.h"
+
+StaticAssertDecl(RPF_STRATEGIES == RPF_CONTAINS, "the server must allow every strategy");
 
 static const char *const distance_functions[RPF_METRICS] = {
 	[RPF_METRIC_L2] = "rpforest_l2_distance",
@@ -28,8 +32,7 @@ static const char *const distance_functions[RPF_METRICS] = {
 	[RPF_METRIC_IP] = "rpforest_negative_inner_product"};
 
 /* For a class that does not name its metric. */
-static const RpfMetric strategy_metrics[RPF_STRATEGIES] = {RPF_METRIC_L2, RPF_METRIC_COSINE,
-														   RPF_METRIC_IP};
+static const RpfMetric strategy_metrics[] = {RPF_METRIC_L2, RPF_METRIC_COSINE, RPF_METRIC_IP};
 
 /*
  * This asks the catalog, and not index_getprocinfo(). A backend never refreshes what that knows of
@@ -38,8 +41,9 @@ static const RpfMetric strategy_metrics[RPF_STRATEGIES] = {RPF_METRIC_L2, RPF_ME
 void
 rpf_init_value_reader(RpfValueReader *reader, Relation index)
 {
-	Oid type = index->rd_opcintype[0];
-	Oid function = get_opfamily_proc(index->rd_opfamily[0], type, type, RPF_READ_FUNCTION);
+	int column = rpf_vector_column(index);
+	Oid type = index->rd_opcintype[column];
+	Oid function = get_opfamily_proc(index->rd_opfamily[column], type, type, RPF_READ_FUNCTION);
 
 	reader->has_function = OidIsValid(function);
 	if (reader->has_function)
@@ -156,7 +160,7 @@ operator_problem(const FormData_pg_amop *member, RpfMetric *metric)
 		return "is not declared FOR ORDER BY float_ops";
 	if (type != member->amoprighttype || (type != FLOAT4ARRAYOID && type != FLOAT8ARRAYOID))
 		return "is not on two real[] or two double precision[] values";
-	if (member->amopstrategy < 1 || member->amopstrategy > RPF_STRATEGIES)
+	if (member->amopstrategy < 1 || member->amopstrategy > (int) lengthof(strategy_metrics))
 		return "has an unknown strategy number";
 	if (!OidIsValid(metric_function) || !call_metric_function(metric_function, metric))
 		*metric = strategy_metrics[member->amopstrategy - 1];
@@ -168,9 +172,9 @@ operator_problem(const FormData_pg_amop *member, RpfMetric *metric)
 												: psprintf("strategy %d", member->amopstrategy));
 }
 
-/* Returns a sentence on what is wrong with a class, or NULL, and then its metric. */
+/* Returns a sentence on what is wrong with a vector's class, or NULL, and then its metric. */
 static const char *
-class_problem(Oid class, RpfMetric *metric)
+vector_class_problem(Oid class, RpfMetric *metric)
 {
 	Oid family = get_opclass_family(class);
 	Oid type = get_opclass_input_type(class);
@@ -199,11 +203,42 @@ class_problem(Oid class, RpfMetric *metric)
 	return problem;
 }
 
+/* The same for the class of a column beside the vector. */
+static const char *
+column_class_problem(Oid class)
+{
+	Datum family = ObjectIdGetDatum(get_opclass_family(class));
+	CatCList *functions = SearchSysCacheList1(AMPROCNUM, family);
+	CatCList *members = SearchSysCacheList1(AMOPSTRATEGY, family);
+	const char *problem = NULL;
+
+	for (int i = 0; i < members->n_members && problem == NULL; i++)
+	{
+		Form_pg_amop member = (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple);
+
+		if (member->amoppurpose != AMOP_SEARCH)
+			problem = psprintf("Operator %s is for ORDER BY, but type %s cannot be a vector.",
+							   format_operator(member->amopopr),
+							   format_type_be(get_opclass_input_type(class)));
+		else if (!rpf_is_known_comparison(member->amoplefttype, member->amoprighttype,
+										  member->amopstrategy, get_opcode(member->amopopr)))
+			problem = psprintf("Operator %s is not the built-in one that strategy %d stands for.",
+							   format_operator(member->amopopr), member->amopstrategy);
+	}
+	if (problem == NULL && functions->n_members > 0)
+		problem = "Only the class of a vector can have support functions.";
+	ReleaseSysCacheList(members);
+	ReleaseSysCacheList(functions);
+	return problem;
+}
+
 /* Returns false if the class is not valid and the level is below ERROR. */
 static bool
 check_class(Oid class, int level, RpfMetric *metric)
 {
-	const char *problem = class_problem(class, metric);
+	const char *problem = rpf_column_type(get_opclass_input_type(class)) != NULL
+							  ? column_class_problem(class)
+							  : vector_class_problem(class, metric);
 	HeapTuple tuple;
 
 	if (problem == NULL)
@@ -218,6 +253,14 @@ check_class(Oid class, int level, RpfMetric *metric)
 	return false;
 }
 
+void
+rpf_require_valid_class(Oid class)
+{
+	RpfMetric metric;
+
+	check_class(class, ERROR, &metric);
+}
+
 bool
 rpf_validate_class(Oid class)
 {
@@ -229,8 +272,9 @@ rpf_validate_class(Oid class)
 RpfMetric
 rpf_class_metric(Relation index)
 {
+	int column = rpf_vector_column(index);
 	RpfMetric metric = 0;
 
-	check_class(get_index_column_opclass(RelationGetRelid(index), 1), ERROR, &metric);
+	check_class(get_index_column_opclass(RelationGetRelid(index), column + 1), ERROR, &metric);
 	return metric;
 }

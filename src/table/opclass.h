@@ -7,6 +7,9 @@
  *
  * Extension version 1.0 had neither, and users' classes may have none. Their values are then read
  * as arrays, and strategies 1, 2 and 3 stand for the three metrics.
+ *
+ * The class of a column beside the vector has no functions. Its input type is one of those in
+ * table/column_types.h, and its operators are among those in table/comparisons.h.
  */
 #ifndef RPF_OPCLASS_H
 #define RPF_OPCLASS_H
@@ -15,7 +18,7 @@
 
 #include "table/vector.h"
 
-#define RPF_STRATEGIES 3
+#define RPF_STRATEGIES 7
 
 #define RPF_READ_FUNCTION 1
 #define RPF_METRIC_FUNCTION 2
@@ -37,8 +40,11 @@ extern const RpfFault *rpf_read_value(RpfValueReader *reader, Datum value, RpfVe
 extern const RpfFault *rpf_read_sound_value(RpfValueReader *reader, Datum value, int dimensions,
 											RpfVector *vector);
 
-/* Raises an error if the index's class is not valid. */
+/* Raises an error if the class of the index's vector is not valid. */
 extern RpfMetric rpf_class_metric(Relation index);
+
+/* Raise an error unless the index would honour a class. */
+extern void rpf_require_valid_class(Oid class);
 
 /* amvalidate: reports what the index would not honour, at level INFO. */
 extern bool rpf_validate_class(Oid class);
