@@ -1,4 +1,4 @@
-/* What table/columns.c and table/conditions.c know of a layout. */
+/* Where the columns lie in a row's bytes: the key's hash first, then the fields in their order. */
 #ifndef RPF_COLUMN_LAYOUT_H
 #define RPF_COLUMN_LAYOUT_H
 
@@ -21,5 +21,8 @@ struct RpfColumnLayout
 	int bytes;
 	RpfColumn columns[FLEXIBLE_ARRAY_MEMBER];
 };
+
+/* From the input types of the columns' classes. It leaves the collations unset. */
+extern struct RpfColumnLayout *rpf_lay_out(const Oid *types, int count, int vector);
 
 #endif
