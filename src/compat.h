@@ -2,6 +2,8 @@
 #ifndef RPF_COMPAT_H
 #define RPF_COMPAT_H
 
+#include "access/stratnum.h"
+#include "nodes/pathnodes.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "utils/rel.h"
@@ -31,16 +33,45 @@
 #endif
 
 #if PG_VERSION_NUM >= 180000
+#include "optimizer/paths.h"
+#define rpf_is_descending(pathkey) ((pathkey)->pk_cmptype == COMPARE_GT)
+#define rpf_set_ascending(pathkey) ((pathkey)->pk_cmptype = COMPARE_LT)
 #define rpf_vacuum_delay_point() vacuum_delay_point(false)
 /* Disabled nodes are counted before costs are compared, and a disabled scan and sort make two. */
 #define rpf_disable_path(path) ((path)->disabled_nodes = 3)
 #define rpf_count_search(scan)                                                                     \
 	((scan)->instrument ? (void) (scan)->instrument->nsearches++ : (void) 0)
 #else
+#define rpf_is_descending(pathkey) ((pathkey)->pk_strategy == BTGreaterStrategyNumber)
+#define rpf_set_ascending(pathkey) ((pathkey)->pk_strategy = BTLessStrategyNumber)
 #define rpf_vacuum_delay_point() vacuum_delay_point()
 #define rpf_disable_path(path) ((void) 0)
 #define rpf_count_search(scan) ((void) 0)
 #endif
+
+/*
+ * Whether the server leaves some index conditions out of an ordered path: before 17, = ANY on any
+ * column but the first, and before 16, a boolean column by itself.
+ */
+#define RPF_SERVER_LEAVES_OUT_CONDITIONS (PG_VERSION_NUM < 170000)
+
+/* The members of an equivalence class, with at least those for this relation if it is a child. */
+static inline List *
+rpf_equivalence_members(EquivalenceClass *class, Relids relids)
+{
+#if PG_VERSION_NUM >= 180000
+	EquivalenceMemberIterator iterator;
+	EquivalenceMember *member;
+	List *members = NIL;
+
+	setup_eclass_member_iterator(&iterator, class, relids);
+	while ((member = eclass_member_iterator_next(&iterator)) != NULL)
+		members = lappend(members, member);
+	return members;
+#else
+	return class->ec_members;
+#endif
+}
 
 /* Add from one to `most` pages of zeros, and pin them. Returns how many. */
 static inline uint32

@@ -13,6 +13,9 @@ typedef struct RpfCutoff
 	bool keeps_nans; /* NaN is above every number, so it passes a floor on a similarity */
 } RpfCutoff;
 
+/* For the planner: whether a condition will end a scan in this order, as far as can be told yet. */
+extern bool rpf_is_cutoff(Expr *condition, const OpExpr *order);
+
 /* NULL if there are none. They last as long as the current context. */
 extern RpfCutoffs *rpf_find_cutoffs(IndexScanState *node);
 
