@@ -108,6 +108,16 @@ may_show_hidden_rows(const PlannerInfo *root, const IndexOptInfo *index)
 }
 
 /*
+ * The server tries min(x) as ORDER BY x LIMIT 1, in a copy of the query's state that still lists
+ * the aggregates. The user asked for no approximation there.
+ */
+static bool
+stands_for_aggregate(const PlannerInfo *root)
+{
+	return root->agginfos != NIL && !root->parse->hasAggs;
+}
+
+/*
  * The first search is start-up cost. Deep in a scan most rows' bounds overlap, so each row costs a
  * distance as well. That also makes a whole scan dearer than a sort, which must win there: only a
  * sort is sure to keep the order to the very end.
@@ -124,8 +134,12 @@ rpf_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 		clauselist_selectivity(root, index->indpred, (int) index->rel->relid, JOIN_INNER, NULL);
 	*correlation = 0;
 	*pages = index->pages;
-	/* A user can set costs that outweigh any of ours, but a scan without an order never runs. */
-	if (may_show_hidden_rows(root, index))
+	/*
+	 * A user can set costs that outweigh any of ours, but a scan without an order never runs. One
+	 * with parameters would be the inner side of a join, which has no use for its order.
+	 */
+	if (may_show_hidden_rows(root, index) || stands_for_aggregate(root) ||
+		path->path.param_info != NULL)
 		path->indexorderbys = path->indexorderbycols = path->path.pathkeys = NIL;
 	if (list_length(path->indexorderbys) != 1)
 	{
