@@ -20,11 +20,12 @@ class Method:
     def with_options(self, options: str) -> "Method":
         return replace(self, name=f"{self.name} ({options})", options=options) if options else self
 
-    def definition(self, data: Dataset) -> str:
+    def definition(self, data: Dataset, columns: str = "{v}") -> str:
         """What follows the table's name in CREATE INDEX."""
         element = "float4" if self.column_type == "real[]" else self.column_type
         options = self.options.format(lists=max(10, len(data.base) // 1000))
-        using = f"USING {self.access_method} (v {element}_{data.metric}_ops)"
+        vector = f"v {element}_{data.metric}_ops"
+        using = f"USING {self.access_method} ({columns.format(v=vector)})"
         return f"{using} WITH ({options})" if options else using
 
     def steps(self, k: int) -> list[float]:

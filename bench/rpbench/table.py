@@ -18,7 +18,7 @@ _numbers = count(1)
 
 
 class Table:
-    """Holds (id, further integer columns, v). `rows` limits the first load; append() adds more."""
+    """Holds (id, further columns, v). `rows` limits the first load; append() adds more."""
 
     def __init__(
         self,
@@ -41,9 +41,11 @@ class Table:
             else f"{method.column_type}({dimensions})"
         )
         plain = "STORAGE PLAIN" if dimensions <= WIDEST_PLAIN else "STORAGE EXTERNAL"
-        integers = ", ".join(f"{column} int" for column in self.columns)
+        scalars = ", ".join(
+            f"{name} {binary_copy.sql_type(values)}" for name, values in self.columns.items()
+        )
         storage = plain if method.plain_storage else ""
-        server.run(f"CREATE TABLE {self.name} ({integers}, v {vector} {storage})")
+        server.run(f"CREATE TABLE {self.name} ({scalars}, v {vector} {storage})")
         self.append(slice(rows))
 
         # Stored plain, a query needs no detoasting, as if it were a parameter.
@@ -56,12 +58,12 @@ class Table:
         self._copy(self.queries, {"id": np.arange(len(queries))}, queries)
         self._vacuum(self.queries, ["id"])
 
-    def _copy(self, table: str, integers: Mapping[str, Array], vectors: Array) -> None:
+    def _copy(self, table: str, columns: Mapping[str, Array], vectors: Array) -> None:
         with self.server.connection.cursor().copy(
             f"COPY {table} FROM STDIN (FORMAT binary)".encode()
         ) as copy:
             for chunk in binary_copy.encode(
-                list(integers.values()), vectors, self.method.column_type
+                list(columns.values()), vectors, self.method.column_type
             ):
                 copy.write(chunk)
 
@@ -77,12 +79,15 @@ class Table:
         if vacuum:
             self._vacuum(self.name, self.columns)
 
-    def build(self, options: str = "", processes: int = CORES) -> float:
-        """Make the index, in place of any earlier one, and return the seconds that it took."""
+    def build(self, options: str = "", processes: int = CORES, columns: str = "{v}") -> float:
+        """Make the index, in place of any earlier one, and return the seconds that it took.
+
+        In `columns`, {v} stands for the vector with its operator class.
+        """
         self.drop_index()
         # Otherwise pgvector gets workers by heap size, in which TOASTed vectors have no part.
         self.server.run(f"ALTER TABLE {self.name} SET (parallel_workers = {processes - 1})")
-        definition = self.method.with_options(options).definition(self.data)
+        definition = self.method.with_options(options).definition(self.data, columns)
         with self.server.settings(self.method.settings):
             return self.server.seconds(f"CREATE INDEX {self.index} ON {self.name} {definition}")
 
@@ -109,9 +114,16 @@ class Table:
     def distance(self, query: str) -> str:
         return f"t.v {OPERATORS[self.data.metric]} {query}"
 
-    def nearest(self, query: str, k: int, where: str = "true") -> str:
-        order = self.distance(query)
-        return f"SELECT t.id FROM {self.name} t WHERE {where} ORDER BY {order} LIMIT {k}"
+    def nearest(self, query: str, k: int | None, where: str = "true") -> str:
+        return self.ordered(self.distance(query), k, where)
+
+    def sorted_nearest(self, query: str, k: int, where: str = "true") -> str:
+        """The same order, in a form that no index can serve."""
+        return self.ordered(f"({self.distance(query)}) + 0", k, where)
+
+    def ordered(self, order: str, limit: int | str | None, where: str = "true") -> str:
+        statement = f"SELECT t.id FROM {self.name} t WHERE {where} ORDER BY {order}"
+        return statement if limit is None else f"{statement} LIMIT {limit}"
 
     def query_by_id(self, query_id: object) -> str:
         return f"(SELECT v FROM {self.queries} WHERE id = {query_id})"
