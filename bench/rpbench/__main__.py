@@ -9,8 +9,10 @@ from . import datasets, prepare, report
 from .experiments import (
     churn,
     compare,
+    cutoffs,
     filters,
     grow,
+    kept,
     paper,
     parameters,
     profile,
@@ -28,7 +30,7 @@ NEEDS_CLUSTER = 3  # the exit status on which bench/run starts one
 EXPERIMENTS = {
     module.__name__.rpartition(".")[2]: module
     for module in (
-        *(compare, profile, recall, untidy, filters, parameters, tenants),
+        *(compare, profile, recall, untidy, tenants, kept, filters, cutoffs, parameters),
         *(churn, grow, scale, paper),
     )
 }

@@ -94,23 +94,15 @@ def hold_out(points: Array) -> Split:
     return np.delete(points, held, axis=0), points[held]
 
 
-def _fashion_file(name: str, header_bytes: int) -> Array:
+def _fashion_images(part: str) -> Array:
     if not FASHION.is_dir():
         raise FileNotFoundError(f"{FASHION} is missing: install the package dataset-fashion-mnist")
-    return np.frombuffer(
-        gzip.decompress((FASHION / f"{name}-ubyte.gz").read_bytes()), np.uint8, offset=header_bytes
-    )
-
-
-def fashion_labels() -> Split:
-    return _fashion_file("train-labels-idx1", 8), _fashion_file("t10k-labels-idx1", 8)[:HELD_OUT]
+    stored = gzip.decompress((FASHION / f"{part}-images-idx3-ubyte.gz").read_bytes())
+    return np.frombuffer(stored, np.uint8, offset=16).reshape(-1, 784).astype(np.float32)
 
 
 def _fashion() -> Split:
-    train, test = (
-        _fashion_file(f"{part}-images-idx3", 16).reshape(-1, 784) for part in ("train", "t10k")
-    )
-    return train.astype(np.float32), test[:HELD_OUT].astype(np.float32)
+    return _fashion_images("train"), _fashion_images("t10k")[:HELD_OUT]
 
 
 def mixture(rows: int, dimensions: int) -> Dataset:

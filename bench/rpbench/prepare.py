@@ -1,7 +1,7 @@
 """Fill the cache ahead of a timed run: data sets, ground truth and FAISS indexes."""
 
-from . import datasets, floors
-from .experiments import compare, filters, paper, recall, scale
+from . import datasets, documents, floors
+from .experiments import compare, cutoffs, kept, paper, recall, scale, tenants
 from .lab import Choices
 from .truth import Truth
 
@@ -23,10 +23,15 @@ def run(choices: Choices) -> None:
             print(f"preparing {spec}", flush=True)
             Truth(datasets.load(spec, choices.quick))
     print("preparing the filters and the graph", flush=True)
-    fashion = datasets.load("fashion", choices.quick)
-    for kept in filters.FILTERS:
-        kept.truth(fashion)
-    paper.graph_truth(fashion)
+    for spec in kept.SETS:
+        docs = documents.load(spec, choices.quick)
+        for each in documents.filters(docs.columns):
+            kept.truth_of(docs, each)
+        tenants.prepare(docs)
+    for spec in cutoffs.SETS:
+        cutoffs.radius_truth(datasets.load(spec, choices.quick))
+        cutoffs.join_truth(datasets.load(spec, choices.quick))
+    paper.graph_truth(datasets.load("fashion", choices.quick))
     print("preparing the large builds", flush=True)
     for spec in scale.SETS:
         for data in scale.growth_steps(datasets.load(spec, choices.quick)):

@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,18 @@ class Budget:
     fewest: int
     most: int = 1000
 
+    def queries(self, ms: float) -> int:
+        """How many to run, if each takes this long."""
+        return min(self.most, max(self.fewest, int(self.seconds * 1000 / ms)))
+
+
+@dataclass(frozen=True)
+class Contender:
+    """`statement` runs a given number of queries, and has the columns of for_each_query()."""
+
+    statement: Callable[[int], str]
+    settings: Settings = field(default_factory=dict)
+
 
 def for_each_query(table: Table, subquery: str, count: int) -> str:
     """A statement that gives, for each query q, the subquery's rows and the time so far."""
@@ -43,11 +55,32 @@ def best_time(table: Table, subquery: str, budget: Budget) -> tuple[list[Any], f
     _, pilot_ms = run_queries(
         table.server, for_each_query(table, subquery, min(PILOT, budget.fewest))
     )
-    count = min(budget.most, max(budget.fewest, int(budget.seconds * 1000 / pilot_ms)))
-    statement = for_each_query(table, subquery, count)
+    statement = for_each_query(table, subquery, budget.queries(pilot_ms))
     answers, ms = run_queries(table.server, statement)
     passes = min(PASSES, int(budget.seconds * 1000 / (ms * len(answers))))
     return answers, min([ms, *(run_queries(table.server, statement)[1] for _ in range(passes - 1))])
+
+
+def time_in_turns(
+    server: Server, contenders: Sequence[Contender], budget: Budget
+) -> list[tuple[list[Any], float]]:
+    """Each one's answers to the same queries, and its median milliseconds over the turns."""
+
+    def turn(queries: int) -> list[tuple[list[Any], float]]:
+        results = []
+        for contender in contenders:
+            with server.settings(contender.settings):
+                results.append(run_queries(server, contender.statement(queries)))
+        return results
+
+    slowest_ms = max(ms for _, ms in turn(min(PILOT, budget.fewest)))
+    queries = budget.queries(slowest_ms)
+    far_over_budget = queries * slowest_ms > TURNS * budget.seconds * 1000
+    turns = [turn(queries) for _ in range(1 if far_over_budget else TURNS)]
+    return [
+        (passes[0][0], statistics.median(ms for _, ms in passes))
+        for passes in zip(*turns, strict=True)
+    ]
 
 
 def summarise(truth: Truth, answers: list[Any], k: int) -> Point:

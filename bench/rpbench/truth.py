@@ -88,3 +88,23 @@ class Truth:
             found = distances(self.data.base[ids], query, self.data.metric)
             hits.append(np.count_nonzero(found <= limit + TIE * abs(limit)))
         return np.array(hits) / k
+
+    def recall_within(self, answers: Sequence[Sequence[int]], radii: Array) -> float:
+        """The share found, of all rows inside the first queries' radii; 1 if there are none.
+
+        A row that rounding could put on either side counts neither for nor against.
+        """
+        found = wanted = 0
+        for answer, query, nearest, radius in zip(
+            answers, self.data.queries, self.nearest, radii, strict=False
+        ):
+            margin = TIE * max(1, abs(radius))
+            if nearest[-1] < radius - margin and len(nearest) < self.rows:
+                raise ValueError("the truth is not deep enough for this radius")
+            ids = np.unique(np.array(answer, np.int64))
+            reached = distances(self.data.base[ids], query, self.data.metric)
+            if (reached > radius + margin).any():
+                raise ValueError("an answer holds a row that is outside the radius")
+            found += int(np.count_nonzero(reached < radius - margin))
+            wanted += int(np.count_nonzero(nearest < radius - margin))
+        return found / wanted if wanted else 1.0

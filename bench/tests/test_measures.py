@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from rpbench import cache, curves, datasets, generated, truth
+from rpbench.experiments import cutoffs
+from rpbench.search import Budget
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +44,33 @@ def test_a_row_that_the_filter_excludes_is_an_error():
     kept = truth.Truth(datasets.Dataset(line(1, 2), line(0)), np.array([False, True]))
     with pytest.raises(ValueError, match="excludes"):
         kept.recalls([[0]], 1)
+
+
+@pytest.mark.parametrize(
+    ("answers", "recall"),
+    [([[0, 1, 2], [4]], 1), ([[0, 1, 2, 3], [4]], 1), ([[0, 0, 3], [4]], 0.5), ([[], []], 0)],
+)
+def test_recall_within_a_radius_pools_the_rows_and_ignores_the_boundary(answers, recall):
+    data = datasets.Dataset(line(1, 2, -2, 3, 10), line(0, 10))
+    assert truth.Truth(data).recall_within(answers, np.array([3, 1])) == recall
+
+
+def test_a_row_outside_the_radius_or_beyond_the_truth_is_an_error():
+    data = datasets.Dataset(line(1, 2, 3), line(0))
+    with pytest.raises(ValueError, match="outside"):
+        truth.Truth(data).recall_within([[2]], np.array([2.5]))
+    with pytest.raises(ValueError, match="deep"):
+        truth.Truth(data, depth=1).recall_within([[0]], np.array([2.5]))
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2])
+def test_a_radius_holds_the_rows_asked_for(rows):
+    nearest = np.array([[1, 2, 4], [-5, -3, -1]])
+    assert list((nearest < cutoffs.radii(nearest, rows)[:, None]).sum(axis=1)) == [rows, rows]
+
+
+def test_a_budget_fits_its_seconds_within_its_bounds():
+    assert [Budget(1, 5, 100).queries(ms) for ms in (1, 20, 1000)] == [100, 50, 5]
 
 
 def test_time_is_interpolated_and_never_extrapolated():

@@ -1,6 +1,6 @@
-"""The report's medians over runs, and its account of the hardware."""
+"""The report's medians over runs, its ratios, and its account of the hardware."""
 
-from rpbench.report import hardware_table
+from rpbench.report import filtering, hardware_table
 from rpbench.report.comparison import ratios
 from rpbench.results import Results
 
@@ -34,3 +34,35 @@ def test_each_of_several_machines_names_what_it_measured(tmp_path):
         "| first | `compare` on GloVe |",
         "| second | `churn`. `compare` on Fashion-MNIST, cosine |",
     ]
+
+
+def last_row(results, region):
+    return filtering.regions(results)[region].splitlines()[-1]
+
+
+def test_the_planner_is_judged_by_its_worst_choice(tmp_path):
+    times = {"forest": 2, "btree": 5, "sequential": 9}
+    cells = [
+        {"kept": 0.5, "k": 1, "chosen": "forest", "ms": times},
+        {"kept": 0.01, "k": 10, "chosen": "btree", "ms": times},
+    ]
+    Results(tmp_path).save(("filters", "glove", "planner"), cells, {})
+    assert last_row(Results(tmp_path), "planner") == (
+        "| GloVe | `(v)` | 1 of 2 | 2.5x | 1%, LIMIT 10: btree and sort for forest |"
+    )
+
+
+def test_a_peer_that_falls_short_gives_a_lower_bound(tmp_path):
+    results, key = Results(tmp_path), ("kept", "texts", "opposed", "lang", "0.1")
+    ours = {"knob": 0.99, "recall": 0.99, "standard_error": 0, "filled": 1, "ms": 2}
+    results.save((*key, "rpforest"), [ours | {"unfiltered_ms": 0.5}], {})
+    results.save((*key, "hnsw"), [{"recall": 0.9, "ms": 10}, {"recall": 0.95, "ms": 40}], {})
+    assert last_row(results, "kept-opposed") == (
+        "| 10% | `lang` | 0.990 | 100% | 2 | 4.0x | only 0.950 in 40 ms | over 20.0x |"
+    )
+
+
+def test_a_scan_is_charged_for_its_peak_beyond_work_mem():
+    scan = {"work_mem_kb": 1, "rows": 100, "bytes": [10, 1524, 20], "limited_bytes": [1100]}
+    assert filtering.excess_for_each_row(scan) == 5
+    assert filtering.excess_for_each_row(scan | {"work_mem_kb": 2}) == 0

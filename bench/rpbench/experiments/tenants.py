@@ -1,82 +1,211 @@
-"""A thousand tenants of skewed sizes, with prepared statements and row-level security."""
+"""An index with a key: each tenant under row-level security, beside a table of its own."""
 
-import time
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import documents, plans
 from ..cache import Array
+from ..curves import Point
+from ..documents import EMPTY_TENANT, FIRST_OTHER_TENANT, SOURCE_TENANT, Documents
 from ..lab import Lab
-from ..search import summarise
-from ..server import connect
-from ..table import Table
+from ..prepared import GENERIC, Prepared
+from ..search import Contender, for_each_query, measure_point, summarise, time_in_turns
+from ..table import FORCE_INDEX, Table
 from ..truth import Truth
 
-PARTS = ("btree", "forest", "forest-custom", "partial-custom")
-TENANTS = 1000
-MEASURED = (1, 10, 100, 1000)  # by rank of size
-WITH_OWN_FOREST = 10
-QUERIES = 50
+PARTS = ("indexes", "sizes", "several", "btree", "inserted")
+SETS = ("texts",)
+TINY_TENANT_ROWS = 10
+INSERTED_SIZES = (100, 10_000, 100_000)
+# This role may read every table, but only the rows that a policy allows.
+APPLICATION = {"role": "pg_read_all_data", **GENERIC}
 
 
-def assign_tenants(rows: int) -> Array:
-    """Zipf's law: the n-th tenant has 1/n as many rows as the first. Each has one at least."""
-    weights = 1 / np.arange(1, TENANTS + 1)
-    random = np.random.default_rng(0)
-    drawn = random.choice(TENANTS, rows - TENANTS, p=weights / weights.sum())
-    return random.permutation(np.concatenate([np.arange(TENANTS), drawn])) + 1
+class Case(NamedTuple):
+    tenant: int
+    manual_queries: bool = False
+
+    @property
+    def name(self) -> str:
+        if self.tenant != SOURCE_TENANT:
+            return "by lot" if self.tenant != EMPTY_TENANT else "empty"
+        return f"one source, asked {'its own kind' if self.manual_queries else 'all kinds'}"
+
+
+def cases(rows: int) -> list[Case]:
+    return [
+        *map(Case, (EMPTY_TENANT, *documents.tenant_sizes(rows), SOURCE_TENANT)),
+        Case(SOURCE_TENANT, manual_queries=True),
+    ]
+
+
+def groups(rows: int) -> list[list[int]]:
+    """Tenants to ask for at once: small ones, large ones, and many of middling size."""
+    sizes = documents.tenant_sizes(rows)
+    return [sizes[:3], sizes[-3:], [FIRST_OTHER_TENANT + rank for rank in range(10, 30)]]
+
+
+def truth_of(docs: Documents, tenants: list[int], manual_queries: bool = False) -> Truth:
+    return Truth(docs.asked(manual_queries), np.isin(docs.columns["tenant"], tenants))
+
+
+def prepare(docs: Documents) -> None:
+    rows = len(docs.data.base)
+    Truth(docs.data)
+    for case in cases(rows):
+        if case.tenant != EMPTY_TENANT:
+            truth_of(docs, [case.tenant], case.manual_queries)
+    for tenants in groups(rows):
+        truth_of(docs, tenants)
 
 
 def run(lab: Lab) -> None:
-    server = lab.server
-    with lab.stage("tenants"):
-        data = lab.load("glove").head(queries=QUERIES)
-        tenants = assign_tenants(len(data.base))
-        truths = {tenant: Truth(data, tenants == tenant) for tenant in MEASURED}
-        table = Table(server, data, columns={"tenant": tenants})
-        server.run(
-            f"""CREATE INDEX ON {table.name} (tenant);
-                CREATE ROLE application;
-                GRANT SELECT ON {table.name}, {table.queries} TO application;
-                ALTER TABLE {table.name} ENABLE ROW LEVEL SECURITY;
+    for spec in lab.sets(SETS):
+        with lab.stage("tenants", spec):
+            _run_parts(lab, spec)
+
+
+def _run_parts(lab: Lab, spec: str) -> None:
+    docs = documents.load(spec, lab.quick)
+    table = Table(lab.server, docs.data, columns=docs.columns)
+    tiny_tenants = len(docs.data.base) // TINY_TENANT_ROWS
+    keyed = "tenant, {v}"
+    if lab.wants("indexes"):
+        for name, columns in (("none", "{v}"), ("tiny", f"(id % {tiny_tenants}), {{v}}")):
+            lab.measure(("tenants", spec, "indexes", name), measure_index, lab, table, columns)
+        lab.measure(("tenants", spec, "indexes", "skewed"), measure_index, lab, table, keyed)
+    else:
+        table.build(columns=keyed)
+    service = Service(lab, docs, table)
+    for part, function in (
+        ("sizes", service.sizes),
+        ("several", service.several),
+        ("btree", service.btree),
+        ("inserted", service.inserted),
+    ):
+        if lab.wants(part):
+            lab.measure(("tenants", spec, part), function)
+
+
+def measure_index(lab: Lab, table: Table, columns: str) -> dict[str, Any]:
+    """The build, and a query with no condition."""
+    seconds = table.build(columns=columns)
+    table.warm()
+    return {
+        "rows": len(table.data.base),
+        "seconds": seconds,
+        "bytes": table.index_bytes(),
+        "query": measure_point(table, Truth(table.data), lab.budget(1, 20)),
+    }
+
+
+class Service:
+    """The table that the tenants share, and the tables that they could have had instead."""
+
+    def __init__(self, lab: Lab, docs: Documents, table: Table) -> None:
+        self.lab, self.server, self.docs, self.table = lab, lab.server, docs, table
+        self.rows = len(docs.data.base)
+        self.own_tables: dict[int, Table] = {}
+        self.server.run(
+            f"""ALTER TABLE {table.name} ENABLE ROW LEVEL SECURITY;
                 CREATE POLICY own_rows ON {table.name}
                     USING (tenant = current_setting('app.tenant')::int)"""
         )
+        table.warm()
 
-        def measure(recipe: str) -> None:
-            if lab.wants(recipe):
-                lab.measure(("tenants", recipe), _serve, table, truths, recipe)
+    def _own_table(self, tenant: int) -> Table:
+        if tenant not in self.own_tables:
+            keep: Array = self.docs.columns["tenant"] == tenant
+            columns = {name: values[keep] for name, values in self.table.columns.items()}
+            data = replace(self.docs.data, base=self.docs.data.base[keep])
+            own = self.own_tables[tenant] = Table(self.server, data, columns=columns)
+            own.build()
+            own.warm()
+        return self.own_tables[tenant]
 
-        measure("btree")
-        table.build()
-        measure("forest")
-        measure("forest-custom")
-        table.drop_index()
-        for tenant in range(1, WITH_OWN_FOREST + 1):
-            server.run(f"CREATE INDEX ON {table.name} USING rpforest (v) WHERE tenant = {tenant}")
-        measure("partial-custom")
+    def _point(self, case: Case, answers: list[Any], ms: float) -> Point:
+        if case.tenant != EMPTY_TENANT:
+            truth = truth_of(self.docs, [case.tenant], case.manual_queries)
+            return {**summarise(truth, answers, 10), "ms": ms}
+        if any(answers):
+            raise ValueError("a tenant that has no rows was given some")
+        return {"ms": ms}
 
+    def _time(self, case: Case, key: int, searches: dict[str, Prepared]) -> dict[str, Any]:
+        """Time the searches in turns, for the tenant whose rows are stored under `key`."""
+        for search in searches.values():
+            search.table.set_queries(self.docs.asked(case.manual_queries).queries)
+        with self.server.settings({**APPLICATION, "app.tenant": key}):
+            contenders = [Contender(search.for_each_query) for search in searches.values()]
+            timed = time_in_turns(self.server, contenders, self.lab.budget(0.4, 5))
+            points = {
+                name: self._point(case, *result)
+                | {"buffers": search.buffers(), "plan": self._plan(search)}
+                for (name, search), result in zip(searches.items(), timed, strict=True)
+            }
+        rows = int(np.count_nonzero(self.docs.columns["tenant"] == case.tenant))
+        return {"tenant": case.name, "rows": rows, **points}
 
-def _serve(table: Table, truths: dict[int, Truth], recipe: str) -> list[dict[str, Any]]:
-    """One session and one prepared statement serve the tenants in turn, as behind a pool."""
-    table.warm()
-    # A policy's current_setting() cannot prove a partial index's predicate; a parameter can.
-    where = "tenant = %(tenant)s" if recipe.startswith("partial") else "true"
-    statement = table.nearest(table.query_by_id("%(query)s"), 10, where).encode()
-    plans = "force_custom_plan" if recipe.endswith("custom") else "auto"
-    answers: dict[int, list[list[int]]] = {tenant: [] for tenant in truths}
-    seconds = dict.fromkeys(truths, 0.0)
-    with connect({"role": "application", "plan_cache_mode": plans}) as connection:
-        connection.prepare_threshold = 0
-        for query in range(QUERIES):
-            for tenant in truths:
-                connection.execute("SELECT set_config('app.tenant', %s, false)", [str(tenant)])
-                start = time.perf_counter()
-                rows = connection.execute(statement, {"tenant": tenant, "query": query}).fetchall()
-                seconds[tenant] += time.perf_counter() - start
-                answers[tenant].append([row_id for (row_id,) in rows])
-    return [
-        {"tenant": tenant, "rows": truth.rows, "ms": seconds[tenant] * 1000 / QUERIES}
-        | summarise(truth, answers[tenant], 10)
-        for tenant, truth in truths.items()
-    ]
+    def _plan(self, search: Prepared) -> str:
+        return plans.chosen(search.table, search.execution())
+
+    def _beside_own(self, shared: Prepared, case: Case, key: int) -> dict[str, Any]:
+        with self.server.settings(APPLICATION | {"app.tenant": key}):
+            plans.require_conditions(self.table, shared.execution())
+        own = self._own_table(case.tenant)
+        return self._time(
+            case, key, {"shared": shared, "own": Prepared(own, own.nearest("$1", 10))}
+        )
+
+    def sizes(self) -> list[dict[str, Any]]:
+        shared = Prepared(self.table, self.table.nearest("$1", 10))
+        return [self._beside_own(shared, case, case.tenant) for case in cases(self.rows)]
+
+    def several(self) -> list[dict[str, Any]]:
+        """As the table's owner, whom the policy does not bind."""
+        self.table.set_queries(self.docs.data.queries)
+        points = []
+        for tenants in groups(self.rows):
+            where = f"tenant IN ({', '.join(map(str, tenants))})"
+            with self.server.settings(FORCE_INDEX):
+                statement = for_each_query(self.table, self.table.nearest("q.v", 10, where), 1)
+                plans.require_conditions(self.table, statement)
+            truth = truth_of(self.docs, tenants)
+            point = measure_point(self.table, truth, self.lab.budget(1, 20), where=where)
+            points.append({"tenants": len(tenants), "rows": truth.rows, **point})
+        return points
+
+    def btree(self) -> dict[str, Any]:
+        """Sorting each tenant's rows, and the generic plan that is chosen when both are there."""
+        table = self.table
+        self.server.run(f"CREATE INDEX tenant_btree ON {table.name} (tenant)")
+        try:
+            free = Prepared(table, table.nearest("$1", 10))
+            sort = Prepared(table, table.sorted_nearest("$1", 10))
+            with self.server.settings(APPLICATION | {"app.tenant": EMPTY_TENANT}):
+                chosen = self._plan(free)
+                plans.require(table, sort.execution(), "btree")
+            points = [self._time(case, case.tenant, {"sort": sort}) for case in cases(self.rows)]
+        finally:
+            self.server.run("RESET role; DROP INDEX tenant_btree")
+        return {"chosen": chosen, "tenants": points}
+
+    def inserted(self) -> dict[str, Any]:
+        """New tenants come and go. Each copies a built one's rows, and so shares its truth."""
+        name, shared = self.table.name, Prepared(self.table, self.table.nearest("$1", 10))
+        sizes = [size for size in INSERTED_SIZES if size in documents.tenant_sizes(self.rows)]
+        self.server.run(
+            f"""INSERT INTO {name} SELECT id, -tenant, created_at, lang, tags, v
+                FROM {name} WHERE tenant = ANY (%s)""",
+            [sizes],
+        )
+        before = [self._beside_own(shared, Case(size), -size) for size in sizes]
+        self.server.run(f"VACUUM {name}")
+        after = [self._beside_own(shared, Case(size), -size) for size in sizes]
+        # By default VACUUM leaves the indexes alone if few of the table's pages have changed.
+        self.server.run(f"DELETE FROM {name} WHERE tenant < 0")
+        self.server.run(f"VACUUM (INDEX_CLEANUP on) {name}")
+        gone = self._beside_own(shared, Case(EMPTY_TENANT), -sizes[-1])
+        return {"inserted": before, "vacuumed": after, "deleted": [gone]}

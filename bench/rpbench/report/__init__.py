@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..results import Key, Results
-from . import behaviour, comparison, paper, plots
+from . import behaviour, comparison, filtering, paper, plots
 from .markdown import fill_regions, in_order, read_region, set_name, table
 
 
@@ -37,6 +37,7 @@ def write(results: Results, source: Path, target: Path) -> None:
                 [run.tree("compare") for run in results.runs()], results.tree("profile")
             ),
             **behaviour.regions(results),
+            **filtering.regions(results),
             "curves": plots.recall_curves(compared, target),
         },
         "paper.md": {

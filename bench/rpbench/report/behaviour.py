@@ -1,12 +1,11 @@
-"""Tables of recall as asked, filters, changing tables and scale."""
+"""Tables of recall as asked, changing tables and scale."""
 
 from ..curves import Point
-from ..experiments import churn, filters, recall, tenants, untidy
+from ..experiments import churn, recall, untidy
 from ..results import Results
 from .comparison import RECALLS, time_cell
 from .markdown import (
     Tree,
-    dig,
     in_order,
     megabytes,
     number,
@@ -16,15 +15,8 @@ from .markdown import (
     table,
 )
 
-RECIPES = {
-    "btree": "btree alone",
-    "forest": "btree and forest",
-    "forest-custom": "btree and forest, custom plans",
-    "partial-custom": "btree and ten partial forests, custom plans",
-}
 
-
-def _delivered(point: Point, target: float, slack: float) -> str:
+def delivered(point: Point, target: float, slack: float) -> str:
     """Bold if it is more than `slack` and two standard errors below the target."""
     short = point["recall"] + 2 * point["standard_error"] < target - slack
     return f"**{point['recall']:.3f}**" if short else f"{point['recall']:.3f}"
@@ -45,7 +37,7 @@ def _matrix(sets: Tree) -> str:
             f"{cases[len(cases) // 2][1]['recall']:.3f}",
             f"{cases[-1][1]['recall']:.3f}",
             "; ".join(
-                f"{_delivered(point, target, 0.01)} ({set_name(spec)})" for spec, point in cases[:2]
+                f"{delivered(point, target, 0.01)} ({set_name(spec)})" for spec, point in cases[:2]
             ),
         ]
 
@@ -67,7 +59,7 @@ def _untidy(sets: Tree) -> str:
     def lowest(points: list[Point] | None) -> str:
         if not points:
             return ""
-        return _delivered(min(points, key=lambda point: point["recall"]), 0.99, 0.02)
+        return delivered(min(points, key=lambda point: point["recall"]), 0.99, 0.02)
 
     columns = in_order(sets)
     rows = (
@@ -121,76 +113,12 @@ def _unlike(sets: Tree) -> str:
     return table(["Set", "Asked 0.99"], rows)
 
 
-def _selectivity(measured: Tree) -> str:
-    rows = []
-    for name in (kept.name for kept in filters.FILTERS if kept.name in measured):
-        ours, theirs = (
-            dig(measured[name], method, "curve") or [] for method in ("rpforest", "hnsw")
-        )
-        default = dig(measured[name], "hnsw", "default")
-        rows.append(
-            [
-                name.capitalize(),
-                " / ".join(
-                    _delivered(point, point["knob"], 0.02)
-                    for point in ours
-                    if point["knob"] in recall.TARGETS
-                ),
-                f"{min(point['filled'] for point in ours):.0%}" if ours else "",
-                *(time_cell(curve, level) for level in RECALLS for curve in (ours, theirs)),
-                f"{default['filled']:.0%}" if default else "",
-            ]
-        )
-    times = (
-        f"{method}, ms at {level}" for level in RECALLS for method in ("rpforest", "Iterative HNSW")
-    )
-    return table(
-        [
-            "Filter",
-            "Recall, asked 0.9 / 0.95 / 0.99",
-            "LIMIT filled",
-            *times,
-            "Default HNSW: filled",
-        ],
-        rows,
-    )
-
-
-def _planner(cells: list[Tree]) -> str:
-    rows: dict[float, list[str]] = {}
-    for cell in cells:
-        ms = cell[f"{cell['chosen']}_ms"]
-        loss = ratio(ms, min(cell["forest_ms"], cell["sort_ms"]))
-        rows.setdefault(cell["kept"], []).append(f"{cell['chosen']}, {number(ms)} ms, {loss}")
-    limits = dict.fromkeys(f"LIMIT {cell['k']}" for cell in cells)
-    return table(["Rows kept", *limits], ([f"{kept * 100:g}%", *row] for kept, row in rows.items()))
-
-
-def _deep_scan(sizes: list[Tree]) -> str:
-    def row(size: Tree) -> list[str]:
-        added_rows = size["rows"] - sizes[0]["rows"]
-        each = number((size["bytes"] - sizes[0]["bytes"]) / added_rows) if added_rows else ""
-        return [f"{size['rows']:,}", number(size["bytes"] / 1000), each]
-
-    return table(["Rows read", "Memory, kB", "Bytes for each row after the tenth"], map(row, sizes))
-
-
 def _parameters(sets: Tree) -> str:
     types = list(next(iter(sets.values()), []))
     rows = (
         [set_name(spec), *(number(times[name]) for name in types)] for spec, times in in_order(sets)
     )
     return table(["Set", *(f"`{name}`, ms" for name in types)], rows)
-
-
-def _tenants(recipes: Tree) -> str:
-    sizes = [f"Tenant of {point['rows']:,} rows" for point in next(iter(recipes.values()), [])]
-    rows = (
-        [RECIPES[name], *map(recall_and_time, recipes[name])]
-        for name in tenants.PARTS
-        if name in recipes
-    )
-    return table(["Indexes", *sizes], rows)
 
 
 def _churn(sets: Tree) -> str:
@@ -252,18 +180,14 @@ def _parallel_search(runs: list[Tree]) -> str:
 
 
 def regions(results: Results) -> dict[str, str]:
-    asked, filtered, churned, scaled = map(results.tree, ("recall", "filters", "churn", "scale"))
+    asked, churned, scaled = map(results.tree, ("recall", "churn", "scale"))
     return {
         "recall": _matrix(asked),
         "unlike": _unlike(asked),
         "questions": _questions(asked),
         "untidy": _untidy(results.tree("untidy")),
         "exact": _exact(asked),
-        "selectivity": _selectivity(filtered.get("selectivity", {})),
-        "planner": _planner(filtered.get("planner", [])),
-        "deep-scan": _deep_scan(filtered.get("deep-scan", [])),
         "parameters": _parameters(results.tree("parameters")),
-        "tenants": _tenants(results.tree("tenants")),
         "churn": _churn(churned),
         "rounds": _rounds(churned),
         "grow": _grow(results.tree("grow")),

@@ -43,7 +43,7 @@ def _ratio(theirs: float | None, ours: float | None) -> Ratio | None:
     return Ratio(theirs / ours, ratio(theirs, ours)) if theirs and ours and ours > 0 else None
 
 
-def _speedup(
+def speedup(
     ours: Sequence[Point] | None, theirs: Sequence[Point] | None, recall: float
 ) -> Ratio | None:
     if not ours or not theirs:
@@ -75,7 +75,7 @@ def _ratio_rows(spec: str, pairs: list[tuple[Tree, Tree]]) -> Iterator[list[str]
 
     def speedups(part: str) -> list[str]:
         return [
-            _median(_speedup(we.get(part), they.get(part), recall) for we, they in pairs)
+            _median(speedup(we.get(part), they.get(part), recall) for we, they in pairs)
             for recall in RECALLS
         ]
 
