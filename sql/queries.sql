@@ -87,11 +87,11 @@ SELECT versus_seqscan($$
     SELECT ARRAY(SELECT v <-> q FROM items ORDER BY 1 LIMIT 3)
     FROM (VALUES (vec('clusters', 8, -1)), (NULL), (vec('clusters', 8, -2))) queries (q)$$);
 
--- A distance cut-off outside the LIMIT stops the scan. Inside, it is a filter that reads every row.
+-- A distance cut-off stops the scan, outside the LIMIT or inside it.
 \set outside 'SELECT id FROM (TABLE scored ORDER BY score LIMIT 100) near WHERE score < 1.2'
 \set inside 'SELECT id FROM scored WHERE score < 1.2 ORDER BY score LIMIT 100'
 SELECT versus_seqscan(:'outside', :'inside'),
-       within(pages_read(:'outside')::float8 / pages_read(:'inside'), 0, 0.25);
+       within(pages_read(:'inside')::float8 / pages_read(:'outside'), 0, 1.5);
 
 -- The rows that a scan returns can be locked, updated and deleted.
 SELECT versus_seqscan(format('SELECT ctid FROM items ORDER BY %s LIMIT 3', :'distance')),

@@ -12,6 +12,7 @@
 #include "am/options.h"
 #include "build/build.h"
 #include "forest/meta.h"
+#include "table/columns.h"
 
 char *
 rpf_build_phase_name(int64 phase)
@@ -38,13 +39,7 @@ create_meta(Relation relation, ForkNumber fork)
 {
 	RpfMeta meta;
 
-	if (IndexRelationGetNumberOfAttributes(relation) != 1)
-		ereport(
-			ERROR,
-			(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-			 errmsg("access method \"rpforest\" does not support multicolumn indexes"),
-			 errhint(
-				 "Index the array alone. To filter on another column, use a WHERE clause, a partial index or partitions.")));
+	rpf_check_columns(relation);
 	rpf_initial_meta(relation, &meta);
 	rpf_create_meta(relation, fork, &meta);
 }

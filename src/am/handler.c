@@ -1,14 +1,18 @@
 /* The library's entry point, and the access method's description. */
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "commands/vacuum.h"
 
 #include "am/am.h"
+#include "am/definition.h"
 #include "am/options.h"
+#include "am/paths.h"
 #include "am/unused_distance.h"
 #include "compat.h"
-#include "table/filter.h"
+#include "table/columns.h"
 #include "table/opclass.h"
+#include "table/plan_node.h"
 
 PG_MODULE_MAGIC;
 
@@ -20,6 +24,8 @@ _PG_init(void)
 	rpf_register_options();
 	rpf_watch_queries();
 	rpf_skip_unused_distances();
+	rpf_add_paths();
+	rpf_check_new_indexes();
 }
 
 /* The server works out every other property itself. */
@@ -27,9 +33,13 @@ static bool
 report_property(Oid index, int column, IndexAMProperty property, const char *name, bool *value,
 				bool *is_null)
 {
+	Relation relation;
+
 	if (property != AMPROP_DISTANCE_ORDERABLE || column == 0)
 		return false;
-	*value = true;
+	relation = index_open(index, AccessShareLock);
+	*value = column == 1 + rpf_vector_column(relation);
+	index_close(relation, AccessShareLock);
 	return true;
 }
 
@@ -43,8 +53,9 @@ rpforest_handler(PG_FUNCTION_ARGS)
 	routine->amsupport = RPF_SUPPORT_FUNCTIONS;
 	routine->amcanorderbyop = true;
 	routine->amoptionalkey = true;
-	/* The build refuses several columns itself, with a hint. */
 	routine->amcanmulticol = true;
+	routine->amsearcharray = true;
+	routine->amsearchnulls = true;
 	routine->amusemaintenanceworkmem = true;
 	routine->amparallelvacuumoptions = VACUUM_OPTION_NO_PARALLEL;
 	rpf_declare_parallel_build(routine);

@@ -1,12 +1,14 @@
 /*
  * Inserting a row. It is routed down the first tree, since the leaf there sets its precision. Then
- * it goes into the store, and into one leaf of each tree. If that stops half way the row's
- * transaction has aborted, and VACUUM removes the row from wherever it got to.
+ * it goes into the store, into one leaf of each tree, and into the roster if there is one. If that
+ * stops half way the row's transaction has aborted, and VACUUM removes the row from wherever it got
+ * to.
  */
 #include "postgres.h"
 
 #include "am/am.h"
 #include "calibrate/schedule.h"
+#include "forest/directory.h"
 #include "forest/leaf_edit.h"
 #include "forest/meta.h"
 #include "forest/route.h"
@@ -17,6 +19,7 @@
 #include "shape/leaf_limits.h"
 #include "shape/place_row.h"
 #include "shape/replace.h"
+#include "table/columns.h"
 
 /* Neighbours in a leaf are taken to be this share of its spread apart. It is a rough figure. */
 #define SPACING_PER_SPREAD 0.5F
@@ -26,6 +29,8 @@ typedef struct Inserter
 {
 	RpfIndex *index;
 	RpfValueReader values;
+	int vector_column;
+	RpfColumnLayout *layout;
 	MemoryContext row_context;
 } Inserter;
 
@@ -57,11 +62,18 @@ spacing_at(const RpfMeta *meta, const RpfRoute *route)
 	return rpf_is_calibrated(meta) ? in_leaf : 0;
 }
 
+static RpfAim
+aim_in(int tree, const NewRow *new)
+{
+	return rpf_is_list(tree) ? (RpfAim){0} : (RpfAim){new->point, new->guide};
+}
+
 /* The caller holds the tree's switch lock, which keeps the route valid. */
 static void
 route_row(RpfIndex *index, int tree, NewRow *new)
 {
-	rpf_route_from_root(index, tree, (RpfAim){new->point, new->guide}, &new->route);
+	rpf_aim_at_key(&new->route, new->row.key);
+	rpf_route_from_root(index, tree, aim_in(tree, new), &new->route);
 	rpf_note_change(index);
 }
 
@@ -74,7 +86,7 @@ enter_tree(RpfIndex *index, int tree, NewRow *new)
 	if (!rpf_needs_fence(&index->meta, &new->route))
 		return;
 	rpf_release_shared_lock(index->relation, rpf_switch_lock(tree));
-	rpf_fence_off_crowd(index, tree, new->point);
+	rpf_fence_off_crowd(index, tree, new->row.key, new->point);
 	rpf_share_lock(index->relation, rpf_switch_lock(tree));
 	route_row(index, tree, new);
 }
@@ -99,21 +111,25 @@ store_row(RpfIndex *index, NewRow *new)
 		new->row.point = encode_row(index, new);
 		rpf_widen_extent(index, &new->row.point);
 	}
-	new->member = (RpfMember){new->row.point.code, rpf_write_row(index, &new->row)};
+	new->member =
+		(RpfMember){new->row.point.code, rpf_write_row(index, &new->row), new->row.columns};
 }
 
 /* The loop goes round again only if another insert has succeeded at the same place. */
 static void
 append_and_leave_tree(RpfIndex *index, int tree, NewRow *new)
 {
+	const RpfRoute *route = &new->route;
 	int64 rows;
 
 	while (!rpf_leaf_append(index, &new->route.end, &new->member, &rows))
 		route_row(index, tree, new);
+	if (route->top.is_in_directory && !rpf_is_shared(route->top.keys) && !rpf_is_list(tree) &&
+		rpf_counts_for_others(new->member.id))
+		rpf_tally_new_rows(index, &route->top, RPF_COUNTING_INTERVAL);
 	rpf_release_shared_lock(index->relation, rpf_switch_lock(tree));
-
-	if (!rpf_is_list(tree) && rpf_insert_should_relieve(&index->meta, rows, new->route.built_rows))
-		rpf_relieve_leaf(index, tree, (RpfAim){new->point, new->guide}, rows);
+	if (rpf_insert_should_relieve(&index->meta, &route->end, rows, route->built_rows))
+		rpf_relieve_leaf(index, tree, new->row.key, aim_in(tree, new), rows);
 }
 
 /* The route is given another array to write to, as it is about to be used again. */
@@ -144,6 +160,11 @@ insert_row(RpfIndex *index, NewRow *new)
 		enter_tree(index, tree, new);
 		append_and_leave_tree(index, tree, new);
 	}
+	if (rpf_has_roster(&index->meta))
+	{
+		enter_tree(index, RPF_ROSTER, new);
+		append_and_leave_tree(index, RPF_ROSTER, new);
+	}
 	rpf_note_growth(index, new->member.id);
 }
 
@@ -158,6 +179,8 @@ inserter_for(Relation relation, IndexInfo *info)
 		inserter->row_context = rpf_create_row_context(info->ii_Context);
 		inserter->index = rpf_open(relation);
 		rpf_init_value_reader(&inserter->values, relation);
+		inserter->vector_column = rpf_vector_column(relation);
+		inserter->layout = rpf_checked_layout(inserter->index);
 		info->ii_AmCache = inserter;
 		MemoryContextSwitchTo(caller);
 	}
@@ -187,12 +210,14 @@ rpf_insert(Relation relation, Datum *values, bool *is_null, ItemPointer tid, Rel
 	Inserter *inserter = inserter_for(relation, info);
 	RpfIndex *index = inserter->index;
 	MemoryContext caller = MemoryContextSwitchTo(inserter->row_context);
+	int column = inserter->vector_column;
 	NewRow new = {.row.tid = *tid};
-	const RpfFault *fault =
-		rpf_place_row(index, &inserter->values, values[0], is_null[0], &new.row, &new.point);
+	const RpfFault *fault = rpf_place_row(index, &inserter->values, values[column], is_null[column],
+										  &new.row, &new.point);
 
 	if (fault != NULL)
 		refuse_row(heap, relation, fault);
+	rpf_place_columns(index, inserter->layout, values, is_null, &new.row);
 	insert_row(index, &new);
 	rpf_unpin_page(&index->pager);
 	MemoryContextSwitchTo(caller);

@@ -6,6 +6,7 @@
 #include "utils/guc.h"
 
 #include "am/options.h"
+#include "table/columns.h"
 #include "table/opclass.h"
 
 #define DEFAULT_TREES 2
@@ -48,6 +49,9 @@ static const struct config_enum_entry kernel_sets[] = {{"auto", 0, false},	   {"
 													   {"avx2", 2, false},	   {"neon", 3, false},
 													   {"portable", 4, false}, {NULL, 0, false}};
 
+bool rpf_strict_order;
+int rpf_max_scan_rows;
+
 static relopt_kind option_kind;
 static double recall_setting;
 static int probes_setting;
@@ -77,6 +81,14 @@ register_settings(void)
 	DefineCustomIntVariable("rpforest.probes", "Sets the number of leaves to search for each tree.",
 							"0 follows the recall.", &probes_setting, 0, 0, MAX_PROBES, PGC_USERSET,
 							GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomBoolVariable(
+		"rpforest.strict_order", "Leaves out rows that a scan finds too late for their place.",
+		"Otherwise they come last. Directly under a LIMIT they are always put in order.",
+		&rpf_strict_order, false, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	DefineCustomIntVariable(
+		"rpforest.max_scan_rows", "Ends a scan that has gone through this many rows.",
+		"Rows count whether they pass the filter or not. 0 sets no limit.", &rpf_max_scan_rows, 0,
+		0, PG_INT32_MAX, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	DefineCustomEnumVariable("rpforest.kernels", "Selects the instruction set of the inner loops.",
 							 "All give the same answers.", &kernels_setting, 0, kernel_sets,
 							 PGC_USERSET, 0, check_kernels, assign_kernels, NULL);
@@ -166,6 +178,8 @@ rpf_initial_meta(Relation relation, RpfMeta *meta)
 
 	memset(meta, 0, sizeof(*meta));
 	meta->metric = metric;
+	meta->has_key = rpf_vector_column(relation) > 0;
+	meta->column_bytes = rpf_column_bytes(rpf_column_layout(relation));
 	meta->routing = routing_for(options);
 	meta->direction = options->direction != 0 ? options->direction : RPF_DIRECTION_REFINED;
 	meta->cut = options->cut != 0 ? options->cut : RPF_CUT_BALANCED;

@@ -7,6 +7,10 @@
 #include "forest/description.h"
 #include "search/request.h"
 
+/* The settings of these names. */
+extern bool rpf_strict_order;
+extern int rpf_max_scan_rows;
+
 extern void rpf_register_options(void);
 extern bytea *rpf_parse_options(Datum options, bool validate);
 

@@ -10,13 +10,20 @@
 #include "compat.h"
 #include "forest/meta.h"
 #include "search/search.h"
+#include "table/cutoff.h"
 #include "table/filter.h"
 #include "table/opclass.h"
+#include "table/plan_node.h"
 
 typedef struct ScanOpaque
 {
 	MemoryContext context;
+	MemoryContext run_context; /* of the conditions; NULL until a run has any */
 	RpfValueReader values;
+	RpfColumnLayout *layout;
+	RpfPlanNode node;
+	RpfFilter *filter;
+	RpfCutoffs *cutoffs;
 	RpfTableReader *table;
 	RpfSearch *search;
 	bool is_started;
@@ -41,6 +48,8 @@ rpf_begin_scan(Relation relation, int key_count, int order_count)
 void
 rpf_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int order_count)
 {
+	if (keys != NULL && scan->numberOfKeys > 0)
+		memmove(scan->keyData, keys, sizeof(ScanKeyData) * scan->numberOfKeys);
 	if (orders != NULL && scan->numberOfOrderBys > 0)
 		memmove(scan->orderByData, orders, sizeof(ScanKeyData) * scan->numberOfOrderBys);
 	((ScanOpaque *) scan->opaque)->is_started = false;
@@ -63,15 +72,79 @@ open_search(IndexScanDesc scan, ScanOpaque *state)
 
 	rpf_init_value_reader(&state->values, scan->indexRelation);
 	state->table = rpf_table_reader(scan->heapRelation, scan->indexRelation, scan->xs_snapshot, 0);
-	rpf_table_set_filter(state->table, rpf_find_filter(scan));
+	state->layout = scan->numberOfKeys > 0 ? rpf_column_layout(scan->indexRelation) : NULL;
+	state->node = rpf_find_plan_node(scan);
+	state->filter = rpf_find_filter(state->node.scan, scan->indexRelation);
+	state->cutoffs = state->node.scan != NULL ? rpf_find_cutoffs(state->node.scan) : NULL;
+	rpf_table_set_filter(state->table, state->filter);
 	state->search = rpf_search_create(rpf_attach(scan->indexRelation), state->table);
 	MemoryContextSwitchTo(caller);
+}
+
+/* The search serves `vector IS NOT NULL` by leaving out a list. The other keys become tests. */
+static RpfFidelity
+read_keys(IndexScanDesc scan, ScanOpaque *state, RpfRequest *request)
+{
+	int vector_column = rpf_vector_column(scan->indexRelation);
+	RpfFidelity fidelity;
+	MemoryContext caller;
+	ScanKeyData *others;
+	int count = 0;
+
+	if (state->run_context == NULL)
+		state->run_context =
+			AllocSetContextCreate(state->context, "rpforest conditions", ALLOCSET_SMALL_SIZES);
+	MemoryContextReset(state->run_context);
+	caller = MemoryContextSwitchTo(state->run_context);
+	others = palloc(sizeof(ScanKeyData) * scan->numberOfKeys);
+	for (const ScanKeyData *key = scan->keyData; key < scan->keyData + scan->numberOfKeys; key++)
+		if (key->sk_attno == 1 + vector_column && (key->sk_flags & SK_SEARCHNOTNULL) != 0)
+			request->skips_nulls = true;
+		else
+			others[count++] = *key;
+	fidelity = rpf_read_conditions(state->layout, others, count, &request->conditions);
+	request->column_bytes = rpf_column_bytes(state->layout);
+	request->has_key = vector_column > 0;
+	MemoryContextSwitchTo(caller);
+	return fidelity;
+}
+
+/* All but the query and what depends on it. */
+static RpfRequest
+make_request(IndexScanDesc scan, ScanOpaque *state)
+{
+	RpfRequest request = {.goal = rpf_current_goal(scan->indexRelation),
+						  .odd_rows = rpf_odd_rows_of(scan->orderByData->sk_collation),
+						  .sorted_rows = rpf_rows_under_limit(&state->node),
+						  .drops_misses = rpf_strict_order,
+						  .most_rows = rpf_max_scan_rows};
+	RpfFidelity fidelity =
+		scan->numberOfKeys > 0 ? read_keys(scan, state, &request) : RPF_TESTS_ARE_EXACT;
+
+	if (state->filter != NULL)
+		rpf_filter_start(state->filter, fidelity);
+	scan->xs_recheck = state->filter == NULL && fidelity != RPF_TESTS_ARE_EXACT;
+	return request;
+}
+
+/* A radius search that will be read to its end loses nothing by finding all its rows first. */
+static void
+apply_cutoffs(ScanOpaque *state, Datum query, RpfRequest *request)
+{
+	RpfCutoff cutoff;
+
+	if (state->cutoffs == NULL || !rpf_evaluate_cutoffs(state->cutoffs, query, &cutoff))
+		return;
+	request->stop = (RpfStopRule){RPF_STOP_AT_DISTANCE, .distance = cutoff.distance,
+								  .keeps_nans = cutoff.keeps_nans};
+	if (rpf_is_read_to_end(&state->node))
+		request->sorted_rows = PG_INT64_MAX;
 }
 
 static void
 start_search(IndexScanDesc scan, ScanOpaque *state)
 {
-	RpfRequest request = {.goal = rpf_current_goal(scan->indexRelation)};
+	RpfRequest request;
 	RpfVector vector;
 	struct varlena *given;
 	struct varlena *unpacked;
@@ -81,6 +154,7 @@ start_search(IndexScanDesc scan, ScanOpaque *state)
 	pgstat_count_index_scan(scan->indexRelation);
 	rpf_count_search(scan);
 	state->is_started = true;
+	request = make_request(scan, state);
 	if (scan->orderByData->sk_flags & SK_ISNULL)
 	{
 		rpf_search_start(state->search, &request);
@@ -93,6 +167,7 @@ start_search(IndexScanDesc scan, ScanOpaque *state)
 	rpf_refuse_bad_query(scan->indexRelation,
 						 rpf_read_value(&state->values, PointerGetDatum(unpacked), &vector));
 	request.vector = &vector;
+	apply_cutoffs(state, PointerGetDatum(unpacked), &request);
 	rpf_search_start(state->search, &request);
 	if (unpacked != given)
 		pfree(unpacked);
@@ -109,7 +184,7 @@ rpf_get_tuple(IndexScanDesc scan, ScanDirection direction)
 	 * The order is already exact. A row that went through the executor's reordering queue would
 	 * lose its ctid, which ExecForceStoreHeapTuple() leaves unset in 16.14, 17.10 and 18.6.
 	 */
-	scan->xs_recheck = false;
+
 	scan->xs_recheckorderby = false;
 	return rpf_search_next(state->search, &scan->xs_heaptid);
 }
@@ -119,6 +194,8 @@ rpf_end_scan(IndexScanDesc scan)
 {
 	ScanOpaque *state = scan->opaque;
 
+	if (state->search != NULL)
+		rpf_search_end(state->search);
 	if (state->table != NULL)
 		rpf_table_close(state->table);
 	MemoryContextDelete(state->context);

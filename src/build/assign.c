@@ -42,7 +42,7 @@ next_point(RpfSweep *sweep, RpfMember *member)
 		if (!rpf_sweep_next_row(sweep, true, &row))
 			return false;
 	while (row.kind != RPF_ROW_POINT);
-	*member = (RpfMember){row.point.code, rpf_link_id(sweep->link)};
+	*member = (RpfMember){row.point.code, rpf_link_id(sweep->link), row.columns};
 	return true;
 }
 
@@ -94,7 +94,7 @@ take_window(const RpfPass *pass, RpfWindow *window)
 				RpfMember member = {.id = rpf_link_id(at)};
 
 				if (!pass->takes_ids_only)
-					rpf_read_member(source->index, member.id, source->code, &member);
+					rpf_read_member(source->index, source->tree, member.id, source->code, &member);
 				pass->take(pass->argument, &member, *choice);
 			}
 	}

@@ -32,6 +32,9 @@ typedef struct RpfBuildTotals
 	int64 deferred_rows;  /* dead ones that a parallel scan has left for the leader */
 } RpfBuildTotals;
 
+/* The most ranges of keys that a tree is shared out in. */
+#define RPF_MAX_SLICES 32
+
 /* Holds no pointers, so it can be copied to and from shared memory. */
 typedef struct RpfBuildState
 {
@@ -44,6 +47,9 @@ typedef struct RpfBuildState
 	size_t memory; /* for each of those that have work */
 	BlockNumber store_end;
 
+	int tree; /* that is being built, if the index has a key */
+	int slices;
+	RpfLink slice_links[RPF_MAX_SLICES];
 	pg_atomic_uint32 next_task;
 	pg_atomic_uint64 rows_done;
 	slock_t mutex;
@@ -102,6 +108,13 @@ extern bool rpf_frame_from_sample(Relation heap, RpfIndex *index);
  */
 extern void rpf_scan_table(const RpfBuild *build, IndexBuildCallback take_row, void *argument,
 						   RpfBuildTotals *totals);
+
+/* All the rows of the store that a tree or list is to hold. */
+extern RpfRowSource rpf_rows_for_tree(const RpfBuild *build, int tree);
+
+/* For an index with a key: take slices of the current tree until none is left, then join them. */
+extern void rpf_build_slices(RpfBuild *build);
+extern void rpf_join_slices(RpfBuild *build);
 
 /* Take tasks of the current phase until none is left. */
 extern void rpf_build_work(RpfBuild *build);

@@ -133,6 +133,7 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	for (int i = 0; i < context->nworkers_launched; i++)
 		InstrAccumParallelQuery(&usage[i].buffers, &usage[i].wal);
 	build->state->totals = shared.state->totals;
+	memcpy(build->state->slice_links, shared.state->slice_links, sizeof(shared.state->slice_links));
 	if (build->survey != NULL)
 		memcpy(build->survey, shared.survey, survey_size);
 	DestroyParallelContext(context);

@@ -7,6 +7,9 @@
 #include "build/build.h"
 #include "forest/meta.h"
 
+/* More even out the work, but each takes a pass over the store. */
+#define SLICES_PER_PROCESS 4
+
 static void
 report_phase(RpfBuildPhase phase, int64 rows)
 {
@@ -18,23 +21,51 @@ report_phase(RpfBuildPhase phase, int64 rows)
 	pgstat_progress_update_multi_param(lengthof(columns), columns, values);
 }
 
+/* `done` is how many of the phase's rows an earlier run has reported. */
 static void
-run_phase(RpfBuild *build, RpfBuildPhase phase, int workers, int64 rows)
+run_part_of_phase(RpfBuild *build, RpfBuildPhase phase, int workers, int64 done)
 {
 	RpfBuildState *state = build->state;
 
-	report_phase(phase, rows);
 	state->phase = phase;
 	state->participants = workers + 1;
 	state->memory =
 		(size_t) maintenance_work_mem * 1024 / (build->helpers != NULL ? 1 : state->participants);
 	pg_atomic_init_u32(&state->next_task, 0);
-	pg_atomic_init_u64(&state->rows_done, 0);
+	pg_atomic_init_u64(&state->rows_done, done);
 	if (workers > 0)
 		rpf_run_in_parallel(build, workers);
 	else
 		rpf_build_work(build);
 	rpf_read_meta(build->index);
+}
+
+static void
+run_phase(RpfBuild *build, RpfBuildPhase phase, int workers, int64 rows)
+{
+	report_phase(phase, rows);
+	run_part_of_phase(build, phase, workers, 0);
+}
+
+/* Each tree is shared out by ranges of keys. They come one by one, since each guides the next. */
+static void
+build_trees_by_key(RpfBuild *build, int workers)
+{
+	RpfBuildState *state = build->state;
+	int trees = build->index->meta.trees;
+	int64 points = state->totals.rows[RPF_ROW_POINT];
+
+	report_phase(RPF_PHASE_TREES, points * trees);
+	for (state->tree = -RPF_LISTS; state->tree < trees; state->tree++)
+	{
+		int helpers = rpf_is_list(state->tree) ? 0 : workers;
+
+		if (rpf_rows_for_tree(build, state->tree).count == 0)
+			continue;
+		state->slices = helpers > 0 ? Min(SLICES_PER_PROCESS * (helpers + 1), RPF_MAX_SLICES) : 1;
+		run_part_of_phase(build, RPF_PHASE_TREES, helpers, points * Max(state->tree, 0));
+		rpf_join_slices(build);
+	}
 }
 
 /* Trees of cuts are shared out whole. Those of centres are the leader's, and workers help it. */
@@ -70,13 +101,17 @@ run_phases(RpfBuild *build)
 	rpf_record_build(index, state->totals.extent, state->totals.rows[RPF_ROW_POINT]);
 	state->store_end = rpf_block_count(&index->pager);
 
-	build_trees(build, workers);
+	if (index->meta.has_key)
+		build_trees_by_key(build, workers);
+	else
+		build_trees(build, workers);
 	if (state->totals.rows[RPF_ROW_POINT] < RPF_MIN_CALIBRATED_ROWS)
 		return;
 
 	report_phase(RPF_PHASE_CALIBRATE, 0);
 	build->survey = rpf_survey_begin(index, state->store_end);
-	run_phase(build, RPF_PHASE_CALIBRATE, workers, build->survey->queries);
+	if (build->survey->queries > 0)
+		run_phase(build, RPF_PHASE_CALIBRATE, workers, build->survey->queries);
 	rpf_survey_finish(index, build->survey);
 }
 

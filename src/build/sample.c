@@ -11,6 +11,7 @@
 
 #include "build/build.h"
 #include "forest/meta.h"
+#include "table/columns.h"
 #include "table/expression.h"
 #include "table/opclass.h"
 #include "table/tid.h"
@@ -34,6 +35,7 @@ typedef struct Sample
 	BlockNumber blocks;
 	RpfEvaluator *evaluator;
 	RpfValueReader values;
+	int vector_column;
 	MemoryContext row_context;
 	TupleTableSlot *row;
 	int dimensions; /* that the options demand, or zero */
@@ -53,7 +55,8 @@ sample_row(Sample *sample)
 	MemoryContext caller;
 	const RpfFault *fault;
 	RpfVector vector;
-	Datum value;
+	Datum values[INDEX_MAX_KEYS];
+	bool nulls[INDEX_MAX_KEYS];
 	bool is_null;
 
 	CHECK_FOR_INTERRUPTS();
@@ -61,15 +64,17 @@ sample_row(Sample *sample)
 		sample->block_quota =
 			Max(ROWS_PER_BLOCK, sample->capacity / (int) Min(sample->blocks, PATIENCE) + 1);
 	sample->block = block;
-	if (!rpf_evaluate(sample->evaluator, sample->row, &value, &is_null))
+	if (!rpf_evaluate(sample->evaluator, sample->row, values, nulls))
 		return;
+	is_null = nulls[sample->vector_column];
 	sample->rows_seen += !is_null;
 	if (is_null || sample->block_quota == 0 || sample->count >= sample->capacity)
 		return;
 
 	MemoryContextReset(sample->row_context);
 	caller = MemoryContextSwitchTo(sample->row_context);
-	fault = rpf_read_sound_value(&sample->values, value, sample->dimensions, &vector);
+	fault = rpf_read_sound_value(&sample->values, values[sample->vector_column], sample->dimensions,
+								 &vector);
 	MemoryContextSwitchTo(caller);
 	if (fault != NULL)
 		return;
@@ -125,6 +130,7 @@ draw_sample(Sample *sample, Relation heap, const RpfIndex *index)
 	sample->blocks = RelationGetNumberOfBlocks(heap);
 	sample->evaluator = rpf_evaluator(index->relation);
 	rpf_init_value_reader(&sample->values, index->relation);
+	sample->vector_column = rpf_vector_column(index->relation);
 	sample->row_context =
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest row", ALLOCSET_DEFAULT_SIZES);
 	sample->row = table_slot_create(heap, NULL);

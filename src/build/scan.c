@@ -43,7 +43,7 @@ roll_back_keeping_progress(void)
  * that could see a dead row, so the others need not be tried.
  */
 static bool
-evaluate_dead_row(TableScan *scan, TupleTableSlot *row, Datum *value, bool *is_null)
+evaluate_dead_row(TableScan *scan, TupleTableSlot *row, Datum *values, bool *nulls)
 {
 	MemoryContext caller = CurrentMemoryContext;
 	ResourceOwner owner = CurrentResourceOwner;
@@ -55,7 +55,7 @@ evaluate_dead_row(TableScan *scan, TupleTableSlot *row, Datum *value, bool *is_n
 	MemoryContextSwitchTo(caller);
 	PG_TRY();
 	{
-		belongs = rpf_evaluate(scan->dead_evaluator, row, value, is_null);
+		belongs = rpf_evaluate(scan->dead_evaluator, row, values, nulls);
 		ReleaseCurrentSubTransaction();
 	}
 	PG_CATCH();
@@ -88,18 +88,18 @@ evaluate_row(Relation index, ItemPointer tid, Datum *values, bool *nulls, bool i
 	TableScan *scan = argument;
 	TupleTableSlot *row = (TupleTableSlot *) DatumGetPointer(values[0]);
 	bool belongs = false;
-	Datum value;
-	bool is_null;
+	Datum own_values[INDEX_MAX_KEYS];
+	bool own_nulls[INDEX_MAX_KEYS];
 
 	if (is_alive)
 		belongs = !scan->build->state->has_taken_live_rows &&
-				  rpf_evaluate(scan->live_evaluator, row, &value, &is_null);
+				  rpf_evaluate(scan->live_evaluator, row, own_values, own_nulls);
 	else if (scan->build->shared_scan != NULL)
 		scan->totals->deferred_rows++;
 	else
-		belongs = evaluate_dead_row(scan, row, &value, &is_null);
+		belongs = evaluate_dead_row(scan, row, own_values, own_nulls);
 	if (belongs)
-		scan->take_row(index, tid, &value, &is_null, is_alive, scan->argument);
+		scan->take_row(index, tid, own_values, own_nulls, is_alive, scan->argument);
 }
 
 static Datum
@@ -119,6 +119,7 @@ ask_for_slots(IndexInfo *info)
 	ExprState *expression = makeNode(ExprState);
 
 	expression->evalfunc = scanned_row;
+	info->ii_NumIndexAttrs = info->ii_NumIndexKeyAttrs = 1;
 	info->ii_IndexAttrNumbers[0] = 0;
 	info->ii_Expressions = NIL;
 	info->ii_ExpressionsState = list_make1(expression);

@@ -19,6 +19,8 @@ typedef struct Encoder
 {
 	RpfBuild *build;
 	RpfValueReader values;
+	int vector_column;
+	RpfColumnLayout *layout;
 	MemoryContext row_context;
 	RpfBuildTotals totals;
 	int unreported;
@@ -55,8 +57,10 @@ refuse_row(const RpfBuild *build, ItemPointerData tid, const RpfFault *fault)
 
 /* Returns false for a dead row that the index cannot hold. Only a live one may fix the length. */
 static bool
-store_row(Encoder *encoder, ItemPointer tid, Datum value, bool is_null, bool is_alive)
+store_row(Encoder *encoder, ItemPointer tid, const Datum *values, const bool *nulls, bool is_alive)
 {
+	Datum value = values[encoder->vector_column];
+	bool is_null = nulls[encoder->vector_column];
 	RpfIndex *index = encoder->build->index;
 	RpfRow row = {.tid = *tid};
 	const RpfFault *fault;
@@ -77,6 +81,7 @@ store_row(Encoder *encoder, ItemPointer tid, Datum value, bool is_null, bool is_
 			rpf_encode_row(point, index->frame->length, index->meta.spacing, rpf_alloc_code(index));
 		rpf_extend(&encoder->totals.extent, row.point.norm, row.point.error);
 	}
+	rpf_place_columns(index, encoder->layout, values, nulls, &row);
 	id = rpf_write_row(index, &row);
 	encoder->totals.last_slot = Max(encoder->totals.last_slot, rpf_id_slot(id));
 	encoder->totals.rows[row.kind]++;
@@ -90,7 +95,7 @@ encode_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, boo
 	Encoder *encoder = argument;
 	MemoryContext caller = MemoryContextSwitchTo(encoder->row_context);
 
-	if (!store_row(encoder, tid, values[0], is_null[0], is_alive))
+	if (!store_row(encoder, tid, values, is_null, is_alive))
 		encoder->totals.lacks_dead_rows = true;
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(encoder->row_context);
@@ -110,6 +115,8 @@ encode_rows(RpfBuild *build)
 
 	encoder.row_context = rpf_create_row_context(CurrentMemoryContext);
 	rpf_init_value_reader(&encoder.values, build->index->relation);
+	encoder.vector_column = rpf_vector_column(build->index->relation);
+	encoder.layout = rpf_checked_layout(build->index);
 	rpf_scan_table(build, encode_row, &encoder, &encoder.totals);
 	MemoryContextDelete(encoder.row_context);
 	rpf_report_rows(encoder.unreported, build);
@@ -126,13 +133,14 @@ encode_rows(RpfBuild *build)
 	SpinLockRelease(&build->state->mutex);
 }
 
-static RpfRowSource
-source_for(const RpfBuild *build, int tree)
+RpfRowSource
+rpf_rows_for_tree(const RpfBuild *build, int tree)
 {
-	RpfRowKind kind = rpf_kind_in(tree);
+	const RpfBuildState *state = build->state;
+	int64 rows =
+		rpf_has_tree(&build->index->meta, tree) ? state->totals.rows[rpf_kind_in(tree)] : 0;
 
-	return rpf_source_of_store(build->index, kind, build->state->totals.rows[kind],
-							   build->state->store_end);
+	return rpf_source_of_store(build->index, tree, rows, state->store_end);
 }
 
 /* `batch` is NULL, or holds all the rows of a tree of cuts. */
@@ -140,7 +148,7 @@ static void
 build_tree(RpfBuild *build, int tree, RpfBatch *batch)
 {
 	RpfIndex *index = build->index;
-	RpfRowSource source = source_for(build, tree);
+	RpfRowSource source = rpf_rows_for_tree(build, tree);
 	RpfBranch root = {.tree = (int16) tree};
 	uint32 tier = rpf_tier_at(&index->meta, &root);
 	RpfBuilder builder;
@@ -167,7 +175,7 @@ build_trees_of_cuts(RpfBuild *build)
 {
 	int trees = build->index->meta.trees;
 	int task = rpf_next_task(build);
-	RpfRowSource points = source_for(build, 0);
+	RpfRowSource points = rpf_rows_for_tree(build, 0);
 	RpfBatch *batch = NULL;
 
 	if (task < trees && points.count > 0)
@@ -176,7 +184,7 @@ build_trees_of_cuts(RpfBuild *build)
 	for (; task < trees; task = rpf_next_task(build))
 		build_tree(build, task, batch);
 	for (; task < trees + RPF_LISTS; task = rpf_next_task(build))
-		build_tree(build, rpf_tree_for(task - trees + 1), NULL);
+		build_tree(build, trees - 1 - task, NULL);
 	if (batch != NULL)
 		rpf_batch_free(batch);
 }
@@ -212,6 +220,8 @@ rpf_build_work(RpfBuild *build)
 		encode_rows(build);
 	else if (build->state->phase == RPF_PHASE_CALIBRATE)
 		measure_survey(build);
+	else if (build->index->meta.has_key)
+		rpf_build_slices(build);
 	else if (!rpf_has_centres(&build->index->meta))
 		build_trees_of_cuts(build);
 	else if (IsParallelWorker())

@@ -59,20 +59,23 @@ keep_passing(RpfScannedRows *rows, RpfSieve sieve)
 
 /* A search stops at the first leaf that fails, so a leaf requires the highest priority up to it. */
 void
-rpf_rehearse(RpfRehearsal *rehearsal, const RpfQuery *query,
+rpf_rehearse(RpfRehearsal *rehearsal, const RpfQuery *query, RpfKey key,
 			 const RpfPqueueItem neighbours[RPF_BAND_NEIGHBOURS],
 			 float required[RPF_BAND_NEIGHBOURS])
 {
 	RpfFrontier *frontier = rehearsal->frontier;
 	float limit = (float) neighbours[RPF_BAND_NEIGHBOURS - 1].key;
 	RpfSieve sieve = {SIEVE_SIGMAS, limit + SCORE_ROUNDING * fabsf(limit)};
+	RpfKeyRange keys = {key, key};
 	int missing = RPF_BAND_NEIGHBOURS;
 	double highest = 0;
 	RpfTakenLeaf leaf;
 
 	for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
 		required[i] = RPF_NOT_MEASURED;
-	frontier->start(frontier, query, rpf_searched_trees(&rehearsal->index->meta), RPF_BY_PRIORITY);
+	frontier->start(
+		frontier, query,
+		(RpfScope){rpf_searched_trees(&rehearsal->index->meta), RPF_BY_PRIORITY, {&keys, 1}});
 	while (missing > 0 && frontier->next(frontier, INFINITY, sieve.limit, &leaf))
 	{
 		rpf_vacuum_delay_point();

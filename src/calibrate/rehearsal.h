@@ -14,7 +14,7 @@ extern RpfRehearsal *rpf_rehearsal_create(RpfIndex *index);
 /*
  * The neighbours are scores and row ids, and the last has the limit. This takes no lock on a tree.
  */
-extern void rpf_rehearse(RpfRehearsal *rehearsal, const RpfQuery *query,
+extern void rpf_rehearse(RpfRehearsal *rehearsal, const RpfQuery *query, RpfKey key,
 						 const RpfPqueueItem neighbours[RPF_BAND_NEIGHBOURS],
 						 float required[RPF_BAND_NEIGHBOURS]);
 

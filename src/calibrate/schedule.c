@@ -8,9 +8,6 @@
 #include "forest/meta.h"
 #include "page/locks.h"
 
-/* One row in this many, picked by its hash, counts for all, which spares the metapage. */
-#define COUNTING_INTERVAL 16
-
 /* Until there are this many rows, they say too little of the spacing, and keep all their bits. */
 #define LEAST_SPACED_ROWS 512
 
@@ -30,11 +27,11 @@ rpf_note_growth(RpfIndex *index, RpfRowId id)
 {
 	uint64 rows;
 
-	if (rpf_mix(~id) % COUNTING_INTERVAL != 0)
+	if (!rpf_counts_for_others(id))
 		return;
-	rpf_count_turnover(index, (RpfTurnover){.added = COUNTING_INTERVAL});
+	rpf_count_turnover(index, (RpfTurnover){.added = RPF_COUNTING_INTERVAL});
 	rows = rpf_rows_held(&index->meta);
-	if (rows >= LEAST_SPACED_ROWS && rows - pg_prevpower2_64(rows) < COUNTING_INTERVAL)
+	if (rows >= LEAST_SPACED_ROWS && rows - pg_prevpower2_64(rows) < RPF_COUNTING_INTERVAL)
 		rpf_measure_spacing(index);
 }
 

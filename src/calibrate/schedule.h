@@ -4,6 +4,15 @@
 
 #include "forest/index.h"
 
+/* One row in this many, picked by its hash, counts for all, which spares the page of the count. */
+#define RPF_COUNTING_INTERVAL 16
+
+static inline bool
+rpf_counts_for_others(RpfRowId id)
+{
+	return rpf_mix(~id) % RPF_COUNTING_INTERVAL == 0;
+}
+
 /* For an insert: count its row. It never calibrates, as the built-in thresholds cover new rows. */
 extern void rpf_note_growth(RpfIndex *index, RpfRowId id);
 

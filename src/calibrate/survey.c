@@ -4,6 +4,7 @@
 #include "calibrate/rehearsal.h"
 #include "calibrate/survey.h"
 #include "core/select.h"
+#include "forest/directory.h"
 #include "forest/rows.h"
 #include "forest/sweep.h"
 
@@ -27,25 +28,34 @@
 
 StaticAssertDecl(RPF_SURVEY_ROWS <= RPF_MAX_EXAMPLES, "a survey has room for that many queries");
 
-/* Count the rows, and sample them. */
+/* Count the rows, and sample them. Keys that a search reads whole say nothing of thresholds. */
 static void
 sample_rows(RpfIndex *index, RpfSurvey *survey)
 {
 	RpfSweep *sweep = rpf_sweep_before(index, survey->end);
 	RpfLottery lottery = {RPF_SURVEY_ROWS, (uint32) index->meta.seed};
+	RpfKeyRange all_keys = RPF_ALL_KEYS;
+	RpfOwnKeys large = {0};
 	RpfRow row;
 
+	if (index->meta.has_key)
+		rpf_find_large_keys(index, (RpfKeySet){&all_keys, 1}, &large);
 	while (rpf_sweep_next_row(sweep, false, &row))
 	{
 		if (row.kind != RPF_ROW_POINT)
 			continue;
 		survey->rows++;
-		if (rpf_lottery_admits(&lottery, &row))
+		if (rpf_lottery_admits(&lottery, &row) &&
+			(!index->meta.has_key || RPF_FIND(&large, &row.key, rpf_compare_keys) != NULL))
 			rpf_lottery_enter(&lottery, &row, rpf_link_id(sweep->link));
 	}
 	rpf_lottery_draw(&lottery);
 	for (size_t i = 0; i < lottery.tickets.count; i++)
-		survey->ids[survey->sampled_rows++] = lottery.tickets.items[i].value;
+		if (rpf_read_row_address(index, lottery.tickets.items[i].value, &row))
+		{
+			survey->keys[survey->sampled_rows] = row.key;
+			survey->ids[survey->sampled_rows++] = lottery.tickets.items[i].value;
+		}
 }
 
 /* An index that had no rows took examples of any length, which its first row may not have had. */
@@ -59,7 +69,7 @@ rpf_survey_begin(RpfIndex *index, BlockNumber end)
 	survey->turnover = (RpfTurnover){index->meta.rows_added, index->meta.rows_removed};
 	survey->extent = index->meta.extent;
 	sample_rows(index, survey);
-	if (survey->rows < RPF_MIN_CALIBRATED_ROWS)
+	if (survey->rows < RPF_MIN_CALIBRATED_ROWS || survey->sampled_rows == 0)
 		return survey;
 	survey->queries = survey->sampled_rows;
 	if (examples.count > 0 && examples.length == index->meta.dimensions)
@@ -142,7 +152,10 @@ load_row(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, RpfSam
 	return true;
 }
 
-/* An example that points cannot serve is answered exactly, and so needs no threshold. */
+/*
+ * An example that points cannot serve is answered exactly, and so needs no threshold. The others
+ * are asked of the keys of the sampled rows.
+ */
 static void
 load_query(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, int number,
 		   RpfSampleQuery *query)
@@ -150,6 +163,7 @@ load_query(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, int 
 	bool is_usable;
 
 	query->query.frame = index->frame;
+	query->key = survey->keys[number % survey->sampled_rows];
 	if (number < survey->examples.count)
 	{
 		RpfVector example = rpf_example(&survey->examples, number);
@@ -181,7 +195,7 @@ rehearse_band(RpfRehearsal *rehearsal, const RpfSampleQuery *query, int band, Rp
 		return;
 	for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
 		neighbours[i] = nearest->items[rank - 1 - stride * (RPF_BAND_NEIGHBOURS - 1 - i)];
-	rpf_rehearse(rehearsal, &query->query, neighbours, required);
+	rpf_rehearse(rehearsal, &query->query, query->key, neighbours, required);
 }
 
 static void

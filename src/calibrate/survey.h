@@ -24,6 +24,7 @@ typedef struct RpfSurvey
 	RpfExtent extent;
 	int sampled_rows;
 	RpfRowId ids[RPF_SURVEY_ROWS];
+	RpfKey keys[RPF_SURVEY_ROWS];
 	RpfExamples examples;
 	int queries; /* the examples, and then sampled rows */
 	float required[RPF_BANDS][RPF_VIEWS][RPF_MAX_EXAMPLES][RPF_BAND_NEIGHBOURS];

@@ -5,6 +5,7 @@
 #include "postgres.h"
 
 #include "calibrate/truth.h"
+#include "forest/directory.h"
 #include "forest/rows.h"
 #include "forest/sweep.h"
 
@@ -26,6 +27,7 @@ typedef struct Group
 	RpfTiles tiles;
 	int capacity;
 	RpfMember members[MAX_GROUP_ROWS];
+	RpfKey keys[MAX_GROUP_ROWS];
 	char *space;
 	size_t space_used;
 } Group;
@@ -108,14 +110,15 @@ search_group(Pass *pass)
 		found = rpf_kernels->select(estimates, standard_errors, group->tiles.count, SIGMAS,
 									limit_of(query), positions);
 		for (int j = 0; j < found; j++)
-			consider_row(query, &group->members[positions[j]]);
+			if (group->keys[positions[j]] == query->key)
+				consider_row(query, &group->members[positions[j]]);
 	}
 	group->tiles.count = 0;
 	group->space_used = 0;
 }
 
 static void
-add_to_group(Pass *pass, const RpfMember *member, const RpfShortCode *code)
+add_to_group(Pass *pass, const RpfMember *member, RpfKey key, const RpfShortCode *code)
 {
 	Group *group = &pass->group;
 	size_t size = rpf_code_size(member->code.length, member->code.bits);
@@ -125,6 +128,7 @@ add_to_group(Pass *pass, const RpfMember *member, const RpfShortCode *code)
 		search_group(pass);
 	position = group->tiles.count++;
 	group->members[position] = *member;
+	group->keys[position] = key;
 	group->members[position].code.data =
 		memcpy(group->space + group->space_used, member->code.data, size);
 	group->space_used += size;
@@ -192,8 +196,12 @@ rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, i
 	int sketch = index->frame->sketch;
 	int bits = rpf_default_short_bits(sketch);
 	RpfCode origin = rpf_plain_code(palloc0(sizeof(float) * sketch), sketch);
+	RPF_ARRAY(RpfKey) keys = {0};
 	RpfRow row;
 
+	for (int i = 0; i < count; i++)
+		*RPF_APPEND(&keys) = queries[i].key;
+	RPF_SORT(&keys, rpf_compare_keys);
 	pass->queries = queries;
 	pass->count = count;
 	pass->tile_queries = make_tile_queries(queries, count, &origin, bits);
@@ -207,11 +215,12 @@ rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, i
 		RpfMember member = {row.point.code, rpf_link_id(sweep->link)};
 		RpfShortCode code;
 
-		if (row.kind != RPF_ROW_POINT || was_just_met(pass, &row))
+		if (row.kind != RPF_ROW_POINT || RPF_FIND(&keys, &row.key, rpf_compare_keys) == NULL ||
+			was_just_met(pass, &row))
 			continue;
 		rpf_tile_encode(&member.code, &origin, bits, rpf_metric_is_product(index->meta.metric),
 						&code);
-		add_to_group(pass, &member, &code);
+		add_to_group(pass, &member, row.key, &code);
 	}
 	search_group(pass);
 

@@ -19,6 +19,7 @@ typedef struct RpfSampleQuery
 {
 	RpfQuery query;
 	size_t wanted; /* neighbours; none if the query is not to be used */
+	RpfKey key;	   /* that they must have */
 
 	/* If it is a row, which is left out. Rows within that squared distance count as its copies. */
 	RpfRowId id;

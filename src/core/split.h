@@ -45,6 +45,7 @@ typedef struct RpfMember
 {
 	RpfCode code;
 	uint64_t id;
+	const uint8_t *columns; /* as in core/columns.h; the splitter only carries them along */
 } RpfMember;
 
 /* A split needs this many doubles of scratch space for each member. */

@@ -189,6 +189,27 @@ is_deep(const RpfThresholdBasis *basis, double rank)
 	return rank >= DEEP_RANK && rank >= DEEP_SHARE * rows_of(basis);
 }
 
+float
+rpf_sigmas_for_one_tree(float sigmas)
+{
+	return fmaxf(sigmas, DEEP_SIGMAS);
+}
+
+/*
+ * Rule 8: rules 5 and 7 count the rows of the keys that are searched. A new tenant may have grown
+ * wholly by inserts in an index that has hardly changed.
+ */
+RpfThresholdBasis
+rpf_basis_for_keys(const RpfThresholdBasis *basis, uint64_t rows, uint64_t added)
+{
+	RpfThresholdBasis own = *basis;
+
+	own.calibration.rows = rows;
+	own.rows_added = added;
+	own.strays = rpf_has_many_strays(basis) ? UINT32_MAX : 0;
+	return own;
+}
+
 RpfThresholds
 rpf_thresholds_for(const RpfThresholdBasis *basis, double recall, double rank)
 {
@@ -198,7 +219,7 @@ rpf_thresholds_for(const RpfThresholdBasis *basis, double recall, double rank)
 	float sigmas = (float) (at_recall(built_in_sigmas, recall) * factor);
 
 	if (is_deep(basis, rank))
-		return (RpfThresholds){INFINITY, fmaxf(sigmas, DEEP_SIGMAS)};
+		return (RpfThresholds){INFINITY, rpf_sigmas_for_one_tree(sigmas)};
 	if (calibration->bands > 0)
 		priority = fmax(priority, at_recall(calibration->priorities[0], recall));
 	if (calibration->bands > 1 && rank > rpf_band_rank[0])

@@ -84,4 +84,11 @@ extern bool rpf_needs_exact_search(const RpfThresholdBasis *basis, double recall
 /* The thresholds of the round for the rows up to a rank. */
 extern RpfThresholds rpf_thresholds_for(const RpfThresholdBasis *basis, double recall, double rank);
 
+/* The sigmas for rows of which only one tree gives an estimate, as all its leaves are scanned. */
+extern float rpf_sigmas_for_one_tree(float sigmas);
+
+/* The basis for searching only keys that have so many rows, and have been given so many more. */
+extern RpfThresholdBasis rpf_basis_for_keys(const RpfThresholdBasis *basis, uint64_t rows,
+											uint64_t added);
+
 #endif

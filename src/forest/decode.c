@@ -46,7 +46,7 @@ rpf_decode_record(const RpfMeta *meta, RpfRecord *record)
 {
 	const RpfV1Header *header = (const RpfV1Header *) record->stored.bytes;
 
-	if (header->tree < -RPF_LISTS || header->tree >= meta->trees)
+	if (!rpf_has_tree(meta, header->tree))
 		return "record belongs to no tree";
 	record->tree = header->tree;
 	if (header->kind == RPF_V1_ROW)
@@ -57,9 +57,18 @@ rpf_decode_record(const RpfMeta *meta, RpfRecord *record)
 int
 rpf_segment_capacity(const RpfMeta *meta, int tree)
 {
-	int sketch = rpf_sketch_length(meta->dimensions);
+	size_t entry_size =
+		rpf_v1_entry_size(rpf_sketch_length(meta->dimensions), rpf_tree_short_bits(meta, tree));
+	int capacity =
+		(int) ((RPF_MAX_RECORD_SIZE - sizeof(RpfV1Segment)) / (entry_size + meta->column_bytes));
 
 	if (rpf_tree_has_centres(meta, tree))
-		return rpf_v2_capacity_within(RPF_MAX_RECORD_SIZE, sketch, meta->short_bits);
-	return rpf_v1_page_capacity(sketch, rpf_tree_short_bits(meta, tree));
+		return rpf_v2_capacity_within(meta, RPF_MAX_RECORD_SIZE);
+	return meta->column_bytes > 0 ? capacity - capacity % RPF_LANES : capacity;
+}
+
+int
+rpf_default_leaf_size_by_cuts(const RpfMeta *meta)
+{
+	return rpf_v1_page_capacity(rpf_sketch_length(meta->dimensions), meta->short_bits);
 }

@@ -37,4 +37,7 @@ rpf_decode_slot(const RpfMeta *meta, const char *page, OffsetNumber slot, RpfRec
 /* The most rows that one segment of a tree can hold. */
 extern int rpf_segment_capacity(const RpfMeta *meta, int tree);
 
+/* What fills a page if rows have no columns. Those do not change what a leaf should hold. */
+extern int rpf_default_leaf_size_by_cuts(const RpfMeta *meta);
+
 #endif

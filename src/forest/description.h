@@ -2,6 +2,7 @@
 #ifndef RPF_DESCRIPTION_H
 #define RPF_DESCRIPTION_H
 
+#include "core/columns.h"
 #include "core/query.h"
 #include "core/split.h"
 #include "core/thresholds.h"
@@ -32,8 +33,12 @@ typedef enum RpfRowKind
 /*
  * A list is a tree of one bare leaf, so that it is locked, walked and vacuumed like the others.
  * Lists are numbered from -RPF_LISTS up to the first tree. Only these three functions know which.
+ *
+ * The lowest is the roster, which an index with kept columns has. It lists the rows with points
+ * once more, so that a search can test all their columns without passing their short codes.
  */
-#define RPF_LISTS (RPF_ROW_KINDS - 1)
+#define RPF_LISTS RPF_ROW_KINDS
+#define RPF_ROSTER (-RPF_LISTS)
 
 static inline bool
 rpf_is_list(int tree)
@@ -51,7 +56,7 @@ rpf_tree_for(RpfRowKind kind)
 static inline RpfRowKind
 rpf_kind_in(int tree)
 {
-	return rpf_is_list(tree) ? (RpfRowKind) -tree : RPF_ROW_POINT;
+	return rpf_is_list(tree) && tree != RPF_ROSTER ? (RpfRowKind) -tree : RPF_ROW_POINT;
 }
 
 static inline RpfRowKind
@@ -99,6 +104,8 @@ typedef struct RpfMeta
 	int trees;
 	int tries;
 	int32 seed;
+	bool has_key;
+	int column_bytes; /* of each row, with the key's */
 
 	/* Fixed by options, or else by the first array; zero until then. */
 	int dimensions;
@@ -119,6 +126,29 @@ typedef struct RpfMeta
 	RpfUpkeep upkeep;
 	RpfLink roots[RPF_LISTS + RPF_MAX_TREES]; /* the lists' and then the trees' */
 } RpfMeta;
+
+static inline bool
+rpf_has_roster(const RpfMeta *meta)
+{
+	return meta->column_bytes > (meta->has_key ? RPF_KEY_BYTES : 0);
+}
+
+/* Whether a tree or list is in use, and so must hold each row of its kind. */
+static inline bool
+rpf_has_tree(const RpfMeta *meta, int tree)
+{
+	return tree < meta->trees &&
+		   (tree > RPF_ROSTER || (tree == RPF_ROSTER && rpf_has_roster(meta)));
+}
+
+/* An index without a key is as if all its rows had this one. */
+#define RPF_ONLY_KEY ((RpfKey) 0)
+
+static inline RpfKey
+rpf_key_in(const RpfMeta *meta, const uint8 *columns)
+{
+	return meta->has_key ? rpf_read_key(columns) : RPF_ONLY_KEY;
+}
 
 static inline bool
 rpf_is_calibrated(const RpfMeta *meta)

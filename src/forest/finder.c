@@ -44,6 +44,7 @@ struct RpfFinder
 	RpfSumTable table;
 	const RpfQuery *query; /* NULL for a point */
 	RpfBreadth breadth;
+	RpfKeySet wanted_keys;
 	RpfTrail trail;
 
 	RPF_ARRAY(Family) families;
@@ -95,6 +96,12 @@ rpf_finder_start_query(RpfFinder *finder, const RpfQuery *query, RpfBreadth brea
 {
 	rpf_finder_start_point(finder, query->point, breadth);
 	finder->query = query;
+}
+
+void
+rpf_finder_choose_keys(RpfFinder *finder, RpfKeySet keys)
+{
+	finder->wanted_keys = keys;
 }
 
 static void
@@ -216,6 +223,24 @@ open_leaf(RpfFinder *finder, RpfStepNumber step, const RpfLeafView *leaf)
 	return true;
 }
 
+static void open_step(RpfFinder *finder, RpfStepNumber step);
+
+/* A directory says nothing of distances, so its children are opened at once. This unlocks it. */
+static void
+open_directory(RpfFinder *finder, RpfStepNumber step, const RpfNodeView *node)
+{
+	uint8 children[RPF_MAX_CHILDREN];
+	int count = rpf_children_for_keys(node, finder->wanted_keys, children);
+	RpfStepNumber first = finder->trail.count;
+
+	for (int i = 0; i < count; i++)
+		rpf_trail_add_keyed_child(&finder->trail, step, node, children[i]);
+	rpf_unlock_page(&finder->index->pager);
+	check_stack_depth();
+	for (int i = 0; i < count; i++)
+		open_step(finder, first + i);
+}
+
 /*
  * Read a step's record, whatever its kind, and queue what it holds. The loop goes round again only
  * if another backend has replaced it meanwhile.
@@ -234,6 +259,11 @@ open_step(RpfFinder *finder, RpfStepNumber step)
 							   rpf_trail_step(&finder->trail, step)->link, &succession))
 			return;
 		step = succession.successor;
+	}
+	if (record.kind == RPF_NODE && record.node.has_keys)
+	{
+		open_directory(finder, step, &record.node);
+		return;
 	}
 	if (record.kind == RPF_LEAF ? !open_leaf(finder, step, &record.leaf)
 								: !open_node(finder, step, &record.node))

@@ -36,6 +36,9 @@ extern RpfFinder *rpf_finder_create(RpfIndex *index);
 extern void rpf_finder_start_query(RpfFinder *finder, const RpfQuery *query, RpfBreadth breadth);
 extern void rpf_finder_start_point(RpfFinder *finder, const float *point, RpfBreadth breadth);
 
+/* Which subtrees of a directory to enter, from now on. The ranges must last. */
+extern void rpf_finder_choose_keys(RpfFinder *finder, RpfKeySet keys);
+
 /*
  * Add a tree. Only a caller that keeps its records from being freed may add less than a whole one.
  */

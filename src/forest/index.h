@@ -17,7 +17,7 @@ typedef struct RpfIndex
 	 */
 	RpfMeta meta;
 	RpfFrame *frame; /* NULL until the first array arrives, and then never changed */
-	char *long_code; /* the last one that was assembled from chunks */
+	char *long_code; /* the last one that was assembled from chunks, and its row's columns */
 } RpfIndex;
 
 typedef RPF_ARRAY(RpfRowId) RpfRowIds;
@@ -28,11 +28,12 @@ rpf_corrupted(const RpfIndex *index, BlockNumber block, const char *problem)
 	rpf_report_damage(index->relation, block, problem);
 }
 
-/* Room for any row's code, or for its point. */
+/* Room for any row's code and its columns, or for its point. */
 static inline void *
 rpf_alloc_code(const RpfIndex *index)
 {
-	return palloc(rpf_code_size(RPF_ROUND_TO_LANES(index->meta.dimensions), RPF_MAX_CODE_BITS));
+	return palloc(rpf_code_size(RPF_ROUND_TO_LANES(index->meta.dimensions), RPF_MAX_CODE_BITS) +
+				  index->meta.column_bytes);
 }
 
 #endif

@@ -35,6 +35,7 @@ spread_with(const RpfSegmentView *segment, float spread, float radius)
 typedef struct Append
 {
 	const RpfBranch *branch;
+	const RpfMember *member;
 	RpfShortCode entry;
 	RpfLeafView leaf;		/* as first read; its centre is no longer valid */
 	RpfSegmentView segment; /* the newest, before the row; its arrays are no longer valid */
@@ -45,7 +46,7 @@ typedef struct Append
 
 /* Write a segment with one row, to go in front of a full one. */
 static RpfLink
-write_overflow(RpfIndex *index, const Append *append, RpfRowId id)
+write_overflow(RpfIndex *index, const Append *append)
 {
 	PGAlignedBlock space;
 	RpfV1Segment *segment = (RpfV1Segment *) space.data;
@@ -59,13 +60,13 @@ write_overflow(RpfIndex *index, const Append *append, RpfRowId id)
 	segment->older = append->leaf.newest_segment;
 	segment->position = append->segment.position + 1;
 	segment->older_rows = Min(rows, PG_UINT32_MAX);
-	rpf_push_entry(&index->meta, segment, id, &append->entry);
+	rpf_push_entry(&index->meta, segment, append->member, &append->entry);
 	return rpf_add_record(&index->pager, RPF_AREA_SEGMENTS, segment,
 						  rpf_segment_size(&index->meta, segment));
 }
 
 static void
-add_to_segment(RpfIndex *index, Append *append, RpfChain *chain, RpfRowId id)
+add_to_segment(RpfIndex *index, Append *append, RpfChain *chain)
 {
 	BlockNumber block = append->leaf.newest_segment.block;
 	RpfRecord record;
@@ -81,12 +82,12 @@ add_to_segment(RpfIndex *index, Append *append, RpfChain *chain, RpfRowId id)
 	if (append->overflows)
 	{
 		rpf_unlock_page(&index->pager);
-		append->overflow = write_overflow(index, append, id);
+		append->overflow = write_overflow(index, append);
 	}
 	else
 	{
-		rpf_push_entry(&index->meta, rpf_edit_page(&index->pager, record.stored.bytes), id,
-					   &append->entry);
+		rpf_push_entry(&index->meta, rpf_edit_page(&index->pager, record.stored.bytes),
+					   append->member, &append->entry);
 		rpf_log_and_unlock_page(&index->pager);
 	}
 }
@@ -145,12 +146,13 @@ rpf_leaf_append(RpfIndex *index, const RpfBranch *branch, const RpfMember *membe
 		return rpf_start_leaf(index, branch, member);
 	rpf_lock_kept_branch(index, branch, BUFFER_LOCK_SHARE, &record);
 	append.branch = branch;
+	append.member = member;
 	append.leaf = record.leaf;
 	chain = rpf_leaf_chain(&record);
 	rpf_encode_entry(&index->meta, &record.leaf.centre, &member->code, &append.entry);
 	rpf_unlock_page(&index->pager);
 
-	add_to_segment(index, &append, &chain, member->id);
+	add_to_segment(index, &append, &chain);
 	*rows += (int64) append.segment.older_rows + append.segment.count;
 	if (update_leaf(index, &append))
 		return true;
@@ -161,11 +163,14 @@ rpf_leaf_append(RpfIndex *index, const RpfBranch *branch, const RpfMember *membe
 static void
 move_entry(const RpfSegmentView *segment, int from, int to)
 {
+	uint8 columns[RPF_MAX_COLUMN_BYTES];
 	RpfShortCode code;
 
 	((RpfPackedId *) segment->rows)[to] = segment->rows[from];
 	rpf_get_entry(segment, from, &code);
 	rpf_put_entry(segment, to, &code);
+	rpf_planes_get(segment->columns, from, columns);
+	rpf_planes_put(segment->columns, to, columns);
 }
 
 static bool

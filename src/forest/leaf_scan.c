@@ -67,14 +67,31 @@ rpf_estimates_are_finite(float *estimates, float *standard_errors, int count)
 	return true;
 }
 
+/* Of the rows from a position on. */
+static void
+keep_marked(RpfScannedRows *rows, size_t first, const uint8 *marks)
+{
+	size_t end = rows->count;
+
+	rows->count = first;
+	for (size_t i = first; i < end; i++)
+		if (marks[i - first] != 0)
+			rpf_append_scanned_row(
+				rows, (RpfEstimate){rows->estimates[i], rows->standard_errors[i]}, rows->ids[i]);
+}
+
 /* Returns false if the segment is damaged. */
 static bool
 read_segment(const RpfLeafScanner *scanner, const RpfSegmentView *segment, RpfScannedRows *rows)
 {
+	uint8 marks[RPF_MAX_SEGMENT_ROWS];
+	int wanted = rpf_takes_every_row(scanner->wanted)
+					 ? segment->count
+					 : rpf_mark_wanted_rows(scanner->wanted, segment, marks);
 	float *estimates;
 	float *standard_errors;
 
-	if (segment->count == 0)
+	if (wanted == 0)
 		return true;
 	rpf_reserve_scanned_rows(rows, segment->count + RPF_LANES);
 	estimates = rows->estimates + rows->count;
@@ -85,7 +102,11 @@ read_segment(const RpfLeafScanner *scanner, const RpfSegmentView *segment, RpfSc
 		write_floors(scanner, segment, estimates, standard_errors);
 	memcpy(rows->ids + rows->count, segment->rows, sizeof(RpfPackedId) * segment->count);
 	rows->count += segment->count;
-	return rpf_estimates_are_finite(estimates, standard_errors, segment->count);
+	if (!rpf_estimates_are_finite(estimates, standard_errors, segment->count))
+		return false;
+	if (wanted < segment->count)
+		keep_marked(rows, rows->count - segment->count, marks);
+	return true;
 }
 
 bool

@@ -5,7 +5,7 @@
 #ifndef RPF_LEAF_SCAN_H
 #define RPF_LEAF_SCAN_H
 
-#include "forest/tree.h"
+#include "forest/selection.h"
 
 typedef enum RpfScanMode
 {
@@ -23,6 +23,7 @@ typedef struct RpfLeafScanner
 	RpfCentreScore centre_score;
 	int bits; /* of the short codes to estimate from; zero for floors */
 	RpfChain chain;
+	RpfLeafSelection wanted; /* for the caller to set */
 	RpfLeafQuery leaf_query;
 	int8 weights[RPF_LEAF_QUERY_WEIGHTS];
 } RpfLeafScanner;
@@ -79,8 +80,8 @@ extern void rpf_scanner_begin(RpfLeafScanner *scanner, const RpfIndex *index, co
 							  const RpfQuery *query, RpfCentreScore centre_score, RpfScanMode mode);
 
 /*
- * Append the leaf's rows. It needs no lock on the tree. Returns false if a segment has been freed,
- * and then its link in *missing; the rows of newer segments stay appended.
+ * Append the leaf's wanted rows. It needs no lock on the tree. Returns false if a segment has been
+ * freed, and then its link in *missing; the rows of newer segments stay appended.
  */
 extern bool rpf_scanner_read(RpfLeafScanner *scanner, RpfIndex *index, RpfScannedRows *rows,
 							 RpfLink *missing);

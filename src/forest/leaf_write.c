@@ -86,15 +86,14 @@ fitted_capacity(const RpfLeafWriter *writer, int64 left)
 	size_t reserved = MAXALIGN(leaf_record_size(writer) + sizeof(ItemIdData));
 	size_t rooms[] = {rpf_room_in_area(&writer->index->pager, RPF_AREA_SEGMENTS),
 					  RPF_MAX_RECORD_SIZE};
-	int sketch = sketch_of(writer->index);
-	int bits = writer->index->meta.short_bits;
+	const RpfMeta *meta = &writer->index->meta;
 
 	for (size_t i = 0; i < lengthof(rooms); i++)
 	{
 		int64 all_but_a_tile = RPF_ROUND_TO_LANES(left) - RPF_LANES;
-		int64 capacity = Min(all_but_a_tile, rpf_v2_capacity_within(rooms[i], sketch, bits));
+		int64 capacity = Min(all_but_a_tile, rpf_v2_capacity_within(meta, rooms[i]));
 
-		if (left <= rpf_v2_capacity_within(rooms[i] - Min(reserved, rooms[i]), sketch, bits))
+		if (left <= rpf_v2_capacity_within(meta, rooms[i] - Min(reserved, rooms[i])))
 			break;
 		if (capacity > 0)
 			return capacity;
@@ -163,7 +162,7 @@ rpf_leaf_add(RpfLeafWriter *writer, const RpfMember *member)
 		start_segment(writer, writer->segment->position + 1);
 	}
 	rpf_encode_entry(&writer->index->meta, &writer->centre, &member->code, &entry);
-	rpf_push_entry(&writer->index->meta, writer->segment, member->id, &entry);
+	rpf_push_entry(&writer->index->meta, writer->segment, member, &entry);
 	writer->leaf->radius = fmaxf(writer->leaf->radius, entry.radius);
 	writer->squares += (double) entry.radius * entry.radius;
 	writer->rows++;

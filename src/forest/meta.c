@@ -159,9 +159,8 @@ choose_defaults(RpfMeta *meta)
 			meta->dimensions > MAX_DIMENSIONS_BY_CUTS ? RPF_ROUTING_CENTRES : RPF_ROUTING_CUTS;
 	meta->short_bits = rpf_default_short_bits(rpf_sketch_length(meta->dimensions));
 	if (meta->leaf_size == 0)
-		meta->leaf_size = rpf_has_centres(meta)
-							  ? CENTRES_LEAF_SIZE
-							  : rpf_segment_capacity(meta, rpf_tree_for(RPF_ROW_POINT));
+		meta->leaf_size =
+			rpf_has_centres(meta) ? CENTRES_LEAF_SIZE : rpf_default_leaf_size_by_cuts(meta);
 	if (meta->leaf_size <= RPF_MAX_BARE_LEAF_SIZE && !rpf_has_centres(meta))
 		meta->short_bits = 0;
 }

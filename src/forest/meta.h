@@ -17,6 +17,14 @@ extern void rpf_read_meta(RpfIndex *index);
 /* As that, but returns a description of any damage, and its block, rather than raise an error. */
 extern const char *rpf_try_read_meta(RpfIndex *index, BlockNumber *block);
 
+/* Tests and rows are laid out by the catalog's description, so the metapage's must be the same. */
+static inline void
+rpf_expect_columns(const RpfIndex *index, int column_bytes, bool has_key)
+{
+	if (index->meta.column_bytes != column_bytes || index->meta.has_key != has_key)
+		rpf_corrupted(index, RPF_META_BLOCK, "metapage does not match the index's columns");
+}
+
 static inline RpfLink
 rpf_root(const RpfIndex *index, int tree)
 {

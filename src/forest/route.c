@@ -92,6 +92,7 @@ start_finder(RpfIndex *index, const RpfBranch *top, const float *point, int brea
 	if (route->guide == NULL)
 		route->guide = rpf_alloc_aligned(sizeof(float) * index->frame->sketch);
 	rpf_finder_start_point(route->finder, point, (RpfBreadth){breadth, 0});
+	rpf_finder_choose_keys(route->finder, (RpfKeySet){&route->keys, 1});
 	rpf_finder_enter(route->finder, top);
 }
 
@@ -160,8 +161,35 @@ follow_trail(RpfRoute *route, RpfStepNumber number)
 		return;
 	follow_trail(route, step->parent);
 	*RPF_APPEND(&route->nodes) = route->end;
-	route->end = (RpfBranch){step->link,	   route->end.link, step->depth,
-							 step->least_tier, step->tree,		step->child};
+	route->end =
+		(RpfBranch){step->link,	 route->end.link, step->depth,	   step->least_tier, step->tree,
+					step->child, false,			  route->top.keys, route->top.tally};
+}
+
+/* The loop ends because tiers rise along each link. */
+static void
+pass_directory(RpfIndex *index, const RpfBranch *start, RpfRoute *route)
+{
+	RpfBranch *top = &route->top;
+	bool is_at_leaf = false;
+
+	route->directory.count = 0;
+	*top = *start;
+	while (!is_at_leaf && rpf_is_shared(top->keys) && !rpf_link_is_null(top->link))
+	{
+		RpfRecord record;
+
+		CHECK_FOR_INTERRUPTS();
+		rpf_lock_kept_branch(index, top, BUFFER_LOCK_SHARE, &record);
+		is_at_leaf = record.kind == RPF_LEAF;
+		if (!is_at_leaf)
+		{
+			*RPF_APPEND(&route->directory) = *top;
+			*top = rpf_child_branch(top, &record.node,
+									rpf_child_for_key(&record.node, route->keys.low));
+		}
+		rpf_unlock_page(&index->pager);
+	}
 }
 
 void
@@ -169,8 +197,9 @@ rpf_route(RpfIndex *index, const RpfBranch *top, RpfAim aim, RpfRoute *route)
 {
 	RpfStepNumber chosen;
 
+	pass_directory(index, top, route);
 	route->nodes.count = 0;
-	route->end = *top;
+	route->end = route->top;
 	route->built_rows = 0;
 	route->spread = 0;
 	route->is_stray = false;
@@ -178,10 +207,13 @@ rpf_route(RpfIndex *index, const RpfBranch *top, RpfAim aim, RpfRoute *route)
 	route->bits_in_crowd = 0;
 	if (rpf_tree_has_centres(&index->meta, top->tree))
 	{
-		start_finder(index, top, aim.point, ROUTING_BREADTH, route);
+		start_finder(index, &route->top, aim.point, ROUTING_BREADTH, route);
 		if (choose_leaf(index, aim, rpf_centre_choice(aim), true, route, &chosen))
 		{
 			follow_trail(route, chosen);
+
+			/* A key that has only one leaf is read whole, wherever its rows lie. */
+			route->is_stray &= !index->meta.has_key || route->nodes.count > 0;
 			return;
 		}
 	}

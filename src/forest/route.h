@@ -11,9 +11,12 @@
 /* It starts zeroed, and can be used again. Its memory is of the context of its first use. */
 typedef struct RpfRoute
 {
-	RPF_ARRAY(RpfBranch) nodes; /* that it passes, from the top down */
-	RpfBranch end;				/* a leaf, or a null link */
-	uint32 built_rows;			/* of that leaf */
+	RpfKeyRange keys;				/* set by rpf_aim_at_key(), unless the index has no key */
+	RPF_ARRAY(RpfBranch) directory; /* the nodes of that which it passes, from the top down */
+	RpfBranch top;					/* where it leaves the directory */
+	RPF_ARRAY(RpfBranch) nodes;		/* that it passes from there on */
+	RpfBranch end;					/* a leaf, or a null link */
+	uint32 built_rows;				/* of that leaf */
 	float spread;
 	bool is_stray; /* under centres: the row lies far outside that leaf */
 	bool is_at_crowd;
@@ -23,6 +26,12 @@ typedef struct RpfRoute
 	float *guide;
 	RpfFinder *finder;
 } RpfRoute;
+
+static inline void
+rpf_aim_at_key(RpfRoute *route, RpfKey key)
+{
+	route->keys = (RpfKeyRange){key, key};
+}
 
 /* The child that a route takes from one of its nodes. */
 static inline int

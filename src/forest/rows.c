@@ -26,7 +26,7 @@ rpf_write_row(RpfIndex *index, const RpfRow *row)
 		record->error = row->point.error;
 		record->norm = row->point.norm;
 	}
-	if (size > RPF_V1_MAX_INLINE_CODE)
+	if (rpf_v1_is_chunked(&index->meta, size))
 	{
 		RpfLink chunks = rpf_write_chunks(index, &row->tid, code->data, size);
 
@@ -35,8 +35,22 @@ rpf_write_row(RpfIndex *index, const RpfRow *row)
 	}
 	else if (size > 0)
 		memcpy(record->data, code->data, size);
+	if (index->meta.column_bytes > 0)
+		memcpy(record->data + size, row->columns, index->meta.column_bytes);
+	size += index->meta.column_bytes;
 	return rpf_link_id(
 		rpf_add_record(&index->pager, RPF_AREA_ROWS, record, sizeof(*record) + size));
+}
+
+/* The columns come first, in room for the most that there can be, which keeps the code aligned. */
+static char *
+long_code_space(RpfIndex *index)
+{
+	if (index->long_code == NULL)
+		index->long_code = MemoryContextAlloc(
+			index->context,
+			RPF_MAX_COLUMN_BYTES + rpf_code_size(index->frame->length, RPF_MAX_CODE_BITS));
+	return index->long_code;
 }
 
 bool
@@ -47,10 +61,7 @@ rpf_assemble_code(RpfIndex *index, RpfRow *row)
 							 rpf_code_size(code->length, code->bits)};
 	RpfLookup lookup;
 
-	if (index->long_code == NULL)
-		index->long_code =
-			MemoryContextAlloc(index->context, rpf_code_size(code->length, RPF_MAX_CODE_BITS));
-	code->data = reader.bytes = index->long_code;
+	code->data = reader.bytes = long_code_space(index) + RPF_MAX_COLUMN_BYTES;
 	lookup = rpf_read_chunks(index, &reader);
 	if (lookup.outcome == RPF_DAMAGED)
 		rpf_corrupted(index, reader.next.block, lookup.problem);
@@ -82,6 +93,7 @@ rpf_lock_row(RpfIndex *index, RpfRowId id, RpfRow *row)
 		return false;
 	if (!row->is_chunked)
 		return true;
+	row->columns = memcpy(long_code_space(index), row->columns, index->meta.column_bytes);
 	rpf_unlock_page(&index->pager);
 	return rpf_assemble_code(index, row);
 }
@@ -98,7 +110,19 @@ rpf_read_row_address(RpfIndex *index, RpfRowId id, RpfRow *row)
 {
 	if (!lock_row_record(index, id, row))
 		return false;
-	row->point.code.data = NULL;
+	row->point.code.data = row->columns = NULL;
+	rpf_unlock_page(&index->pager);
+	return true;
+}
+
+bool
+rpf_read_row_columns(RpfIndex *index, RpfRowId id, uint8 *columns)
+{
+	RpfRow row;
+
+	if (!lock_row_record(index, id, &row))
+		return false;
+	memcpy(columns, row.columns, index->meta.column_bytes);
 	rpf_unlock_page(&index->pager);
 	return true;
 }
@@ -108,7 +132,7 @@ rpf_row_identity(const RpfRow *row)
 {
 	const RpfRowCode *point = &row->point;
 	float measures[] = {point->norm, point->error, point->code.scale, row->fingerprint};
-	uint64 identity = rpf_hash_words(measures, sizeof(measures));
+	uint64 identity = rpf_hash_words(measures, sizeof(measures)) + row->key;
 
 	/* After the rotation, any few coordinates depend on all of the array. */
 	if (row->kind == RPF_ROW_POINT && !row->is_chunked)

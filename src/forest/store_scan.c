@@ -3,20 +3,15 @@
 #include <float.h>
 
 #include "forest/decode.h"
+#include "forest/rows.h"
 #include "forest/store_scan.h"
 #include "page/recent_buffers.h"
 
-typedef struct StoreScan
-{
-	RpfIndex *index;
-	const RpfQuery *query;
-	float earlier_limit;
-	float limit;
-	RpfScannedRows *rows;
-} StoreScan;
+/* How many rows ahead a page is asked for. The row itself is asked for at half of that. */
+#define ROWS_AHEAD 6
 
 static inline void
-offer_row(const StoreScan *scan, RpfRecordId id, float floor)
+offer_row(const RpfStoreScan *scan, RpfRecordId id, float floor)
 {
 	if (floor <= scan->earlier_limit || floor > scan->limit)
 		return;
@@ -26,12 +21,13 @@ offer_row(const StoreScan *scan, RpfRecordId id, float floor)
 
 /* Returns NULL, or a description of the damage. The next page is asked for along the way. */
 static const char *
-scan_page(const StoreScan *scan, BlockNumber block, const char *page)
+scan_page(const RpfStoreScan *scan, BlockNumber block, const char *page)
 {
 	RpfLines ahead = rpf_guess_page(scan->index->relation, block + 1);
 	RpfCode codes[RPF_MAX_SLOTS]; /* a page with more slots fails to decode */
 	OffsetNumber slots[RPF_MAX_SLOTS];
 	float floors[RPF_MAX_SLOTS];
+	bool has_columns = scan->index->meta.column_bytes > 0;
 	int count = 0;
 
 	for (int slot = rpf_slot_count(page); slot >= FirstOffsetNumber; slot--)
@@ -43,7 +39,8 @@ scan_page(const StoreScan *scan, BlockNumber block, const char *page)
 		if (problem != NULL)
 			return problem;
 		if (rpf_slot_is_empty(&record) || record.kind != RPF_ROW ||
-			record.row.kind != RPF_ROW_POINT)
+			record.row.kind != RPF_ROW_POINT ||
+			(has_columns && !rpf_meets_conditions(scan->conditions, record.row.columns)))
 			continue;
 		if (record.row.is_chunked)
 		{
@@ -66,23 +63,51 @@ scan_page(const StoreScan *scan, BlockNumber block, const char *page)
 }
 
 void
-rpf_scan_store(RpfIndex *index, const RpfQuery *query, float earlier_limit, float limit,
-			   RpfScannedRows *rows)
+rpf_scan_store(const RpfStoreScan *scan, BlockNumber first, BlockNumber end)
 {
-	StoreScan scan = {index, query, earlier_limit, limit, rows};
-	BlockNumber end = rpf_block_count(&index->pager);
+	RpfIndex *index = scan->index;
 
-	for (BlockNumber block = RPF_META_BLOCK + 1; block < end; block++)
+	for (BlockNumber block = first; block < end; block++)
 	{
 		const char *page = rpf_lock_page(&index->pager, block, BUFFER_LOCK_SHARE);
 		const char *problem = NULL;
 
 		rpf_anticipate_slot(index->relation, rpf_id(block + 1, FirstOffsetNumber));
 		if (!PageIsNew((Page) page) && (problem = rpf_page_problem(page)) == NULL)
-			problem = scan_page(&scan, block, page);
+			problem = scan_page(scan, block, page);
 		if (problem != NULL)
 			rpf_corrupted(index, block, problem);
 		rpf_unlock_page(&index->pager);
 		CHECK_FOR_INTERRUPTS();
+	}
+}
+
+void
+rpf_scan_stored_rows(const RpfStoreScan *scan, const RpfRowId *ids, size_t count)
+{
+	RpfIndex *index = scan->index;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		RpfLines ahead = {0};
+		float floor = INFINITY;
+		RpfRow row;
+
+		CHECK_FOR_INTERRUPTS();
+		if (i + ROWS_AHEAD < count)
+			rpf_anticipate_slot(index->relation, ids[i + ROWS_AHEAD]);
+		if (i + ROWS_AHEAD / 2 < count)
+			ahead = rpf_guess_record(index->relation, ids[i + ROWS_AHEAD / 2]);
+		if (!rpf_lock_row(index, ids[i], &row))
+			continue;
+		if (row.kind == RPF_ROW_POINT)
+			rpf_query_code_floors(scan->query, &row.point.code, 1, &ahead, &floor);
+		rpf_unlock_row(index, &row);
+		rpf_anticipate_lines(&ahead);
+		if (row.kind != RPF_ROW_POINT)
+			continue;
+		if (!isfinite(floor))
+			rpf_corrupted(index, rpf_id_block(ids[i]), "row has an invalid code");
+		offer_row(scan, ids[i], floor);
 	}
 }

@@ -4,11 +4,21 @@
 
 #include "forest/leaf_scan.h"
 
-/*
- * Append the rows with points whose floors are above `earlier_limit` and at most `limit`. Records
- * never move, so it meets each row that is in the store throughout exactly once.
- */
-extern void rpf_scan_store(RpfIndex *index, const RpfQuery *query, float earlier_limit, float limit,
-						   RpfScannedRows *rows);
+/* What is asked of the store: the wanted rows with points whose floors lie between two limits. */
+typedef struct RpfStoreScan
+{
+	RpfIndex *index;
+	const RpfQuery *query;
+	const RpfConditions *conditions;
+	float earlier_limit; /* which they are above */
+	float limit;
+	RpfScannedRows *rows; /* to append them to */
+} RpfStoreScan;
+
+/* Records never move, so ranges that cover the file meet once each row that is there throughout. */
+extern void rpf_scan_store(const RpfStoreScan *scan, BlockNumber first, BlockNumber end);
+
+/* The same among some rows only. */
+extern void rpf_scan_stored_rows(const RpfStoreScan *scan, const RpfRowId *ids, size_t count);
 
 #endif

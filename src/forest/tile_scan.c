@@ -53,16 +53,75 @@ estimate_segment(RpfTileScan *scan, Relation relation, const RpfTiles *tiles, Es
 	rpf_load_lines(&scan->ahead, Max(0, RPF_ANTICIPATED_LINES - (lines - scan->ahead.count)));
 }
 
+static bool
+has_marks(const uint8 *marks)
+{
+	uint64 words[RPF_LANES / sizeof(uint64)];
+
+	memcpy(words, marks, sizeof(words));
+	return (words[0] | words[1]) != 0;
+}
+
+/* Most of a segment may never be read, so only the next one's columns are asked for ahead. */
+static int
+mark_rows(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *segment, uint8 *marks)
+{
+	bool is_last = rpf_link_is_null(scan->chain.next);
+	RpfRecordId next = is_last ? scan->next_leaf : rpf_link_id(scan->chain.next);
+	int wanted;
+
+	rpf_anticipate_slot(index->relation, next);
+	scan->ahead.count = 0;
+	wanted = rpf_mark_wanted_rows(scan->wanted, segment, marks);
+	if (is_last)
+		rpf_anticipate_record(index->relation, next);
+
+	/* A leaf is written just after its newest segment. */
+	rpf_anticipate_columns(scan->wanted, index, next - (is_last && next > 0), segment);
+	return wanted;
+}
+
+/* Estimate the tiles that have a marked row. The other rows get estimates of zero. */
+static void
+estimate_marked(RpfTileScan *scan, const RpfTiles *tiles, const uint8 *marks, Estimates *out)
+{
+	size_t tile_size = rpf_tile_size(tiles->sketch, tiles->bits);
+
+	for (int first = 0; first < tiles->count; first += RPF_LANES)
+	{
+		RpfTiles one = *tiles;
+
+		one.data += tile_size * (first / RPF_LANES);
+		one.count = Min(RPF_LANES, tiles->count - first);
+		if (has_marks(marks + first))
+			rpf_kernels->estimate_tiles(&scan->query, &one, &scan->ahead, out->scores + first,
+										out->standard_errors + first);
+		else
+		{
+			memset(out->scores + first, 0, sizeof(float) * RPF_LANES);
+			memset(out->standard_errors + first, 0, sizeof(float) * RPF_LANES);
+		}
+	}
+}
+
 /* Returns false if the segment is damaged. */
 static bool
-sift_segment(RpfTileScan *scan, Relation relation, const RpfSegmentView *segment,
+sift_segment(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *segment,
 			 RpfScannedRows *rows)
 {
+	bool takes_all = rpf_takes_every_row(scan->wanted);
+	uint8 marks[RPF_MAX_SEGMENT_ROWS];
+
 	Estimates all;
 	uint16 positions[MAX_SEGMENT_ROWS];
 	int found;
 
-	estimate_segment(scan, relation, &segment->tiles, &all);
+	if (takes_all)
+		estimate_segment(scan, index->relation, &segment->tiles, &all);
+	else if (mark_rows(scan, index, segment, marks) == 0)
+		return true;
+	else
+		estimate_marked(scan, &segment->tiles, marks, &all);
 	if (!rpf_estimates_are_finite(all.scores, all.standard_errors, segment->count))
 		return false;
 	found = rpf_kernels->select(all.scores, all.standard_errors, segment->count, scan->sieve.sigmas,
@@ -73,7 +132,7 @@ sift_segment(RpfTileScan *scan, Relation relation, const RpfSegmentView *segment
 	{
 		RpfEstimate estimate = {all.scores[positions[i]], all.standard_errors[positions[i]]};
 
-		if (!rpf_passes_sieve(scan->earlier, estimate))
+		if ((takes_all || marks[positions[i]] != 0) && !rpf_passes_sieve(scan->earlier, estimate))
 			rpf_append_scanned_row(rows, estimate, segment->rows[positions[i]]);
 	}
 	return true;
@@ -89,7 +148,7 @@ rpf_tile_scan_read(RpfTileScan *scan, RpfIndex *index, RpfScannedRows *rows, Rpf
 		*missing = scan->chain.next;
 		if (!rpf_lock_segment(index, &scan->chain, BUFFER_LOCK_SHARE, &record))
 			return false;
-		if (!sift_segment(scan, index->relation, &record.segment, rows))
+		if (!sift_segment(scan, index, &record.segment, rows))
 			rpf_corrupted(index, missing->block, "leaf has an invalid code");
 		rpf_unlock_page(&index->pager);
 		CHECK_FOR_INTERRUPTS();

@@ -15,6 +15,7 @@ typedef struct RpfTileScan
 	RpfChain chain;
 
 	/* For the caller to set. */
+	RpfLeafSelection wanted;
 	RpfSieve sieve;
 	RpfSieve earlier;	   /* rows that passed this are left out too */
 	RpfRecordId next_leaf; /* that is likely to be scanned, or zero */

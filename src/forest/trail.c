@@ -24,7 +24,10 @@ bool
 rpf_trail_lock(const RpfTrail *trail, RpfIndex *index, RpfStepNumber number, RpfRecord *record)
 {
 	const RpfStep *step = rpf_trail_step(trail, number);
-	RpfBranch branch = {.link = step->link, .least_tier = step->least_tier, .tree = step->tree};
+	RpfBranch branch = {.link = step->link,
+						.least_tier = step->least_tier,
+						.tree = step->tree,
+						.keys = step->is_shared ? RPF_ALL_KEYS : (RpfKeyRange){0}};
 
 	return rpf_lock_branch(index, &branch, BUFFER_LOCK_SHARE, record);
 }

@@ -20,6 +20,7 @@ typedef struct RpfStep
 	int16 tree;
 	uint8 child;	  /* which of the parent's it is */
 	bool is_replaced; /* another step now covers its subtree */
+	bool is_shared;	  /* among several keys */
 } RpfStep;
 
 /* Only the functions here change it. Zeroed, it is empty. */
@@ -42,8 +43,11 @@ rpf_trail_step(const RpfTrail *trail, RpfStepNumber number)
 static inline RpfStepNumber
 rpf_trail_add_top(RpfTrail *trail, const RpfBranch *top)
 {
-	*RPF_APPEND(trail) = (RpfStep){
-		.link = top->link, .depth = top->depth, .least_tier = top->least_tier, .tree = top->tree};
+	*RPF_APPEND(trail) = (RpfStep){.link = top->link,
+								   .depth = top->depth,
+								   .least_tier = top->least_tier,
+								   .tree = top->tree,
+								   .is_shared = rpf_is_shared(top->keys)};
 	return trail->count - 1;
 }
 
@@ -56,6 +60,16 @@ rpf_trail_add_child(RpfTrail *trail, RpfStepNumber parent, uint32 parent_tier, i
 	*RPF_APPEND(trail) =
 		(RpfStep){link, parent, above.depth + 1, parent_tier + 1, above.tree, (uint8) child, false};
 	return trail->count - 1;
+}
+
+static inline RpfStepNumber
+rpf_trail_add_keyed_child(RpfTrail *trail, RpfStepNumber parent, const RpfNodeView *node, int child)
+{
+	RpfStepNumber step =
+		rpf_trail_add_child(trail, parent, node->tier, child, node->children[child]);
+
+	trail->items[step].is_shared = node->has_keys && rpf_is_shared(rpf_keys_of_child(node, child));
+	return step;
 }
 
 /* Lock a step's node or leaf. Returns false, with nothing locked, if it has been freed. */

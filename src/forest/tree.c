@@ -14,7 +14,9 @@ static const char *const stray_link = "link leads to a record of another kind or
 RpfBranch
 rpf_root_branch(const RpfIndex *index, int tree)
 {
-	return (RpfBranch){.link = rpf_root(index, tree), .tree = (int16) tree};
+	return (RpfBranch){.link = rpf_root(index, tree),
+					   .tree = (int16) tree,
+					   .keys = index->meta.has_key ? RPF_ALL_KEYS : (RpfKeyRange){0}};
 }
 
 uint32
@@ -29,6 +31,8 @@ rpf_branch_problem(const RpfBranch *branch, const RpfRecord *record)
 	uint32 tier;
 
 	if ((record->kind != RPF_NODE && record->kind != RPF_LEAF) || record->tree != branch->tree)
+		return stray_link;
+	if (record->kind == RPF_NODE && record->node.has_keys != rpf_is_shared(branch->keys))
 		return stray_link;
 	/* The tier after the last would be zero again. */
 	tier = record->kind == RPF_NODE ? record->node.tier : record->leaf.tier;
@@ -105,50 +109,6 @@ rpf_append_segment_rows(const RpfSegmentView *segment, int from, RpfRowIds *ids)
 		*RPF_APPEND(ids) = rpf_unpack_id(segment->rows[i]);
 }
 
-/* Returns false if a record has gone, and then its link in *missing. */
-static bool
-try_read_list(RpfIndex *index, const RpfBranch *root, RpfRowIds *ids, RpfLink *missing)
-{
-	RpfRecord record;
-	RpfChain chain;
-
-	ids->count = 0;
-	*missing = root->link;
-	if (rpf_link_is_null(root->link))
-		return true;
-	if (!rpf_lock_branch(index, root, BUFFER_LOCK_SHARE, &record))
-		return false;
-	chain = rpf_leaf_chain(&record); /* the decoder allows no node in a list */
-	rpf_unlock_page(&index->pager);
-	while (!rpf_link_is_null(chain.next))
-	{
-		*missing = chain.next;
-		if (!rpf_lock_segment(index, &chain, BUFFER_LOCK_SHARE, &record))
-			return false;
-		rpf_append_segment_rows(&record.segment, 0, ids);
-		rpf_unlock_page(&index->pager);
-		CHECK_FOR_INTERRUPTS();
-	}
-	return true;
-}
-
-/* The loop goes round again only if VACUUM has replaced the list meanwhile. */
-void
-rpf_read_list(RpfIndex *index, RpfRowKind kind, RpfRowIds *ids)
-{
-	for (;;)
-	{
-		RpfBranch root = rpf_root_branch(index, rpf_tree_for(kind));
-		RpfLink missing;
-
-		if (try_read_list(index, &root, ids, &missing))
-			return;
-		rpf_read_meta(index);
-		if (rpf_links_equal(root.link, rpf_root(index, root.tree)))
-			rpf_corrupted(index, missing.block, RPF_DANGLING_LINK);
-	}
-}
-
 RpfSubtree
 rpf_write_node(RpfIndex *index, int tree, uint32 tier, const RpfSplit *split,
 			   const RpfSubtree children[2])
@@ -176,9 +136,12 @@ rpf_write_node(RpfIndex *index, int tree, uint32 tier, const RpfSplit *split,
 bool
 rpf_switch_branch(RpfIndex *index, const RpfBranch *branch, RpfLink link)
 {
-	RpfBranch parent = {.link = branch->parent, .tree = branch->tree};
+	RpfBranch parent = {.link = branch->parent,
+						.tree = branch->tree,
+						.keys = branch->is_in_directory ? RPF_ALL_KEYS : branch->keys};
 	RpfRecord record;
-	bool has_outline = rpf_tree_has_centres(&index->meta, branch->tree) && !rpf_link_is_null(link);
+	bool has_outline = rpf_tree_has_centres(&index->meta, branch->tree) &&
+					   !branch->is_in_directory && !rpf_link_is_null(link);
 	RpfBranch new = *branch;
 	RpfRecord child;
 	PGAlignedBlock child_copy;

@@ -13,7 +13,10 @@ typedef struct RpfBranch
 	uint32 depth;
 	uint32 least_tier; /* one above its parent's */
 	int16 tree;
-	uint8 child; /* which of the parent's it is */
+	uint8 child;		  /* which of the parent's it is */
+	bool is_in_directory; /* its parent is a node of that */
+	RpfKeyRange keys;
+	RpfKeyTally tally; /* of the key whose own tree it is, or is part of */
 } RpfBranch;
 
 /* As of the last reading of the metapage. */
@@ -22,8 +25,22 @@ extern RpfBranch rpf_root_branch(const RpfIndex *index, int tree);
 static inline RpfBranch
 rpf_child_branch(const RpfBranch *branch, const RpfNodeView *node, int child)
 {
-	return (RpfBranch){node->children[child], branch->link, branch->depth + 1,
-					   node->tier + 1,		  branch->tree, (uint8) child};
+	return (RpfBranch){node->children[child],
+					   branch->link,
+					   branch->depth + 1,
+					   node->tier + 1,
+					   branch->tree,
+					   (uint8) child,
+					   node->has_keys,
+					   node->has_keys ? rpf_keys_of_child(node, child) : branch->keys,
+					   node->has_keys ? node->keys.tallies[child] : branch->tally};
+}
+
+/* The rows of the tree that a branch lies in: those of its key, or else of the index. */
+static inline int64
+rpf_rows_around(const RpfMeta *meta, const RpfBranch *branch)
+{
+	return meta->has_key ? rpf_tallied_rows(branch->tally) : (int64) rpf_rows_held(meta);
 }
 
 /*
@@ -72,9 +89,6 @@ extern const char *rpf_advance_chain(RpfChain *chain, const RpfRecord *record);
 
 /* Append a segment's rows, from a position on. */
 extern void rpf_append_segment_rows(const RpfSegmentView *segment, int from, RpfRowIds *ids);
-
-/* The rows of a list, as of the last reading of the metapage or later. Needs no lock on it. */
-extern void rpf_read_list(RpfIndex *index, RpfRowKind kind, RpfRowIds *ids);
 
 /* A node of a tree of cuts. */
 extern RpfSubtree rpf_write_node(RpfIndex *index, int tree, uint32 tier, const RpfSplit *split,

@@ -25,6 +25,8 @@ StaticAssertDecl(RPF_UPKEEP_DUE == 0 && RPF_UPKEEP_BEGUN == 1 && RPF_UPKEEP_DONE
 StaticAssertDecl(RPF_ROW_TOO_FAR == 1 && RPF_ROW_NO_DIRECTION == 2 && RPF_ROW_NULL == 3,
 				 "format 1 stores the lists as trees -1, -2 and -3");
 
+#define RPF_V1_LISTS 3
+
 /* The room for a calibration. Its rule, which forest/v2.h stores, says what the numbers mean. */
 #define RPF_V1_BANDS 6
 #define RPF_V1_THRESHOLDS (RPF_V1_BANDS * 8 * 3)
@@ -56,7 +58,7 @@ typedef struct RpfV1Meta
 	float thresholds[RPF_V1_THRESHOLDS];
 	uint8 upkeep;
 	uint8 reserved[63];
-	RpfLink roots[RPF_LISTS + RPF_MAX_TREES];
+	RpfLink roots[RPF_V1_LISTS + RPF_MAX_TREES];
 } RpfV1Meta;
 
 RPF_ASSERT_OFFSET(RpfV1Meta, magic, 0);
@@ -109,7 +111,10 @@ RPF_ASSERT_OFFSET(RpfV1Header, bits, 5);
 RPF_ASSERT_OFFSET(RpfV1Header, tree, 6);
 RPF_ASSERT_SIZE(RpfV1Header, 8);
 
-/* Followed by the row's code or, if that exceeds RPF_V1_MAX_INLINE_CODE, a link to chunks of it. */
+/*
+ * Followed by the row's code or, if that does not fit a page, a link to chunks of it. In format 2
+ * its columns come last.
+ */
 typedef struct RpfV1Row
 {
 	RpfV1Header header;
@@ -127,7 +132,11 @@ RPF_ASSERT_OFFSET(RpfV1Row, error, 20);
 RPF_ASSERT_OFFSET(RpfV1Row, norm, 24);
 RPF_ASSERT_SIZE(RpfV1Row, 28);
 
-#define RPF_V1_MAX_INLINE_CODE (RPF_MAX_RECORD_SIZE - sizeof(RpfV1Row))
+static inline bool
+rpf_v1_is_chunked(const RpfMeta *meta, size_t code_size)
+{
+	return sizeof(RpfV1Row) + code_size + meta->column_bytes > RPF_MAX_RECORD_SIZE;
+}
 
 /* The frame's chunks hold its scale and then its origin, as doubles. */
 typedef struct RpfV1Chunk
@@ -189,7 +198,8 @@ RPF_ASSERT_SIZE(RpfV1Leaf, 40);
 
 /*
  * Followed by arrays of `capacity` elements: the units, radii and scales of RpfShortCodes unless
- * the leaf is bare, then the rows' packed ids.
+ * the leaf is bare, then the rows' packed ids. In format 2 the planes of their columns come last,
+ * and if there are any, the capacity is a multiple of RPF_LANES.
  */
 typedef struct RpfV1Segment
 {
@@ -233,6 +243,7 @@ rpf_v1_entry_size(int sketch, int short_bits)
 	return sizeof(RpfPackedId) + (short_bits > 0 ? coded : 0);
 }
 
+/* Without columns. */
 static inline int
 rpf_v1_page_capacity(int sketch, int short_bits)
 {

@@ -15,8 +15,9 @@ rpf_v1_decode_row(const RpfMeta *meta, RpfRecord *record)
 
 	record->kind = RPF_ROW;
 	row->kind = rpf_kind_in(stored->header.tree);
-	row->is_chunked = code_size > RPF_V1_MAX_INLINE_CODE;
-	if (size != sizeof(*stored) + (row->is_chunked ? sizeof(RpfLink) : code_size))
+	row->is_chunked = rpf_v1_is_chunked(meta, code_size);
+	if (size !=
+		sizeof(*stored) + (row->is_chunked ? sizeof(RpfLink) : code_size) + meta->column_bytes)
 		return "row has the wrong size";
 	if (row->kind == RPF_ROW_POINT ? !rpf_valid_code_bits(bits) : bits != 0)
 		return "row has an invalid precision";
@@ -32,6 +33,8 @@ rpf_v1_decode_row(const RpfMeta *meta, RpfRecord *record)
 
 	row->tid = stored->tid;
 	row->fingerprint = stored->fingerprint;
+	row->columns = (const uint8 *) stored + size - meta->column_bytes;
+	row->key = rpf_key_in(meta, row->columns);
 	row->point = (RpfRowCode){{row->is_chunked ? NULL : stored->data, stored->scale, length, bits},
 							  stored->error,
 							  stored->norm};
@@ -114,13 +117,18 @@ rpf_v1_view_segment(const RpfMeta *meta, const RpfV1Segment *segment)
 		codes.scales = codes.radii + codes.capacity;
 		ids = codes.scales + codes.capacity;
 	}
-	return (RpfSegmentView){.count = segment->count,
-							.rows = ids,
-							.capacity = segment->capacity,
-							.codes = codes,
-							.older = segment->older,
-							.position = segment->position,
-							.older_rows = segment->older_rows};
+	return (RpfSegmentView){
+		.count = segment->count,
+		.rows = ids,
+		.capacity = segment->capacity,
+		.codes = codes,
+		.bytes_per_row = (int) rpf_v1_entry_size(rpf_sketch_length(meta->dimensions), codes.bits) +
+						 meta->column_bytes,
+		.columns = {(const uint8 *) ids + sizeof(RpfPackedId) * segment->capacity,
+					segment->capacity, meta->column_bytes},
+		.older = segment->older,
+		.position = segment->position,
+		.older_rows = segment->older_rows};
 }
 
 const char *
@@ -129,10 +137,12 @@ rpf_v1_segment_problem(const RpfMeta *meta, const RpfV1Segment *stored, size_t s
 {
 	int bits = rpf_tree_short_bits(meta, stored->header.tree);
 
-	if (size < sizeof(*stored) || size != sizeof(*stored) + entry_size * stored->capacity)
+	if (size < sizeof(*stored) ||
+		size != sizeof(*stored) + (entry_size + meta->column_bytes) * stored->capacity)
 		return "segment has the wrong size";
 	if (stored->count > stored->capacity || stored->header.bits != bits ||
-		(bits > 0 && stored->capacity < RPF_V1_MIN_CODED_CAPACITY))
+		(bits > 0 && stored->capacity < RPF_V1_MIN_CODED_CAPACITY) ||
+		(meta->column_bytes > 0 && stored->capacity % RPF_LANES != 0))
 		return "segment has an invalid count";
 	if (rpf_link_is_null(stored->older) != (stored->position == 0))
 		return "segment has a broken chain";

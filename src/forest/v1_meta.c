@@ -44,7 +44,7 @@ frame_problem(const RpfV1Meta *stored)
 				   ? "metapage has a frame but no dimensions"
 				   : NULL;
 	for (int tree = 0; tree < stored->trees; tree++)
-		if (!rpf_link_is_null(stored->roots[RPF_LISTS + tree]))
+		if (!rpf_link_is_null(stored->roots[RPF_V1_LISTS + tree]))
 			return "metapage has trees but no frame";
 	return stored->short_bits > 0 ? "metapage has leaf codes but no frame" : NULL;
 }
@@ -93,7 +93,8 @@ rpf_v1_decode_meta(const char *page, RpfMeta *meta)
 	meta->rows_removed = stored->rows_removed;
 	meta->calibration.rows = stored->calibrated_rows;
 	meta->upkeep = stored->upkeep <= RPF_UPKEEP_DONE ? stored->upkeep : RPF_UPKEEP_DUE;
-	memcpy(meta->roots, stored->roots, sizeof(RpfLink) * (RPF_LISTS + meta->trees));
+	memcpy(meta->roots + RPF_LISTS - RPF_V1_LISTS, stored->roots,
+		   sizeof(RpfLink) * (RPF_V1_LISTS + meta->trees));
 }
 
 void
@@ -121,5 +122,6 @@ rpf_v1_encode_meta(const RpfMeta *meta, char *page)
 	stored->rows_removed = meta->rows_removed;
 	stored->calibrated_rows = meta->calibration.rows;
 	stored->upkeep = meta->upkeep;
-	memcpy(stored->roots, meta->roots, sizeof(RpfLink) * (RPF_LISTS + meta->trees));
+	memcpy(stored->roots, meta->roots + RPF_LISTS - RPF_V1_LISTS,
+		   sizeof(RpfLink) * (RPF_V1_LISTS + meta->trees));
 }

@@ -1,6 +1,6 @@
 /*
- * What format 2 adds to forest/v1.h: some fields of the metapage, and the records of trees of
- * centres. Only the .c files of forest/ may include this.
+ * What format 2 adds to forest/v1.h: some fields of the metapage, directories, and the records of
+ * trees of centres. Only the .c files of forest/ may include this.
  */
 #ifndef RPF_V2_H
 #define RPF_V2_H
@@ -9,7 +9,7 @@
 
 /*
  * The metapage's reserved bytes, from the one before them. Version 1.0 left them zero, which is
- * right for each field, so an index of format 1 may have any but the routing.
+ * right for each field, so an index of format 1 may have any but the routing and the columns.
  */
 typedef struct RpfV2Meta
 {
@@ -23,6 +23,10 @@ typedef struct RpfV2Meta
 	float recent_norm;
 	float recent_error;
 	uint32 strays;
+	uint8 has_key;
+	uint8 unused;
+	uint16 column_bytes;
+	RpfLink roster;
 } RpfV2Meta;
 
 RPF_ASSERT_OFFSET(RpfV2Meta, routing, 1);
@@ -34,6 +38,10 @@ RPF_ASSERT_OFFSET(RpfV2Meta, examples, 8);
 RPF_ASSERT_OFFSET(RpfV2Meta, recent_norm, 20);
 RPF_ASSERT_OFFSET(RpfV2Meta, recent_error, 24);
 RPF_ASSERT_OFFSET(RpfV2Meta, strays, 28);
+RPF_ASSERT_OFFSET(RpfV2Meta, has_key, 32);
+RPF_ASSERT_OFFSET(RpfV2Meta, column_bytes, 34);
+RPF_ASSERT_OFFSET(RpfV2Meta, roster, 36);
+StaticAssertDecl(RPF_ROSTER + 4 == 0, "format 2 stores the roster as tree -4");
 StaticAssertDecl(RPF_FLOAT32 == 0 && RPF_FLOAT64 == 1,
 				 "format 2 stores the examples' type by these numbers");
 StaticAssertDecl(RPF_BANDS == 2 && RPF_LEVELS == 8,
@@ -50,8 +58,33 @@ rpf_v2_meta(const char *page)
 typedef enum RpfV2Kind
 {
 	RPF_V2_NODE = 7,
-	RPF_V2_SEGMENT = 8
+	RPF_V2_SEGMENT = 8,
+	RPF_V2_KEY_NODE = 9
 } RpfV2Kind;
+
+/* A node of a directory. Followed by its children's lowest keys, their links and their tallies. */
+typedef struct RpfV2KeyNode
+{
+	RpfV1Header header;
+	uint32 tier;
+	uint16 count;
+	uint16 unused;
+	RpfKey high;
+	RpfKey lows[FLEXIBLE_ARRAY_MEMBER];
+} RpfV2KeyNode;
+
+RPF_ASSERT_OFFSET(RpfV2KeyNode, tier, 8);
+RPF_ASSERT_OFFSET(RpfV2KeyNode, count, 12);
+RPF_ASSERT_OFFSET(RpfV2KeyNode, high, 16);
+RPF_ASSERT_SIZE(RpfV2KeyNode, 24);
+RPF_ASSERT_OFFSET(RpfKeyTally, added, 4);
+RPF_ASSERT_SIZE(RpfKeyTally, 8);
+
+static inline size_t
+rpf_v2_key_node_size(int count)
+{
+	return sizeof(RpfV2KeyNode) + (sizeof(RpfKey) + sizeof(RpfLink) + sizeof(RpfKeyTally)) * count;
+}
 
 /*
  * Followed by the tiles of the children's centres, their links, their biases, the code of the
@@ -111,11 +144,14 @@ rpf_v2_bytes_per_tile(int sketch, int bits)
 
 /* The rows that a segment of at most this many bytes can hold. */
 static inline int
-rpf_v2_capacity_within(size_t bytes, int sketch, int bits)
+rpf_v2_capacity_within(const RpfMeta *meta, size_t bytes)
 {
+	size_t per_tile = rpf_v2_bytes_per_tile(rpf_sketch_length(meta->dimensions), meta->short_bits) +
+					  (size_t) RPF_LANES * meta->column_bytes;
+
 	if (bytes < sizeof(RpfV1Segment))
 		return 0;
-	return (int) ((bytes - sizeof(RpfV1Segment)) / rpf_v2_bytes_per_tile(sketch, bits)) * RPF_LANES;
+	return (int) ((bytes - sizeof(RpfV1Segment)) / per_tile) * RPF_LANES;
 }
 
 /* As the functions of forest/decode.h, for what format 2 adds. */
@@ -126,6 +162,7 @@ extern const char *rpf_v2_decode_record(const RpfMeta *meta, RpfRecord *record);
 
 /* The views of records that are known to be sound. */
 extern RpfNodeView rpf_v2_view_node(const RpfMeta *meta, const RpfV2Node *node);
+extern RpfNodeView rpf_v2_view_key_node(const RpfV2KeyNode *node);
 extern RpfSegmentView rpf_v2_view_segment(const RpfMeta *meta, const RpfV1Segment *segment);
 
 #endif

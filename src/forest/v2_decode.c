@@ -44,9 +44,24 @@ has_valid_examples(const RpfV2Meta *stored)
 		   stored->example_type <= RPF_FLOAT64;
 }
 
+static bool
+has_valid_columns(const RpfV1Meta *first, const RpfV2Meta *stored)
+{
+	int key_bytes = stored->has_key * RPF_KEY_BYTES;
+
+	return stored->has_key <= 1 && stored->column_bytes >= key_bytes &&
+		   stored->column_bytes <= (first->version > 1 ? RPF_MAX_COLUMN_BYTES : 0) &&
+		   (stored->column_bytes > key_bytes || rpf_link_is_null(stored->roster)) &&
+		   rpf_v1_entry_size(rpf_sketch_length(first->dimensions), (int) first->short_bits) +
+				   stored->column_bytes <=
+			   (RPF_MAX_RECORD_SIZE - sizeof(RpfV1Segment)) / RPF_LANES;
+}
+
 const char *
 rpf_v2_meta_problem(const char *page)
 {
+	if (!has_valid_columns(rpf_v1_meta(page), rpf_v2_meta(page)))
+		return "metapage has invalid columns";
 	if (!has_valid_routing(rpf_v1_meta(page), rpf_v2_meta(page)->routing))
 		return "metapage has an invalid routing";
 	if (!has_valid_calibration(page))
@@ -67,6 +82,9 @@ rpf_v2_decode_meta(const char *page, RpfMeta *meta)
 										 stored->example_length, stored->example_type};
 	meta->recent_extent = (RpfExtent){stored->recent_norm, stored->recent_error};
 	meta->strays = stored->strays;
+	meta->has_key = stored->has_key;
+	meta->column_bytes = stored->column_bytes;
+	meta->roots[RPF_LISTS + RPF_ROSTER] = stored->roster;
 }
 
 void
@@ -86,7 +104,10 @@ rpf_v2_encode_meta(const RpfMeta *meta, char *page)
 									 .examples = examples->link,
 									 .recent_norm = meta->recent_extent.max_norm,
 									 .recent_error = meta->recent_extent.max_error,
-									 .strays = meta->strays};
+									 .strays = meta->strays,
+									 .has_key = meta->has_key,
+									 .column_bytes = meta->column_bytes,
+									 .roster = meta->roots[RPF_LISTS + RPF_ROSTER]};
 }
 
 RpfNodeView
@@ -136,13 +157,18 @@ rpf_v2_view_segment(const RpfMeta *meta, const RpfV1Segment *segment)
 					  segment->header.bits};
 	const void *ids = segment->data + rpf_tiles_size(tiles.sketch, tiles.bits, segment->capacity);
 
-	return (RpfSegmentView){.count = segment->count,
-							.rows = ids,
-							.capacity = segment->capacity,
-							.tiles = tiles,
-							.older = segment->older,
-							.position = segment->position,
-							.older_rows = segment->older_rows};
+	return (RpfSegmentView){
+		.count = segment->count,
+		.rows = ids,
+		.capacity = segment->capacity,
+		.tiles = tiles,
+		.bytes_per_row =
+			(int) rpf_v2_bytes_per_tile(tiles.sketch, tiles.bits) / RPF_LANES + meta->column_bytes,
+		.columns = {(const uint8 *) ids + sizeof(RpfPackedId) * segment->capacity,
+					segment->capacity, meta->column_bytes},
+		.older = segment->older,
+		.position = segment->position,
+		.older_rows = segment->older_rows};
 }
 
 static const char *
@@ -160,6 +186,37 @@ decode_segment(const RpfMeta *meta, const RpfV1Segment *stored, size_t size,
 	return NULL;
 }
 
+RpfNodeView
+rpf_v2_view_key_node(const RpfV2KeyNode *node)
+{
+	const RpfLink *links = (const RpfLink *) (node->lows + node->count);
+
+	return (RpfNodeView){
+		.has_keys = true,
+		.keys = {node->lows, node->high, (const RpfKeyTally *) (links + node->count)},
+		.child_count = node->count,
+		.children = links,
+		.tier = node->tier};
+}
+
+static const char *
+decode_key_node(const RpfV2KeyNode *stored, size_t size, RpfNodeView *node)
+{
+	bool is_disordered;
+
+	if (size != rpf_v2_key_node_size(stored->count))
+		return "node has the wrong size";
+	if (stored->count < 2 || stored->count > RPF_MAX_CHILDREN)
+		return "node has an invalid count";
+	is_disordered = stored->lows[stored->count - 1] > stored->high;
+	for (int i = 1; i < stored->count; i++)
+		is_disordered |= stored->lows[i - 1] >= stored->lows[i];
+	if (is_disordered)
+		return "node has its keys out of order";
+	*node = rpf_v2_view_key_node(stored);
+	return NULL;
+}
+
 /* Each routing has its own kinds of node and segment. All else is as in format 1. */
 const char *
 rpf_v2_decode_record(const RpfMeta *meta, RpfRecord *record)
@@ -167,6 +224,11 @@ rpf_v2_decode_record(const RpfMeta *meta, RpfRecord *record)
 	const void *bytes = record->stored.bytes;
 	const RpfV1Header *header = bytes;
 
+	if (header->kind == RPF_V2_KEY_NODE && meta->has_key)
+	{
+		record->kind = RPF_NODE;
+		return decode_key_node(bytes, record->stored.size, &record->node);
+	}
 	if (header->kind <= RPF_V1_FRAME_CHUNK || !rpf_tree_has_centres(meta, header->tree) ||
 		header->kind == RPF_V1_LEAF)
 		return rpf_v1_decode_record(meta, record);

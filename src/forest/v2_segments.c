@@ -13,12 +13,12 @@ rpf_view_segment(const RpfMeta *meta, const RpfV1Segment *segment)
 												  : rpf_v1_view_segment(meta, segment);
 }
 
-/* In both kinds the rows' ids come last. */
+/* In both kinds the rows' columns come last. */
 size_t
 rpf_segment_size(const RpfMeta *meta, const RpfV1Segment *segment)
 {
-	return (const char *) (rpf_view_segment(meta, segment).rows + segment->capacity) -
-		   (const char *) segment;
+	return rpf_view_segment(meta, segment).columns.data - (const uint8 *) segment +
+		   (size_t) meta->column_bytes * segment->capacity;
 }
 
 void
@@ -28,8 +28,8 @@ rpf_init_segment(const RpfMeta *meta, RpfV1Segment *segment, int tree, int64 cap
 	int bits = rpf_tree_short_bits(meta, tree);
 
 	capacity = Max(capacity, bits > 0 ? RPF_V1_MIN_CODED_CAPACITY : MIN_BARE_CAPACITY);
-	capacity =
-		Min(is_tiled ? RPF_ROUND_TO_LANES(capacity) : capacity, rpf_segment_capacity(meta, tree));
+	capacity = Min(is_tiled || meta->column_bytes > 0 ? RPF_ROUND_TO_LANES(capacity) : capacity,
+				   rpf_segment_capacity(meta, tree));
 	*segment = (RpfV1Segment){.header = {.kind = is_tiled ? RPF_V2_SEGMENT : RPF_V1_SEGMENT,
 										 .bits = (uint8) bits,
 										 .tree = (int16) tree},
@@ -38,10 +38,12 @@ rpf_init_segment(const RpfMeta *meta, RpfV1Segment *segment, int tree, int64 cap
 }
 
 void
-rpf_push_entry(const RpfMeta *meta, RpfV1Segment *segment, RpfRowId id, const RpfShortCode *entry)
+rpf_push_entry(const RpfMeta *meta, RpfV1Segment *segment, const RpfMember *member,
+			   const RpfShortCode *entry)
 {
 	RpfSegmentView view = rpf_view_segment(meta, segment);
 
-	((RpfPackedId *) view.rows)[segment->count] = rpf_pack_id(id);
+	((RpfPackedId *) view.rows)[segment->count] = rpf_pack_id(member->id);
+	rpf_planes_put(view.columns, segment->count, member->columns);
 	rpf_put_entry(&view, segment->count++, entry);
 }

@@ -13,7 +13,7 @@ extern size_t rpf_segment_size(const RpfMeta *meta, const RpfV1Segment *segment)
 extern void rpf_init_segment(const RpfMeta *meta, RpfV1Segment *segment, int tree, int64 capacity);
 
 /* There must be room. */
-extern void rpf_push_entry(const RpfMeta *meta, RpfV1Segment *segment, RpfRowId id,
+extern void rpf_push_entry(const RpfMeta *meta, RpfV1Segment *segment, const RpfMember *member,
 						   const RpfShortCode *entry);
 
 #endif

@@ -8,6 +8,7 @@
 #include "storage/itemptr.h"
 
 #include "forest/description.h"
+#include "forest/keys.h"
 #include "page/slots.h"
 
 /* Where a row lies in the store. Its place in the table is a heap address, or tid. */
@@ -19,7 +20,9 @@ typedef struct RpfRow
 	RpfRowKind kind;
 	RpfRowCode point;	/* if that is its kind */
 	uint16 fingerprint; /* of its array */
-	bool is_chunked;	/* its code is too long for a page, and has no data until it is assembled */
+	const uint8 *columns;
+	RpfKey key;
+	bool is_chunked; /* its code is too long for a page, and has no data until it is assembled */
 	RpfLink first_chunk;
 } RpfRow;
 
@@ -45,11 +48,21 @@ typedef struct RpfCentresView
 	const uint8 *leaves; /* as in RpfOutline, up to 255 */
 } RpfCentresView;
 
+/* What a node of a directory says of its children. */
+typedef struct RpfKeysView
+{
+	const RpfKey *lows; /* rising; a child's range ends before the next one's */
+	RpfKey high;		/* of the last */
+	const RpfKeyTally *tallies;
+} RpfKeysView;
+
 typedef struct RpfNodeView
 {
 	bool has_centres;
+	bool has_keys;
 	union
 	{
+		RpfKeysView keys;
 		RpfSplit split; /* for rpf_order_children() */
 		RpfCentresView centres;
 	};
@@ -59,6 +72,49 @@ typedef struct RpfNodeView
 	uint32 built_rows;		 /* that it had when it was written */
 	uint32 built_leaves;
 } RpfNodeView;
+
+static inline RpfKeyRange
+rpf_keys_of_child(const RpfNodeView *node, int child)
+{
+	return (RpfKeyRange){node->keys.lows[child], child + 1 < node->child_count
+													 ? node->keys.lows[child + 1] - 1
+													 : node->keys.high};
+}
+
+/* The child of a directory's node that covers a key, or the nearest if none does. */
+static inline int
+rpf_child_for_key(const RpfNodeView *node, RpfKey key)
+{
+	int child = 0;
+
+	for (int end = node->child_count; end - child > 1;)
+	{
+		int middle = (child + end) / 2;
+
+		if (node->keys.lows[middle] <= key)
+			child = middle;
+		else
+			end = middle;
+	}
+	return child;
+}
+
+/* List the children that cover any of a set's keys and are not empty. Returns how many. */
+static inline int
+rpf_children_for_keys(const RpfNodeView *node, RpfKeySet set, uint8 children[RPF_MAX_CHILDREN])
+{
+	int count = 0;
+	int last;
+
+	if (set.count == 0)
+		return 0;
+	last = rpf_child_for_key(node, set.ranges[set.count - 1].high);
+	for (int child = rpf_child_for_key(node, set.ranges[0].low); child <= last; child++)
+		if (!rpf_link_is_null(node->children[child]) &&
+			rpf_key_set_meets(set, rpf_keys_of_child(node, child)))
+			children[count++] = child;
+	return count;
+}
 
 typedef struct RpfLeafView
 {
@@ -82,6 +138,8 @@ typedef struct RpfSegmentView
 	int capacity;
 	RpfTiles tiles;
 	RpfShortCodes codes;
+	RpfPlanes columns;
+	int bytes_per_row;
 	RpfLink older;
 	uint32 position;   /* the number of older segments */
 	uint32 older_rows; /* in those when this one was added: a hint */

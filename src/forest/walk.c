@@ -108,6 +108,14 @@ rpf_walk_skip_segments(RpfWalk *walk)
 }
 
 void
+rpf_walk_skip_children(RpfWalk *walk)
+{
+	while (walk->pending.count > 0 &&
+		   walk->pending.items[walk->pending.count - 1].depth > walk->branch.depth)
+		walk->pending.count--;
+}
+
+void
 rpf_walk_end(RpfWalk *walk)
 {
 	RPF_FREE(&walk->pending);

@@ -37,6 +37,8 @@ extern bool rpf_walk_next_segment(RpfWalk *walk);
 /* Leave out the segments of the current leaf. */
 extern void rpf_walk_skip_segments(RpfWalk *walk);
 
+/* The same for what lies below the current node. */
+extern void rpf_walk_skip_children(RpfWalk *walk);
 extern void rpf_walk_end(RpfWalk *walk);
 
 #endif

@@ -32,8 +32,8 @@ typedef struct Tally
 
 /* A row that ties with the last true neighbour is as good as that one. */
 static void
-try_query(RpfInspection *inspection, RpfSearch *search, const RpfQuestion *question, size_t k,
-		  RpfSearchGoal goal, const RpfNeighbours *truth, RpfNeighbours *found, Tally *tally)
+try_query(RpfInspection *inspection, const RpfQuestion *question, size_t k, RpfSearchGoal goal,
+		  const RpfNeighbours *truth, RpfNeighbours *found, Tally *tally)
 {
 	size_t wanted = Min(k, truth->count);
 	size_t hits = 0;
@@ -45,7 +45,7 @@ try_query(RpfInspection *inspection, RpfSearch *search, const RpfQuestion *quest
 	if (wanted == 0)
 		return;
 	INSTR_TIME_SET_CURRENT(start);
-	rpf_find_nearest(inspection, search, question, (int) wanted, goal, found);
+	rpf_find_nearest(inspection, question, (int) wanted, goal, found);
 	INSTR_TIME_SET_CURRENT(time);
 	INSTR_TIME_SUBTRACT(time, start);
 
@@ -56,7 +56,7 @@ try_query(RpfInspection *inspection, RpfSearch *search, const RpfQuestion *quest
 	tally->queries++;
 	tally->recall += recall;
 	tally->recall_squares += recall * recall;
-	tally->leaves += (double) rpf_search_leaves(search);
+	tally->leaves += (double) rpf_search_leaves(inspection->search);
 	tally->milliseconds += INSTR_TIME_GET_MILLISEC(time);
 	if (found->count == wanted)
 	{
@@ -94,7 +94,7 @@ emit_accuracy(RpfInspection *inspection, const Tally *tally)
 }
 
 static void
-report_accuracy(RpfInspection *inspection, RpfSearch *search, RpfQuestions *questions, int k)
+report_accuracy(RpfInspection *inspection, RpfQuestions *questions, int k)
 {
 	RpfSearchGoal goal = rpf_current_goal(inspection->index->relation);
 	RpfNeighbours truth = {0};
@@ -104,8 +104,8 @@ report_accuracy(RpfInspection *inspection, RpfSearch *search, RpfQuestions *ques
 
 	while (rpf_next_question(questions, k, &question))
 	{
-		rpf_find_nearest(inspection, search, &question, k, exact, &truth);
-		try_query(inspection, search, &question, k, goal, &truth, &found, &tally);
+		rpf_find_nearest(inspection, &question, k, exact, &truth);
+		try_query(inspection, &question, k, goal, &truth, &found, &tally);
 	}
 	emit_accuracy(inspection, &tally);
 }
@@ -117,14 +117,12 @@ measure_rows(RpfInspection *inspection)
 	int k = rpf_positive_argument(fcinfo, 1, "k");
 	size_t wanted =
 		PG_ARGISNULL(2) ? SIZE_MAX : (size_t) rpf_positive_argument(fcinfo, 2, "sample");
-	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
 
 	if (PG_ARGISNULL(3))
 		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
 						errmsg("expected seed to be an integer, found NULL")));
 	rpf_read_meta(inspection->index);
-	report_accuracy(inspection, search,
-					rpf_questions_of_rows(inspection, search, wanted, PG_GETARG_INT32(3)), k);
+	report_accuracy(inspection, rpf_questions_of_rows(inspection, wanted, PG_GETARG_INT32(3)), k);
 }
 
 PG_FUNCTION_INFO_V1(rpforest_accuracy);
@@ -142,8 +140,7 @@ measure_examples(RpfInspection *inspection)
 
 	rpf_read_meta(inspection->index);
 	examples = rpf_read_examples(inspection, 1, INT_MAX);
-	report_accuracy(inspection, rpf_search_create(inspection->index, inspection->reader),
-					rpf_questions_of_examples(&examples), k);
+	report_accuracy(inspection, rpf_questions_of_examples(inspection, &examples), k);
 }
 
 PG_FUNCTION_INFO_V1(rpforest_accuracy_of_examples);
@@ -154,7 +151,7 @@ rpforest_accuracy_of_examples(PG_FUNCTION_ARGS)
 }
 
 static void
-report_levels(RpfInspection *inspection, RpfSearch *search, RpfQuestions *questions)
+report_levels(RpfInspection *inspection, RpfQuestions *questions)
 {
 	static const int ranks[] = {1, 10, 100};
 	Tally tallies[lengthof(ranks)][RPF_LEVELS] = {0};
@@ -164,10 +161,10 @@ report_levels(RpfInspection *inspection, RpfSearch *search, RpfQuestions *questi
 
 	for (int i = 0; i < TUNING_QUERIES && rpf_next_question(questions, TUNING_RANK, &question); i++)
 	{
-		rpf_find_nearest(inspection, search, &question, ranks[lengthof(ranks) - 1], exact, &truth);
+		rpf_find_nearest(inspection, &question, ranks[lengthof(ranks) - 1], exact, &truth);
 		for (size_t rank = 0; rank < lengthof(ranks); rank++)
 			for (int level = 0; level < RPF_LEVELS; level++)
-				try_query(inspection, search, &question, ranks[rank],
+				try_query(inspection, &question, ranks[rank],
 						  (RpfSearchGoal){.recall = rpf_level_recall[level]}, &truth, &found,
 						  &tallies[rank][level]);
 	}
@@ -190,9 +187,8 @@ static void
 tune(RpfInspection *inspection)
 {
 	Relation relation = inspection->index->relation;
-	RpfSearch *search = rpf_search_create(inspection->index, inspection->reader);
 	RpfExamples examples = {0};
-	RpfQuestions *questions = rpf_questions_of_examples(&examples);
+	RpfQuestions *questions = rpf_questions_of_examples(inspection, &examples);
 
 	rpf_calibrate_now(inspection->index);
 	if (inspection->has_hidden_rows && rpf_calls_user_code(RelationGetRelid(relation)))
@@ -206,9 +202,11 @@ tune(RpfInspection *inspection)
 	{
 		examples = rpf_load_examples(inspection->index);
 		if (examples.count == 0 || examples.length != inspection->index->meta.dimensions)
-			questions = rpf_questions_of_rows(inspection, search, TUNING_QUERIES, TUNING_SEED);
+			questions = rpf_questions_of_rows(inspection, TUNING_QUERIES, TUNING_SEED);
+		else
+			questions = rpf_questions_of_examples(inspection, &examples);
 	}
-	report_levels(inspection, search, questions);
+	report_levels(inspection, questions);
 }
 
 static void

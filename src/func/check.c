@@ -93,7 +93,8 @@ check_index(RpfInspection *inspection)
 	if (!rpf_examples_are_sound(check.index))
 		rpf_report_problem(&check, check.index->meta.examples.link.block, RPF_BAD_EXAMPLES);
 	for (int tree = -RPF_LISTS; tree < check.index->meta.trees; tree++)
-		rpf_check_tree(&check, tree);
+		if (rpf_has_tree(&check.index->meta, tree))
+			rpf_check_tree(&check, tree);
 	check_rows_are_distinct(&check);
 	if (DatumGetBool(inspection->call->args[1].value))
 		rpf_check_against_heap(&check);

@@ -4,6 +4,7 @@
 
 #include "forest/rows.h"
 #include "func/check_heap.h"
+#include "shape/place_row.h"
 #include "table/expression.h"
 #include "table/opclass.h"
 
@@ -16,6 +17,8 @@ typedef struct HeapCheck
 	MemoryContext row_context;
 	bool *is_matched; /* for each of check->rows */
 	RpfValueReader values;
+	int vector_column;
+	RpfColumnLayout *layout;
 } HeapCheck;
 
 static bool
@@ -47,6 +50,21 @@ matches_array(HeapCheck *state, const RpfStoredRow *stored, Datum value, bool is
 	return matches;
 }
 
+static bool
+matches_columns(const HeapCheck *state, const RpfStoredRow *stored, const Datum *values,
+				const bool *is_null)
+{
+	RpfIndex *index = state->check->index;
+	uint8 columns[RPF_MAX_COLUMN_BYTES];
+	RpfRow row;
+
+	if (state->layout == NULL)
+		return true;
+	rpf_place_columns(index, state->layout, values, is_null, &row);
+	return rpf_read_row_columns(index, stored->id, columns) &&
+		   memcmp(columns, row.columns, index->meta.column_bytes) == 0;
+}
+
 static void
 check_heap_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null, bool is_alive,
 			   void *argument)
@@ -60,9 +78,14 @@ check_heap_row(Relation relation, ItemPointer tid, Datum *values, bool *is_null,
 	if (stored == NULL)
 		rpf_report_problem(check, InvalidBlockNumber,
 						   "row (%u,%u) of the table is not in the index", RPF_TID_ARGUMENTS(tid));
-	else if (!matches_array(state, stored, values[0], is_null[0]))
+	else if (!matches_array(state, stored, values[state->vector_column],
+							is_null[state->vector_column]))
 		rpf_report_problem(check, rpf_id_block(stored->id),
 						   "row (%u,%u) differs from its array in the table",
+						   RPF_TID_ARGUMENTS(tid));
+	else if (!matches_columns(state, stored, values, is_null))
+		rpf_report_problem(check, rpf_id_block(stored->id),
+						   "row (%u,%u) differs from its columns in the table",
 						   RPF_TID_ARGUMENTS(tid));
 	if (stored != NULL)
 		state->is_matched[stored - check->rows.items] = true;
@@ -80,6 +103,8 @@ rpf_check_against_heap(RpfCheck *check)
 		palloc_extended(check->rows.count + 1, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO)};
 
 	rpf_init_value_reader(&state.values, check->index->relation);
+	state.vector_column = rpf_vector_column(check->index->relation);
+	state.layout = rpf_checked_layout(check->index);
 	/* As in a concurrent build, the scan then yields just the rows that its snapshot sees. */
 	info->ii_Concurrent = true;
 	table_index_build_scan(

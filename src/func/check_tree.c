@@ -57,6 +57,17 @@ is_outlined(const RpfMeta *meta, const RpfWalk *walk, const Ancestor *parent)
 }
 
 static void
+check_key_node(const TreeCheck *state)
+{
+	const RpfWalk *walk = state->walk;
+	const RpfKeysView *keys = &walk->record.node.keys;
+
+	if (keys->lows[0] != walk->branch.keys.low || keys->high != walk->branch.keys.high)
+		rpf_report_problem(state->check, walk->link.block,
+						   "node has other keys than its parent gives it");
+}
+
+static void
 enter_branch(TreeCheck *state)
 {
 	const RpfWalk *walk = state->walk;
@@ -69,7 +80,7 @@ enter_branch(TreeCheck *state)
 	Assert(depth <= state->ancestors.count);
 	if (depth > 0)
 		state->ancestors.items[depth - 1].child = walk->branch.child;
-	if (depth > 0 && has_centres &&
+	if (depth > 0 && has_centres && !walk->branch.is_in_directory &&
 		!is_outlined(&index->meta, walk, &state->ancestors.items[depth - 1]))
 		rpf_report_problem(state->check, walk->branch.parent.block,
 						   "node has the wrong short code for a child");
@@ -79,6 +90,11 @@ enter_branch(TreeCheck *state)
 		add_ancestor(state);
 	ancestor = &state->ancestors.items[depth];
 	ancestor->record = walk->record;
+	if (walk->record.node.has_keys)
+	{
+		check_key_node(state);
+		return;
+	}
 	if (has_centres)
 	{
 		rpf_copy_record(index, &ancestor->record, ancestor->copy);
@@ -101,8 +117,10 @@ is_on_its_side(const TreeCheck *state, const RpfRowCode *point)
 	{
 		const Ancestor *ancestor = &state->ancestors.items[depth];
 		RpfChild children[RPF_SIDES];
-		int count = rpf_order_children(state->check->index->frame, &ancestor->record.node,
-									   &point->code, NULL, children);
+		int count = ancestor->record.node.has_keys
+						? 0
+						: rpf_order_children(state->check->index->frame, &ancestor->record.node,
+											 &point->code, NULL, children);
 
 		for (int i = 0; i < count; i++)
 			if (children[i].number == ancestor->child && !(children[i].distance <= allowed))
@@ -112,11 +130,29 @@ is_on_its_side(const TreeCheck *state, const RpfRowCode *point)
 }
 
 static const char *
+check_columns(const TreeCheck *state, RpfRowId id, int position)
+{
+	RpfIndex *index = state->check->index;
+	uint8 stored[RPF_MAX_COLUMN_BYTES];
+	uint8 listed[RPF_MAX_COLUMN_BYTES];
+
+	if (index->meta.column_bytes == 0)
+		return NULL;
+	rpf_planes_get(state->walk->record.segment.columns, position, listed);
+	if (!rpf_read_row_columns(index, id, stored) ||
+		memcmp(stored, listed, index->meta.column_bytes) != 0)
+		return "has the wrong columns in its leaf";
+	return rpf_range_has(state->walk->branch.keys, rpf_key_in(&index->meta, stored))
+			   ? NULL
+			   : "lies under another key";
+}
+
+static const char *
 check_listed_row(TreeCheck *state, RpfStoredRow *stored, int position)
 {
 	RpfIndex *index = state->check->index;
 	const RpfWalk *walk = state->walk;
-	const char *problem = "is on the wrong side of a cut";
+	const char *problem;
 	RpfRow row;
 
 	if (stored->is_found)
@@ -124,10 +160,12 @@ check_listed_row(TreeCheck *state, RpfStoredRow *stored, int position)
 	stored->is_found = true;
 	if (stored->kind != rpf_kind_in(walk->branch.tree))
 		return "is in the wrong tree or list";
-	if (stored->kind != RPF_ROW_POINT)
-		return NULL;
+	problem = check_columns(state, stored->id, position);
+	if (problem != NULL || rpf_is_list(walk->branch.tree))
+		return problem;
 	if (!rpf_lock_row(index, stored->id, &row))
 		return "has lost part of its code";
+	problem = "is on the wrong side of a cut";
 	if (rpf_has_centres(&index->meta) || is_on_its_side(state, &row.point))
 		problem = rpf_scanner_verify_row(&index->meta, &walk->leaf, &walk->record.segment, position,
 										 &row.point.code);

@@ -1,4 +1,4 @@
-/* Checks that a tree holds each row once, on the right side of every cut, with the right code. */
+/* Checks that a tree holds each row once, in its right place, with the right code and columns. */
 #ifndef RPF_CHECK_TREE_H
 #define RPF_CHECK_TREE_H
 

@@ -36,7 +36,6 @@ report_graph(RpfInspection *inspection)
 	RpfIndex *index = inspection->index;
 	int k = rpf_positive_argument(inspection->call, 1, "k");
 	RpfSearchGoal goal = rpf_current_goal(index->relation);
-	RpfSearch *search = rpf_search_create(index, inspection->reader);
 	BufFile *file = BufFileCreateTemp(false);
 	RpfNeighbours neighbours = {0};
 	RpfPackedId id;
@@ -54,8 +53,8 @@ report_graph(RpfInspection *inspection)
 		if (!rpf_read_row_address(index, rpf_unpack_id(id), &row) ||
 			!rpf_table_read(inspection->reader, row.tid, &source))
 			continue;
-		question = (RpfQuestion){rpf_copy_vector(&source.vector), &row.tid, 1};
-		rpf_find_nearest(inspection, search, &question, k, goal, &neighbours);
+		question = (RpfQuestion){rpf_copy_vector(&source.vector), &row.tid, 1, row.key};
+		rpf_find_nearest(inspection, &question, k, goal, &neighbours);
 		pfree((void *) question.vector.elements);
 		for (size_t i = 0; i < neighbours.count; i++)
 			rpf_emit(inspection,

@@ -131,7 +131,9 @@ visit_restricted(RpfInspection *inspection, Relation relation, size_t cache_byte
 	inspection->index = rpf_attach(relation);
 	inspection->reader =
 		rpf_table_reader(inspection->heap, relation, inspection->snapshot, cache_bytes);
+	inspection->search = rpf_search_create(inspection->index, inspection->reader);
 	visit(inspection);
+	rpf_search_end(inspection->search);
 	rpf_table_close(inspection->reader);
 	rpf_unpin_page(&inspection->index->pager);
 

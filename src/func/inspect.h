@@ -6,6 +6,7 @@
 #include "utils/snapshot.h"
 
 #include "forest/index.h"
+#include "search/search.h"
 #include "table/reader.h"
 
 typedef enum RpfAccess
@@ -23,6 +24,7 @@ typedef struct RpfInspection
 	Snapshot snapshot;
 	bool has_hidden_rows; /* by row-level security, which only RPF_OWN_PARTITIONS gets past */
 	RpfTableReader *reader;
+	RpfSearch *search;
 } RpfInspection;
 
 /*

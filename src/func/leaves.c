@@ -36,7 +36,8 @@ read_query(const RpfIndex *index, FunctionCallInfo fcinfo)
 	RpfValueReader reader = {.has_function = false};
 	RpfVector vector;
 
-	if (get_fn_expr_argtype(fcinfo->flinfo, 1) == index->relation->rd_opcintype[0])
+	if (get_fn_expr_argtype(fcinfo->flinfo, 1) ==
+		index->relation->rd_opcintype[rpf_vector_column(index->relation)])
 		rpf_init_value_reader(&reader, index->relation);
 	rpf_refuse_bad_query(index->relation, rpf_read_sound_value(&reader, PG_GETARG_DATUM(1),
 															   index->frame->dimensions, &vector));
@@ -50,6 +51,25 @@ query_point(const RpfIndex *index, RpfVector vector)
 	RpfQuery query = {.frame = index->frame, .point = rpf_alloc_code(index)};
 
 	return rpf_query_prepare(&query, &vector, index->meta.extent, false) ? query.point : NULL;
+}
+
+/* With a point, only the leaf that it reaches below each range of the directory. */
+static void
+report_subtree(RpfInspection *inspection, const RpfBranch *top, const float *point, RpfRoute *route)
+{
+	RpfIndex *index = inspection->index;
+	RpfWalk *walk = rpf_walk_subtree(index, top);
+
+	while (rpf_walk_next(walk))
+		if (walk->record.kind == RPF_SEGMENT)
+			report_segment(inspection, walk);
+		else if (point != NULL && walk->record.kind == RPF_NODE && !walk->record.node.has_keys)
+		{
+			rpf_walk_skip_children(walk);
+			rpf_route(index, &walk->branch, (RpfAim){point}, route);
+			report_subtree(inspection, &route->end, NULL, NULL);
+		}
+	rpf_walk_end(walk);
 }
 
 static void
@@ -66,15 +86,12 @@ report_leaves(RpfInspection *inspection)
 		return;
 	for (int tree = 0; tree < index->meta.trees; tree++)
 	{
-		RpfWalk *walk;
+		RpfBranch root;
 
 		rpf_share_lock(index->relation, rpf_reshape_lock(tree));
-		if (point != NULL)
-			rpf_route_from_root(index, tree, (RpfAim){point}, &route);
-		walk = point != NULL ? rpf_walk_subtree(index, &route.end) : rpf_walk_tree(index, tree);
-		while (rpf_walk_next_segment(walk))
-			report_segment(inspection, walk);
-		rpf_walk_end(walk);
+		rpf_read_meta(index);
+		root = rpf_root_branch(index, tree);
+		report_subtree(inspection, &root, point, &route);
 		rpf_release_shared_lock(index->relation, rpf_reshape_lock(tree));
 	}
 }

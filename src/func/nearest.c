@@ -15,27 +15,28 @@ compare_distances(const void *a, const void *b)
 }
 
 RpfRequest
-rpf_list_request(const RpfQuestion *question, int64 rows, RpfSearchGoal goal)
+rpf_list_request(const RpfMeta *meta, const RpfQuestion *question, int64 rows, RpfSearchGoal goal)
 {
 	return (RpfRequest){.vector = &question->vector,
 						.goal = goal,
 						.stop = {RPF_STOP_AFTER_ROWS, .rows = rows},
+						.conditions = {meta->has_key, meta->has_key, &question->key},
 						.is_for_list = true,
 						.left_out = question->left_out,
 						.left_out_count = question->left_out_count};
 }
 
 void
-rpf_find_nearest(RpfInspection *inspection, RpfSearch *search, const RpfQuestion *question, int k,
-				 RpfSearchGoal goal, RpfNeighbours *neighbours)
+rpf_find_nearest(RpfInspection *inspection, const RpfQuestion *question, int k, RpfSearchGoal goal,
+				 RpfNeighbours *neighbours)
 {
-	RpfRequest request = rpf_list_request(question, k, goal);
+	RpfRequest request = rpf_list_request(&inspection->index->meta, question, k, goal);
 	RpfTableRow found;
 	ItemPointerData tid;
 
 	neighbours->count = 0;
-	rpf_search_start(search, &request);
-	while (rpf_search_next(search, &tid))
+	rpf_search_start(inspection->search, &request);
+	while (rpf_search_next(inspection->search, &tid))
 	{
 		double distance;
 

@@ -3,7 +3,6 @@
 #define RPF_NEAREST_H
 
 #include "func/inspect.h"
-#include "search/search.h"
 
 typedef struct RpfNeighbour
 {
@@ -19,14 +18,15 @@ typedef struct RpfQuestion
 	RpfVector vector;
 	const ItemPointerData *left_out;
 	size_t left_out_count;
+	RpfKey key; /* that its answers have, if the index has one */
 } RpfQuestion;
 
 /* The request for a question's first rows. The question must last. */
-extern RpfRequest rpf_list_request(const RpfQuestion *question, int64 rows, RpfSearchGoal goal);
+extern RpfRequest rpf_list_request(const RpfMeta *meta, const RpfQuestion *question, int64 rows,
+								   RpfSearchGoal goal);
 
 /* Finds up to k, nearest first. */
-extern void rpf_find_nearest(RpfInspection *inspection, RpfSearch *search,
-							 const RpfQuestion *question, int k, RpfSearchGoal goal,
-							 RpfNeighbours *neighbours);
+extern void rpf_find_nearest(RpfInspection *inspection, const RpfQuestion *question, int k,
+							 RpfSearchGoal goal, RpfNeighbours *neighbours);
 
 #endif

@@ -6,6 +6,7 @@
 #include "utils/lsyscache.h"
 
 #include "calibrate/lottery.h"
+#include "forest/rows.h"
 #include "forest/sweep.h"
 #include "func/questions.h"
 #include "table/vector.h"
@@ -26,11 +27,10 @@ typedef struct Relative
 
 struct RpfQuestions
 {
-	const RpfExamples *examples; /* or else the rest */
+	const RpfExamples *examples; /* NULL if rows are the queries */
 	size_t position;
 
 	RpfInspection *inspection;
-	RpfSearch *search;
 	RpfLottery lottery;
 	RpfVector vector;
 	RPF_ARRAY(Relative) relatives;
@@ -90,7 +90,9 @@ rpf_read_examples(const RpfInspection *inspection, int position, int most)
 {
 	const RpfIndex *index = inspection->index;
 	FunctionCallInfo fcinfo = inspection->call;
-	bool is_double = get_element_type(index->relation->rd_opcintype[0]) == FLOAT8OID;
+	bool is_double =
+		get_element_type(index->relation->rd_opcintype[rpf_vector_column(index->relation)]) ==
+		FLOAT8OID;
 	RpfExamples examples = {.type = is_double ? RPF_FLOAT64 : RPF_FLOAT32};
 	RpfExamples given;
 	ArrayType *array;
@@ -126,16 +128,7 @@ rpf_read_examples(const RpfInspection *inspection, int position, int most)
 }
 
 RpfQuestions *
-rpf_questions_of_examples(const RpfExamples *examples)
-{
-	RpfQuestions *questions = palloc0(sizeof(RpfQuestions));
-
-	questions->examples = examples;
-	return questions;
-}
-
-RpfQuestions *
-rpf_questions_of_rows(RpfInspection *inspection, RpfSearch *search, size_t wanted, int32 seed)
+rpf_questions_of_rows(RpfInspection *inspection, size_t wanted, int32 seed)
 {
 	RpfQuestions *questions = palloc0(sizeof(RpfQuestions));
 	RpfLottery *lottery = &questions->lottery;
@@ -144,14 +137,24 @@ rpf_questions_of_rows(RpfInspection *inspection, RpfSearch *search, size_t wante
 	RpfRow row;
 
 	questions->inspection = inspection;
-	questions->search = search;
 	/* The seed is inverted, so that these are other rows than a calibration's. */
 	*lottery = (RpfLottery){wanted, ~(uint64) (uint32) seed};
 	while (rpf_sweep_next_row(sweep, false, &row))
 		if ((row.kind == RPF_ROW_POINT || row.kind == RPF_ROW_TOO_FAR) &&
 			rpf_lottery_admits(lottery, &row) && rpf_table_sees(inspection->reader, row.tid, &ctid))
-			rpf_lottery_enter(lottery, &row, rpf_tid_number(&row.tid));
+			rpf_lottery_enter(lottery, &row, rpf_link_id(sweep->link));
 	rpf_lottery_draw(lottery);
+	return questions;
+}
+
+RpfQuestions *
+rpf_questions_of_examples(RpfInspection *inspection, const RpfExamples *examples)
+{
+	RpfQuestions *questions = inspection->index->meta.has_key && examples->count > 0
+								  ? rpf_questions_of_rows(inspection, examples->count, 0)
+								  : palloc0(sizeof(RpfQuestions));
+
+	questions->examples = examples;
 	return questions;
 }
 
@@ -178,14 +181,15 @@ static bool
 list_relatives(RpfQuestions *questions, const RpfQuestion *question)
 {
 	RpfInspection *inspection = questions->inspection;
-	RpfRequest request = rpf_list_request(question, PG_INT64_MAX, (RpfSearchGoal){.recall = 1});
+	RpfRequest request = rpf_list_request(&inspection->index->meta, question, PG_INT64_MAX,
+										  (RpfSearchGoal){.recall = 1});
 	int others = 0;
 	Relative relative;
 	RpfTableRow row;
 
 	questions->relatives.count = 0;
-	rpf_search_start(questions->search, &request);
-	while (others < MAX_NEAR_COPIES && rpf_search_next(questions->search, &relative.tid))
+	rpf_search_start(inspection->search, &request);
+	while (others < MAX_NEAR_COPIES && rpf_search_next(inspection->search, &relative.tid))
 	{
 		if (!rpf_table_read(inspection->reader, relative.tid, &row))
 			continue;
@@ -222,8 +226,9 @@ count_copies(const RpfQuestions *questions, int k, bool has_more_rows)
  * Any search finds a row's copies, so with those in its answer it would say nothing of new queries.
  */
 static bool
-question_of_row(RpfQuestions *questions, ItemPointerData tid, int k, RpfQuestion *question)
+question_of_row(RpfQuestions *questions, const RpfRow *stored, int k, RpfQuestion *question)
 {
+	ItemPointerData tid = stored->tid;
 	RpfTableRow row;
 	bool has_more_rows;
 	size_t copies;
@@ -233,7 +238,8 @@ question_of_row(RpfQuestions *questions, ItemPointerData tid, int k, RpfQuestion
 	if (questions->vector.elements != NULL)
 		pfree((void *) questions->vector.elements);
 	questions->vector = rpf_copy_vector(&row.vector);
-	has_more_rows = list_relatives(questions, &(RpfQuestion){questions->vector, &tid, 1});
+	has_more_rows =
+		list_relatives(questions, &(RpfQuestion){questions->vector, &tid, 1, stored->key});
 
 	copies = count_copies(questions, k, has_more_rows);
 	questions->left_out.count = 0;
@@ -241,24 +247,39 @@ question_of_row(RpfQuestions *questions, ItemPointerData tid, int k, RpfQuestion
 	for (size_t i = 0; i < copies; i++)
 		*RPF_APPEND(&questions->left_out) = questions->relatives.items[i].tid;
 	RPF_SORT(&questions->left_out, rpf_compare_tids);
-	*question =
-		(RpfQuestion){questions->vector, questions->left_out.items, questions->left_out.count};
+	*question = (RpfQuestion){questions->vector, questions->left_out.items,
+							  questions->left_out.count, stored->key};
 	return true;
+}
+
+/* The snapshot sees each sampled row, so none can have left the store. */
+static bool
+read_sampled_row(const RpfQuestions *questions, size_t number, RpfRow *row)
+{
+	size_t count = questions->lottery.tickets.count;
+
+	return count > 0 &&
+		   rpf_read_row_address(questions->inspection->index,
+								questions->lottery.tickets.items[number % count].value, row);
 }
 
 bool
 rpf_next_question(RpfQuestions *questions, int k, RpfQuestion *question)
 {
-	const RpfTicket *tickets = questions->lottery.tickets.items;
+	RpfRow row;
 
-	if (questions->examples != NULL && questions->position < (size_t) questions->examples->count)
+	if (questions->examples != NULL)
 	{
-		*question = (RpfQuestion){rpf_example(questions->examples, (int) questions->position++)};
+		if (questions->position == (size_t) questions->examples->count)
+			return false;
+		*question = (RpfQuestion){rpf_example(questions->examples, (int) questions->position)};
+		if (read_sampled_row(questions, questions->position++, &row))
+			question->key = row.key;
 		return true;
 	}
 	while (questions->position < questions->lottery.tickets.count)
-		if (question_of_row(questions, rpf_numbered_tid(tickets[questions->position++].value), k,
-							question))
+		if (read_sampled_row(questions, questions->position++, &row) &&
+			question_of_row(questions, &row, k, question))
 			return true;
 	return false;
 }

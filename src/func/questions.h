@@ -13,12 +13,12 @@ typedef struct RpfQuestions RpfQuestions;
  */
 extern RpfExamples rpf_read_examples(const RpfInspection *inspection, int position, int most);
 
-/* The examples must last. */
-extern RpfQuestions *rpf_questions_of_examples(const RpfExamples *examples);
+/* The examples must last. If the index has a key, they are asked of the keys of sampled rows. */
+extern RpfQuestions *rpf_questions_of_examples(RpfInspection *inspection,
+											   const RpfExamples *examples);
 
-/* Visible rows, of which no two are copies. rpf_next_question() uses the search. */
-extern RpfQuestions *rpf_questions_of_rows(RpfInspection *inspection, RpfSearch *search,
-										   size_t wanted, int32 seed);
+/* Visible rows, of which no two are copies. rpf_next_question() uses the inspection's search. */
+extern RpfQuestions *rpf_questions_of_rows(RpfInspection *inspection, size_t wanted, int32 seed);
 
 /* The question is for k neighbours, and lasts until the next. */
 extern bool rpf_next_question(RpfQuestions *questions, int k, RpfQuestion *question);

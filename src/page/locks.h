@@ -11,7 +11,7 @@
 #include "page/pager.h"
 
 /* Trees are numbered from this on. Those below zero are the lists of forest/description.h. */
-#define RPF_FIRST_TREE (-3)
+#define RPF_FIRST_TREE (-4)
 
 typedef enum RpfLockKind
 {

@@ -23,13 +23,14 @@ typedef struct Frontier
 	RpfRoute route; /* on the same finder */
 
 	const RpfQuery *query;
-	RpfLeafOrder order;
-	int trees;
+	RpfScope scope;
+
 	int64 leaves_taken;
 	float least_key; /* of the leaves that have been scanned */
 	RpfTileScan scan;
 	RPF_ARRAY(SievedLeaf) sieved;
-	RpfQueue by_floor; /* steps of leaves whose floors have been above the limit */
+	size_t scanned_again; /* of those */
+	RpfQueue by_floor;	  /* steps of leaves whose floors have been above the limit */
 
 	/* For probes. */
 	int trees_routed;
@@ -40,7 +41,8 @@ static void
 enter_trees(Frontier *frontier)
 {
 	rpf_finder_start_query(frontier->finder, frontier->query, BREADTH);
-	for (int tree = 0; tree < frontier->trees; tree++)
+	rpf_finder_choose_keys(frontier->finder, frontier->scope.keys);
+	for (int tree = 0; tree < frontier->scope.trees; tree++)
 	{
 		RpfBranch root = rpf_root_branch(frontier->index, tree);
 
@@ -49,22 +51,24 @@ enter_trees(Frontier *frontier)
 }
 
 static void
-frontier_start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOrder order)
+frontier_start(RpfFrontier *methods, const RpfQuery *query, RpfScope scope)
 {
 	Frontier *frontier = (Frontier *) methods;
 
 	frontier->query = query;
-	frontier->order = order;
-	frontier->trees = trees;
+	frontier->scope = scope;
+
 	frontier->leaves_taken = 0;
 	frontier->least_key = INFINITY;
 	frontier->scan.ahead.count = 0;
-	frontier->sieved.count = 0;
+	frontier->sieved.count = frontier->scanned_again = 0;
 	rpf_queue_clear(&frontier->by_floor);
 	frontier->trees_routed = 0;
 	frontier->routed_leaves.count = 0;
-	if (order != RPF_BY_PROBE)
+	if (scope.order != RPF_BY_PROBE)
 		enter_trees(frontier);
+	else if (scope.keys.count > 0)
+		rpf_aim_at_key(&frontier->route, scope.keys.ranges->low);
 }
 
 static bool
@@ -87,7 +91,7 @@ next_by_priority(Frontier *frontier, float threshold, double limit, RpfTakenLeaf
 
 	if (first == NULL)
 		return false;
-	if (frontier->leaves_taken >= frontier->trees)
+	if (frontier->leaves_taken >= frontier->scope.trees)
 		priority = rpf_leaf_priority((RpfStanding){first->key, first->standard_error,
 												   frontier->leaves_taken + 1, frontier->least_key},
 									 limit);
@@ -142,14 +146,14 @@ next_probe(Frontier *frontier, RpfTakenLeaf *leaf)
 {
 	RpfFoundLeaf found;
 
-	while (frontier->trees_routed < frontier->trees)
+	while (frontier->trees_routed < frontier->scope.trees)
 		if (rpf_find_routed_leaf(frontier->index, frontier->trees_routed++, frontier->query->point,
 								 &frontier->route, &found.step))
 		{
 			*RPF_APPEND(&frontier->routed_leaves) = rpf_finder_record(frontier->finder, found.step);
 			return take(frontier, found.step, 0, leaf);
 		}
-	if (frontier->trees_routed == frontier->trees)
+	if (frontier->trees_routed == frontier->scope.trees)
 	{
 		frontier->trees_routed++;
 		RPF_SORT(&frontier->routed_leaves, rpf_compare_ids);
@@ -166,10 +170,17 @@ frontier_next(RpfFrontier *methods, float threshold, double limit, RpfTakenLeaf 
 {
 	Frontier *frontier = (Frontier *) methods;
 
-	if (frontier->order == RPF_BY_PRIORITY)
+	if (frontier->scope.order == RPF_BY_PRIORITY)
 		return next_by_priority(frontier, threshold, limit, leaf);
-	return frontier->order == RPF_BY_FLOOR ? next_by_floor(frontier, limit, leaf)
-										   : next_probe(frontier, leaf);
+	return frontier->scope.order == RPF_BY_FLOOR ? next_by_floor(frontier, limit, leaf)
+												 : next_probe(frontier, leaf);
+}
+
+static RpfLeafSelection
+selection_at(const Frontier *frontier, RpfStepNumber step)
+{
+	return (RpfLeafSelection){frontier->scope.selection,
+							  rpf_trail_step(rpf_finder_trail(frontier->finder), step)->is_shared};
 }
 
 /*
@@ -199,8 +210,9 @@ scan_tiles(Frontier *frontier, RpfTakenLeaf *leaf, RpfScannedRows *rows)
 	rpf_tile_scan_begin(&frontier->scan, &record, &index->meta, approach,
 						rpf_finder_table(frontier->finder));
 	rpf_unlock_page(&index->pager);
+	frontier->scan.wanted = selection_at(frontier, leaf->step);
 	if (is_crowd)
-		return rpf_note_crowd(leaf, &record, approach);
+		return rpf_note_crowd(leaf, &record, approach, frontier->scan.wanted);
 	if (rpf_tile_scan_read(&frontier->scan, index, rows, &missing))
 		return true;
 	rpf_finder_recover(frontier->finder, leaf->step, missing);
@@ -221,6 +233,7 @@ list_rows(Frontier *frontier, RpfStepNumber step, RpfScannedRows *rows)
 	rpf_scanner_begin(&scanner, index, &record, frontier->query, (RpfCentreScore){0},
 					  RPF_SCAN_FLOORS);
 	rpf_unlock_page(&index->pager);
+	scanner.wanted = selection_at(frontier, step);
 	if (rpf_scanner_read(&scanner, index, rows, &missing))
 		return true;
 	rpf_finder_recover(frontier->finder, step, missing);
@@ -234,7 +247,7 @@ frontier_scan(RpfFrontier *methods, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScann
 	Frontier *frontier = (Frontier *) methods;
 	const RpfFoundLeaf *following;
 
-	if (frontier->order != RPF_BY_PRIORITY)
+	if (frontier->scope.order != RPF_BY_PRIORITY)
 		return list_rows(frontier, leaf->step, rows);
 	rpf_finder_peek(frontier->finder, 1);
 	following = rpf_finder_peek(frontier->finder, 0);
@@ -250,22 +263,22 @@ frontier_scan(RpfFrontier *methods, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScann
 }
 
 /* An entry never changes, so its row has the same estimate as before, and is not appended twice. */
-static void
+static bool
 frontier_scan_again(RpfFrontier *methods, RpfScannedRows *rows)
 {
 	Frontier *frontier = (Frontier *) methods;
-	const SievedLeaf *leaves = frontier->sieved.items;
+	const SievedLeaf *leaf;
 
+	if (frontier->scanned_again == frontier->sieved.count)
+		return false;
+	leaf = &frontier->sieved.items[frontier->scanned_again++];
 	frontier->scan.sieve = RPF_PASS_ALL;
-	for (size_t i = 0; i < frontier->sieved.count; i++)
-	{
-		frontier->scan.earlier = leaves[i].sieve;
-		frontier->scan.next_leaf = i + 1 < frontier->sieved.count
-									   ? rpf_finder_record(frontier->finder, leaves[i + 1].step)
-									   : 0;
-		scan_tiles(frontier, &(RpfTakenLeaf){leaves[i].step}, rows);
-	}
-	frontier->sieved.count = 0;
+	frontier->scan.earlier = leaf->sieve;
+	frontier->scan.next_leaf = frontier->scanned_again < frontier->sieved.count
+								   ? rpf_finder_record(frontier->finder, leaf[1].step)
+								   : 0;
+	scan_tiles(frontier, &(RpfTakenLeaf){leaf->step}, rows);
+	return true;
 }
 
 static void

@@ -1,10 +1,13 @@
 #include "postgres.h"
 
+#include "forest/list_scan.h"
 #include "forest/rows.h"
 #include "forest/store_scan.h"
 #include "page/recent_buffers.h"
+#include "search/backlog.h"
 #include "search/collect.h"
 #include "search/crowds.h"
+#include "search/parts.h"
 
 #define INITIAL_SEEN 256
 #define SELECTION_CHUNK 2048
@@ -18,21 +21,24 @@
 /* Prefetching from the kernel's cache costs more than it saves, and one slow read may be chance. */
 #define SLOW_READS_TO_PREFETCH 2
 
-/*
- * An exact search gives up the tree for a pass over the store once it has spent this share of what
- * that would cost. Where floors pass nearly all of the leaves' rows they seldom rule out many
- * leaves either, so it gives up sooner. The first few leaves show neither, as the limit is still
- * high: in a small index they cost much of a pass, and are often all that the search needs.
- */
-#define PATIENCE 0.8
-#define PATIENCE_WITH_WEAK_FLOORS 0.05
-#define WEAK_FLOORS_SHARE 0.9
-#define TELLING_LEAVES 8
+/* A pass over the store lets the limit fall after each run of this many blocks. */
+#define STORE_RUN_BLOCKS 256
 
-/* In rows of such a pass, roughly: a page, an entry in a leaf, and a row bounded out of order. */
-#define PAGE_COST 3.0
-#define ENTRY_COST 0.3
-#define BOUNDING_COST 3.0
+/*
+ * The backlog may take a third of work_mem, and the rows that have been bounded the rest: each as a
+ * candidate, in a queue and in the table of rows seen. A first round may need the least.
+ */
+#define BACKLOG_SHARE 3
+#define BOUNDED_ROW_BYTES 88
+#define LEAST_MEMORY ((size_t) 1024 * 1024)
+
+/* Where a search takes rows from. It only ever moves on from the trees. */
+typedef enum Source
+{
+	FROM_TREES,
+	FROM_STORE,
+	FROM_NOWHERE /* the roster has given them all */
+} Source;
 
 typedef struct SeenRow
 {
@@ -55,34 +61,43 @@ struct RpfCollector
 {
 	RpfIndex *index;
 	RpfRanking *ranking;
-	RpfFrontier *frontier;
+	RpfParts parts;
 	RpfCrowds *crowds;
 	const RpfRequest *request;
 	const RpfQuery *query;
+	RpfSelection *selection;
 	RpfLeafOrder order;
 	int64 rounds;
-	int64 leaves_scanned;
+	RpfEffort effort;
+	int64 most_bounded;
 	uint64 earlier_slow_reads;
 
-	/* Rows that fail one round's threshold stay here, as they may pass a later one's. */
-	RpfScannedRows scanned;
-	RPF_ARRAY(uint64) taken; /* a bit for each of those */
+	RpfBacklog backlog;
 	/* Positions of rows not taken that passed, by estimate. It is empty between rounds. */
 	RpfQueue shortlist;
 	seen_hash *seen;  /* the rows that were taken, since each tree lists every row */
 	float code_error; /* the largest among them */
 	double cutoff;	  /* no row of a higher score is wanted in any round */
 
-	/* Of an exact search. */
-	bool has_left_tree;
-	float swept_limit; /* the store's rows with floors up to this are among the scanned */
+	Source source;
+	bool has_tried_roster;
+	bool scans_first_tree_whole; /* so that the others have nothing to add */
+	float swept_limit;			 /* the store's rows with floors up to this are among the scanned */
 
 	/* Of the current round. */
+	int64 rank;
 	size_t wanted;
+	float priority;
 	float sigmas;
 	RpfQueue best; /* the lowest scores of the waiting candidates, the highest on top */
 	double limit;  /* no code of a higher score belongs to a row that is wanted */
 };
+
+static bool
+has_seen(void *collector, RpfRowId id)
+{
+	return seen_lookup(((RpfCollector *) collector)->seen, rpf_pack_id(id)) != NULL;
+}
 
 RpfCollector *
 rpf_collector_create(RpfIndex *index, RpfRanking *ranking)
@@ -91,34 +106,16 @@ rpf_collector_create(RpfIndex *index, RpfRanking *ranking)
 
 	collector->index = index;
 	collector->ranking = ranking;
+	collector->crowds = rpf_crowds_create(index, (RpfKnownRows){has_seen, collector});
 	return collector;
 }
 
-static bool
-is_taken(const RpfCollector *collector, size_t position)
-{
-	return position / 64 < collector->taken.count &&
-		   (collector->taken.items[position / 64] >> position % 64 & 1) != 0;
-}
-
-static void
-mark_taken(RpfCollector *collector, size_t position)
-{
-	while (collector->taken.count <= position / 64)
-		*RPF_APPEND(&collector->taken) = 0;
-	collector->taken.items[position / 64] |= UINT64CONST(1) << position % 64;
-}
-
-static void
-forget_scanned_rows(RpfCollector *collector)
-{
-	collector->scanned.count = 0;
-	collector->taken.count = 0;
-}
-
 void
-rpf_collector_start(RpfCollector *collector, const RpfRequest *request, const RpfQuery *query)
+rpf_collector_start(RpfCollector *collector, const RpfRequest *request, const RpfQuery *query,
+					RpfSelection *selection)
 {
+	size_t memory = Max((size_t) work_mem * 1024, LEAST_MEMORY);
+
 	/* Clearing a table that one deep search has grown would slow all those after it. */
 	if (collector->seen != NULL && collector->seen->size > 16 * (uint64) INITIAL_SEEN)
 	{
@@ -132,71 +129,78 @@ rpf_collector_start(RpfCollector *collector, const RpfRequest *request, const Rp
 	rpf_queue_clear(&collector->shortlist);
 	collector->request = request;
 	collector->query = query;
-	forget_scanned_rows(collector);
-	collector->leaves_scanned = 0;
+	collector->selection = selection;
+	rpf_backlog_start(&collector->backlog, memory / BACKLOG_SHARE / RPF_BACKLOG_ROW_BYTES);
+	collector->most_bounded = (int64) ((memory - memory / BACKLOG_SHARE) / BOUNDED_ROW_BYTES);
+	collector->effort = (RpfEffort){.selection = selection};
 	collector->code_error = 0;
 	collector->earlier_slow_reads = collector->index->pager.slow_reads;
 }
 
-static bool
-has_seen(void *collector, RpfRowId id)
-{
-	return seen_lookup(((RpfCollector *) collector)->seen, rpf_pack_id(id)) != NULL;
-}
-
 /*
- * Floors hold for any limit, so an exact search can use the rule's distance as one. Thresholds were
- * measured against the score of a row of some rank, and say nothing of a lower limit than that.
+ * The rule's distance is the limit from the start. Floors and estimates hold for any limit. A
+ * leaf's priority was measured against the score of a row of some rank, but by rule 2 a lower limit
+ * than that counts for little.
  */
 void
 rpf_collector_descend(RpfCollector *collector, int trees, RpfLeafOrder order)
 {
 	const RpfStopRule *stop = &collector->request->stop;
+	const RpfQuery *query = collector->query;
 
-	collector->cutoff = stop->kind == RPF_STOP_AT_DISTANCE && order == RPF_BY_FLOOR
-							? rpf_query_score_limit(collector->query, stop->distance)
-							: INFINITY;
+	collector->cutoff = INFINITY;
+	if (stop->kind == RPF_STOP_AT_DISTANCE)
+		collector->cutoff =
+			rpf_query_code_limit(query, rpf_query_score_limit(query, stop->distance),
+								 collector->index->meta.extent.max_error);
 	collector->order = order;
 	collector->rounds = 0;
-	collector->has_left_tree = false;
+	collector->source = FROM_TREES;
+	collector->has_tried_roster = false;
+	collector->scans_first_tree_whole = false;
 	collector->swept_limit = -INFINITY;
-	if (collector->frontier == NULL)
-	{
-		collector->frontier = rpf_frontier_create(collector->index, true);
-		collector->crowds = rpf_crowds_create(collector->index, collector->frontier,
-											  (RpfKnownRows){has_seen, collector});
-	}
 	rpf_crowds_clear(collector->crowds);
-	collector->frontier->start(collector->frontier, collector->query, trees, order);
+	rpf_parts_start(&collector->parts, collector->index, query,
+					(RpfScope){trees, order, collector->selection->keys, collector->selection});
+	collector->effort.rows = collector->parts.rows;
+}
+
+static bool
+is_out_of_memory(const RpfCollector *collector)
+{
+	return collector->effort.bounded > collector->most_bounded;
 }
 
 /* Whether the round has as many candidates as it wants, all inside the cutoff. */
 static bool
 has_enough(const RpfCollector *collector)
 {
-	const RpfPqueue *best = &collector->best.pqueue;
-
-	return best->count == collector->wanted && -best->items[0].key < collector->cutoff;
+	return collector->best.pqueue.count == collector->wanted;
 }
 
 /* With that many candidates at or below a score, no row above it can be among the nearest. */
 static void
 note_score(RpfCollector *collector, float score)
 {
+	if (score > collector->cutoff)
+		return;
 	rpf_queue_reserve(&collector->best);
 	rpf_pqueue_keep_lowest(&collector->best.pqueue, collector->wanted, score, 0);
 	if (has_enough(collector))
-		collector->limit = rpf_query_code_limit(
-			collector->query, -collector->best.pqueue.items[0].key, collector->code_error);
+		collector->limit =
+			Min(collector->cutoff,
+				rpf_query_code_limit(collector->query, -collector->best.pqueue.items[0].key,
+									 collector->code_error));
 }
 
 static void
-begin_round(RpfCollector *collector, size_t wanted, float sigmas)
+begin_round(RpfCollector *collector, int64 rank)
 {
 	size_t waiting = rpf_ranking_waiting(collector->ranking);
 
-	collector->wanted = wanted;
-	collector->sigmas = sigmas;
+	collector->rank = rank;
+	collector->wanted = rank - rpf_ranking_consumed(collector->ranking);
+	collector->priority = collector->sigmas = 0;
 	collector->limit = collector->cutoff;
 	rpf_queue_clear(&collector->best);
 	for (size_t i = 0; i < waiting; i++)
@@ -208,13 +212,14 @@ static void
 take_row(RpfCollector *collector, size_t position)
 {
 	RpfIndex *index = collector->index;
-	RpfRowId id = rpf_unpack_id(collector->scanned.ids[position]);
+	RpfRowId id = rpf_unpack_id(collector->backlog.rows.ids[position]);
 	RpfBounds bounds = {0};
 	bool was_seen;
 	RpfRow row;
 
-	mark_taken(collector, position);
-	seen_insert(collector->seen, collector->scanned.ids[position], &was_seen);
+	rpf_mark_taken(&collector->backlog, position);
+	seen_insert(collector->seen, collector->backlog.rows.ids[position], &was_seen);
+	collector->effort.bounded += !was_seen;
 	if (was_seen || !rpf_lock_row(index, id, &row))
 		return;
 	if (row.kind == RPF_ROW_POINT)
@@ -234,7 +239,7 @@ take_row(RpfCollector *collector, size_t position)
 static bool
 passes_threshold(const RpfCollector *collector, size_t position)
 {
-	const RpfScannedRows *scanned = &collector->scanned;
+	const RpfScannedRows *scanned = &collector->backlog.rows;
 
 	return scanned->estimates[position] - scanned->standard_errors[position] * collector->sigmas <=
 		   collector->limit;
@@ -256,13 +261,13 @@ take_batch(RpfCollector *collector, double highest)
 	{
 		uint64 position = rpf_pqueue_pop(&collector->shortlist.pqueue).value;
 
-		if (seen_lookup(collector->seen, collector->scanned.ids[position]) != NULL)
+		if (seen_lookup(collector->seen, collector->backlog.rows.ids[position]) != NULL)
 		{
-			mark_taken(collector, position);
+			rpf_mark_taken(&collector->backlog, position);
 			continue;
 		}
 		positions[count] = position;
-		ids[count] = rpf_unpack_id(collector->scanned.ids[position]);
+		ids[count] = rpf_unpack_id(collector->backlog.rows.ids[position]);
 		rpf_anticipate_slot(index->relation, ids[count++]);
 	}
 	if (index->pager.slow_reads - collector->earlier_slow_reads >= SLOW_READS_TO_PREFETCH &&
@@ -279,7 +284,8 @@ take_batch(RpfCollector *collector, double highest)
 static void
 take_likely(RpfCollector *collector)
 {
-	while (rpf_queue_has_within(&collector->shortlist, collector->limit))
+	while (rpf_queue_has_within(&collector->shortlist, collector->limit) &&
+		   !is_out_of_memory(collector))
 		take_batch(collector, collector->limit);
 }
 
@@ -296,7 +302,7 @@ take_possible(RpfCollector *collector)
 	shortlist->count = kept;
 	rpf_pqueue_reorder(shortlist);
 
-	while (shortlist->count > 0)
+	while (shortlist->count > 0 && !is_out_of_memory(collector))
 		take_batch(collector, INFINITY);
 }
 
@@ -304,7 +310,7 @@ take_possible(RpfCollector *collector)
 static void
 shortlist_rows(RpfCollector *collector, size_t from, RpfSieve sieve)
 {
-	const RpfScannedRows *scanned = &collector->scanned;
+	const RpfScannedRows *scanned = &collector->backlog.rows;
 
 	for (; from < scanned->count; from += SELECTION_CHUNK)
 	{
@@ -314,7 +320,7 @@ shortlist_rows(RpfCollector *collector, size_t from, RpfSieve sieve)
 										sieve.sigmas, sieve.limit, offsets);
 
 		for (int i = 0; i < found; i++)
-			if (!is_taken(collector, from + offsets[i]))
+			if (!rpf_is_taken(&collector->backlog, from + offsets[i]))
 				rpf_queue_push(&collector->shortlist, scanned->estimates[from + offsets[i]],
 							   from + offsets[i]);
 	}
@@ -347,10 +353,10 @@ estimate_of_a_batch(const float *estimates, size_t count)
 static void
 take_first_batch(RpfCollector *collector, size_t from)
 {
-	const RpfScannedRows *scanned = &collector->scanned;
+	const RpfScannedRows *scanned = &collector->backlog.rows;
 	float estimate = estimate_of_a_batch(scanned->estimates + from, scanned->count - from);
 
-	Assert(collector->shortlist.pqueue.count == 0);
+	Assert(collector->shortlist.pqueue.count == 0 || is_out_of_memory(collector));
 	shortlist_rows(collector, from, (RpfSieve){0, estimate});
 	take_batch(collector, INFINITY);
 	rpf_queue_clear(&collector->shortlist);
@@ -364,9 +370,15 @@ threshold_sieve(const RpfCollector *collector)
 
 /* Shortlist the rows that were just scanned, and take the likely ones. */
 static void
-consider_new_rows(RpfCollector *collector, size_t from)
+consider_new_rows(RpfCollector *collector, size_t first)
 {
-	if (collector->limit == INFINITY && collector->scanned.count - from >= MANY_ROWS)
+	size_t from;
+
+	collector->effort.entries += (int64) (collector->backlog.rows.count - first);
+	from = rpf_backlog_admit(&collector->backlog, first);
+	if (from < first)
+		rpf_queue_clear(&collector->shortlist);
+	if (collector->limit == INFINITY && collector->backlog.rows.count - from >= MANY_ROWS)
 		take_first_batch(collector, from);
 	shortlist_rows(collector, from, threshold_sieve(collector));
 	take_likely(collector);
@@ -382,68 +394,184 @@ current_sieve(const RpfCollector *collector)
 	return collector->rounds > 1 ? RPF_PASS_ALL : threshold_sieve(collector);
 }
 
+/*
+ * A row that is the tenth among those that pass a test is far deeper among all, and its leaf is as
+ * hard to find as any at that rank. So the threshold rises with the rank that the round has
+ * reached. Returns whether it has.
+ */
 static bool
-tree_costs_too_much(const RpfCollector *collector)
+raise_thresholds(RpfCollector *collector)
 {
-	const RpfIndex *index = collector->index;
-	double pass = (double) rpf_rows_held(&index->meta) + PAGE_COST * index->pager.known_blocks;
-	double spent = PAGE_COST * (double) collector->leaves_scanned +
-				   ENTRY_COST * (double) collector->scanned.count +
-				   BOUNDING_COST * collector->seen->members;
-	bool are_floors_weak =
-		collector->seen->members > WEAK_FLOORS_SHARE * (double) collector->scanned.count;
-	double patience = are_floors_weak ? PATIENCE_WITH_WEAK_FLOORS : PATIENCE;
+	const RpfSelection *selection = collector->selection;
+	const RpfThresholdBasis *basis = &collector->parts.basis;
+	double recall = collector->request->goal.recall;
+	double found = (double) (collector->rank - collector->wanted + collector->best.pqueue.count);
+	double depth = found * (double) selection->tested / (double) Max(selection->passed, 1);
+	float priority = collector->priority;
 
-	return collector->order == RPF_BY_FLOOR && collector->leaves_scanned >= TELLING_LEAVES &&
-		   spent > patience * pass;
+	if (collector->order != RPF_BY_PRIORITY || depth <= (double) collector->rank)
+		return false;
+	collector->priority = Max(priority, rpf_thresholds_for(basis, recall, depth).priority);
+	return collector->priority > priority;
+}
+
+static void
+set_thresholds(RpfCollector *collector)
+{
+	const RpfParts *parts = &collector->parts;
+	RpfThresholds thresholds = rpf_thresholds_for(&parts->basis, collector->request->goal.recall,
+												  (double) collector->rank);
+
+	collector->priority = thresholds.priority;
+	collector->sigmas = parts->count > 0 && parts->items[parts->count - 1].is_scanned_whole
+							? rpf_sigmas_for_one_tree(thresholds.sigmas)
+							: thresholds.sigmas;
+}
+
+static RpfStoreScan
+store_scan(RpfCollector *collector, float earlier_limit, float limit)
+{
+	return (RpfStoreScan){collector->index,
+						  collector->query,
+						  &collector->selection->conditions,
+						  earlier_limit,
+						  limit,
+						  &collector->backlog.rows};
+}
+
+/* Returns false if the roster has more wanted rows than that. */
+static bool
+collect_from_roster(RpfCollector *collector, size_t most)
+{
+	RpfStoreScan scan = store_scan(collector, -INFINITY, (float) collector->cutoff);
+	size_t first = collector->backlog.rows.count;
+	RpfSelection selection = *collector->selection; /* whose counts are of the trees */
+	RpfRowIds ids = {0};
+	bool is_done = rpf_list_rows(collector->index, RPF_ROSTER, &selection,
+								 Min(most, collector->backlog.most_rows), &ids);
+
+	if (is_done)
+	{
+		rpf_scan_stored_rows(&scan, ids.items, ids.count);
+		consider_new_rows(collector, first);
+	}
+	RPF_FREE(&ids);
+	return is_done;
+}
+
+static void
+consider_detours(RpfCollector *collector)
+{
+	const RpfEffort *effort = &collector->effort;
+	bool is_exact = collector->order == RPF_BY_FLOOR;
+	size_t worth = 0;
+
+	if (collector->selection->conditions.test_count > 0 && !collector->has_tried_roster)
+		worth = rpf_worth_of_roster(collector->index, effort, is_exact);
+	collector->has_tried_roster |= worth > 0;
+	if (worth > 0 && collect_from_roster(collector, worth))
+		collector->source = FROM_NOWHERE;
+	else if (is_exact && (rpf_prefers_store(collector->index, effort) ||
+						  effort->bounded > collector->most_bounded / 2))
+		collector->source = FROM_STORE;
 }
 
 /* If a crowd has been replaced, its successor is among the leaves still to come. */
 static void
 draw_from_crowds(RpfCollector *collector)
 {
-	size_t first = collector->scanned.count;
+	size_t first = collector->backlog.rows.count;
 
-	rpf_crowds_draw(collector->crowds, threshold_sieve(collector), &collector->scanned);
+	rpf_crowds_draw(collector->crowds, threshold_sieve(collector), &collector->backlog.rows);
 	consider_new_rows(collector, first);
 }
 
+/* With every leaf to be scanned, a row's entry in the first tree is enough. */
 static void
-collect_from_leaves(RpfCollector *collector, float threshold)
+scan_leaf(RpfCollector *collector, RpfFrontier *frontier, RpfTakenLeaf *leaf)
 {
-	RpfFrontier *frontier = collector->frontier;
+	size_t first = collector->backlog.rows.count;
+
+	if (leaf->tree > 0 && collector->scans_first_tree_whole)
+		return;
+	frontier->scan(frontier, leaf, current_sieve(collector), &collector->backlog.rows);
+	collector->effort.leaves++;
+	consider_new_rows(collector, first);
+	if (leaf->is_crowd)
+	{
+		rpf_crowds_add(collector->crowds, frontier, leaf);
+		draw_from_crowds(collector);
+	}
+	consider_detours(collector);
+}
+
+/* Returns whether it has taken a leaf. */
+static bool
+collect_from_part(RpfCollector *collector, const RpfPart *part)
+{
+	bool is_whole = part->is_scanned_whole || collector->scans_first_tree_whole;
+	bool has_taken = false;
 	RpfTakenLeaf leaf;
 
-	while (frontier->next(frontier, threshold, collector->limit, &leaf))
+	while (collector->source == FROM_TREES && !is_out_of_memory(collector) &&
+		   part->frontier->next(part->frontier, is_whole ? INFINITY : collector->priority,
+								collector->limit, &leaf))
 	{
-		size_t first = collector->scanned.count;
+		scan_leaf(collector, part->frontier, &leaf);
+		has_taken = true;
+	}
+	return has_taken;
+}
 
-		collector->has_left_tree = tree_costs_too_much(collector);
-		if (collector->has_left_tree)
-			break;
-		frontier->scan(frontier, &leaf, current_sieve(collector), &collector->scanned);
-		collector->leaves_scanned++;
-		consider_new_rows(collector, first);
-		if (leaf.is_crowd)
-		{
-			rpf_crowds_add(collector->crowds, &leaf);
-			draw_from_crowds(collector);
-		}
+/* The loop ends because each turn but the first two needs one before it that has taken a leaf. */
+static void
+collect_from_leaves(RpfCollector *collector)
+{
+	for (bool is_first = true;; is_first = false)
+	{
+		bool has_taken = is_first;
+
+		collector->scans_first_tree_whole |=
+			isinf(collector->priority) && rpf_has_centres(&collector->index->meta);
+		for (int i = 0; i < collector->parts.count; i++)
+			has_taken |= collect_from_part(collector, &collector->parts.items[i]);
+		if (!has_taken || collector->selection->conditions.test_count == 0 ||
+			!raise_thresholds(collector))
+			return;
 	}
 }
 
 static void
+scan_again(RpfCollector *collector, RpfFrontier *frontier)
+{
+	size_t first = collector->backlog.rows.count;
+
+	while (frontier->scan_again != NULL && frontier->scan_again(frontier, &collector->backlog.rows))
+	{
+		rpf_backlog_admit(&collector->backlog, first);
+		first = collector->backlog.rows.count;
+	}
+}
+
+/* A row whose floor is within the limit of its own run but not of the last may come again. */
+static void
 collect_from_store(RpfCollector *collector)
 {
-	size_t first = collector->scanned.count;
-	float limit = current_sieve(collector).limit;
+	BlockNumber end = rpf_block_count(&collector->index->pager);
 
-	if (limit <= collector->swept_limit)
+	if (current_sieve(collector).limit <= collector->swept_limit)
 		return;
-	rpf_scan_store(collector->index, collector->query, collector->swept_limit, limit,
-				   &collector->scanned);
-	collector->swept_limit = limit;
-	consider_new_rows(collector, first);
+	for (uint64 block = RPF_META_BLOCK + 1; block < end && !is_out_of_memory(collector);
+		 block += STORE_RUN_BLOCKS)
+	{
+		RpfStoreScan scan =
+			store_scan(collector, collector->swept_limit, current_sieve(collector).limit);
+		size_t first = collector->backlog.rows.count;
+
+		rpf_scan_store(&scan, block, Min(block + STORE_RUN_BLOCKS, end));
+		consider_new_rows(collector, first);
+	}
+	collector->swept_limit = current_sieve(collector).limit;
 }
 
 /*
@@ -451,46 +579,54 @@ collect_from_store(RpfCollector *collector)
  * could be wanted. So a round that ends without enough has found them all, unless a crowd has
  * more, which a later round then draws.
  */
-bool
-rpf_collect_nearest(RpfCollector *collector, int64 wanted, RpfThresholds thresholds)
+RpfHaul
+rpf_collect_nearest(RpfCollector *collector, int64 rank)
 {
-	RpfFrontier *frontier = collector->frontier;
-
-	begin_round(collector, wanted, thresholds.sigmas);
-	if (collector->rounds++ > 0 && frontier->scan_again != NULL)
-		frontier->scan_again(frontier, &collector->scanned);
+	begin_round(collector, rank);
+	if (collector->order == RPF_BY_PRIORITY)
+		set_thresholds(collector);
+	if (collector->rounds++ > 0 && collector->source == FROM_TREES)
+		for (int i = 0; i < collector->parts.count; i++)
+			scan_again(collector, collector->parts.items[i].frontier);
 	shortlist_rows(collector, 0, threshold_sieve(collector));
 	take_likely(collector);
-	rpf_crowds_begin_round(collector->crowds, wanted + (int64) collector->request->left_out_count);
+	rpf_crowds_begin_round(collector->crowds,
+						   (int64) (collector->wanted + collector->request->left_out_count));
 	draw_from_crowds(collector);
-	if (!collector->has_left_tree)
-		collect_from_leaves(collector, thresholds.priority);
-	if (collector->has_left_tree)
+	collect_from_leaves(collector);
+	if (collector->source == FROM_STORE)
 		collect_from_store(collector);
 	take_possible(collector);
-	return has_enough(collector) || rpf_crowds_have_more(collector->crowds);
+	if (is_out_of_memory(collector) || collector->limit > collector->backlog.horizon.limit)
+		return RPF_HAUL_TOO_MUCH;
+	return has_enough(collector) || rpf_crowds_have_more(collector->crowds) ? RPF_HAUL_ENOUGH
+																			: RPF_HAUL_ALL;
 }
 
-void
+/* A function's list must be of the union alone, so it takes whatever memory that needs. */
+RpfHaul
 rpf_collect_leaves(RpfCollector *collector, int64 leaves)
 {
-	RpfFrontier *frontier = collector->frontier;
+	RpfFrontier *frontier = collector->parts.items[0].frontier;
 	RpfTakenLeaf leaf;
 
-	begin_round(collector, 1, 0);
-	while (collector->leaves_scanned < leaves && frontier->next(frontier, 0, INFINITY, &leaf))
+	begin_round(collector, 1);
+	while (collector->effort.leaves < leaves && frontier->next(frontier, 0, INFINITY, &leaf))
 	{
 		/* A leaf that has been replaced does not count. */
-		collector->leaves_scanned +=
-			frontier->scan(frontier, &leaf, RPF_PASS_ALL, &collector->scanned);
-		for (size_t position = 0; position < collector->scanned.count; position++)
+		collector->effort.leaves +=
+			frontier->scan(frontier, &leaf, RPF_PASS_ALL, &collector->backlog.rows);
+		for (size_t position = 0; position < collector->backlog.rows.count; position++)
 			take_row(collector, position);
-		forget_scanned_rows(collector);
+		rpf_backlog_start(&collector->backlog, collector->backlog.most_rows);
+		if (is_out_of_memory(collector) && !collector->request->is_for_list)
+			return RPF_HAUL_TOO_MUCH;
 	}
+	return RPF_HAUL_ENOUGH;
 }
 
-int64
-rpf_collector_leaves(const RpfCollector *collector)
+const RpfEffort *
+rpf_collector_effort(const RpfCollector *collector)
 {
-	return collector->leaves_scanned;
+	return &collector->effort;
 }

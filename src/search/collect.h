@@ -5,6 +5,7 @@
 #ifndef RPF_COLLECT_H
 #define RPF_COLLECT_H
 
+#include "search/detours.h"
 #include "search/frontier.h"
 #include "search/ranking.h"
 #include "search/request.h"
@@ -13,23 +14,27 @@ typedef struct RpfCollector RpfCollector;
 
 extern RpfCollector *rpf_collector_create(RpfIndex *index, RpfRanking *ranking);
 
-/* Forget all rows. Both arguments must last; the query need not be prepared until the next call. */
+/* Forget all rows. The arguments must last; the query need not be prepared until the next call. */
 extern void rpf_collector_start(RpfCollector *collector, const RpfRequest *request,
-								const RpfQuery *query);
+								const RpfQuery *query, RpfSelection *selection);
 
 /* Start from the roots of the first few trees. The rows found so far stay found. */
 extern void rpf_collector_descend(RpfCollector *collector, int trees, RpfLeafOrder order);
 
-/*
- * One round: make sure that the ranking has the `wanted` nearest rows that it has not consumed.
- * Returns false if it now has all the rows that the request could want.
- */
-extern bool rpf_collect_nearest(RpfCollector *collector, int64 wanted, RpfThresholds thresholds);
+typedef enum RpfHaul
+{
+	RPF_HAUL_ENOUGH,
+	RPF_HAUL_ALL,	  /* the ranking has all the rows that the request could want */
+	RPF_HAUL_TOO_MUCH /* for work_mem; the ranking may lack some of the nearest */
+} RpfHaul;
+
+/* One round: make sure that the ranking has the nearest rows up to a rank. */
+extern RpfHaul rpf_collect_nearest(RpfCollector *collector, int64 rank);
 
 /* The paper's Algorithm 3: give the ranking every row of the first few leaves. */
-extern void rpf_collect_leaves(RpfCollector *collector, int64 leaves);
+extern RpfHaul rpf_collect_leaves(RpfCollector *collector, int64 leaves);
 
-/* How many it has scanned since the start. */
-extern int64 rpf_collector_leaves(const RpfCollector *collector);
+/* Since the start. */
+extern const RpfEffort *rpf_collector_effort(const RpfCollector *collector);
 
 #endif

@@ -14,8 +14,10 @@
 
 typedef struct Crowd
 {
+	RpfFrontier *frontier; /* that gave it */
 	RpfStepNumber step;
 	RpfChain chain;
+	RpfLeafSelection wanted;
 	RpfEstimate estimate;
 	RpfRowIds unread; /* what is left of the segment that was read last */
 	int64 owed;		  /* to this round */
@@ -26,19 +28,18 @@ typedef struct Crowd
 struct RpfCrowds
 {
 	RpfIndex *index;
-	RpfFrontier *frontier;
 	RpfKnownRows known;
 	RPF_ARRAY(Crowd) list;
 	int64 owed_by_each;
 };
 
 RpfCrowds *
-rpf_crowds_create(RpfIndex *index, RpfFrontier *frontier, RpfKnownRows known)
+rpf_crowds_create(RpfIndex *index, RpfKnownRows known)
 {
 	RpfCrowds *crowds = palloc0(sizeof(RpfCrowds));
 
 	crowds->index = index;
-	crowds->frontier = frontier;
+
 	crowds->known = known;
 	return crowds;
 }
@@ -52,12 +53,13 @@ rpf_crowds_clear(RpfCrowds *crowds)
 }
 
 void
-rpf_crowds_add(RpfCrowds *crowds, const RpfTakenLeaf *leaf)
+rpf_crowds_add(RpfCrowds *crowds, RpfFrontier *frontier, const RpfTakenLeaf *leaf)
 {
 	if (!isfinite(leaf->crowd_estimate.score) || !isfinite(leaf->crowd_estimate.standard_error))
 		rpf_corrupted(crowds->index, rpf_id_block(leaf->id), "leaf has an invalid centre");
 	*RPF_APPEND(&crowds->list) =
-		(Crowd){leaf->step, leaf->crowd, leaf->crowd_estimate, .owed = crowds->owed_by_each};
+		(Crowd){frontier,	  leaf->step,			leaf->crowd,
+				leaf->wanted, leaf->crowd_estimate, .owed = crowds->owed_by_each};
 }
 
 void
@@ -84,10 +86,10 @@ read_segment(RpfCrowds *crowds, Crowd *crowd)
 	if (!rpf_lock_segment(crowds->index, &crowd->chain, BUFFER_LOCK_SHARE, &record))
 	{
 		crowd->chain.next = (RpfLink){0};
-		crowds->frontier->recover(crowds->frontier, crowd->step, link);
+		crowd->frontier->recover(crowd->frontier, crowd->step, link);
 		return;
 	}
-	rpf_append_segment_rows(&record.segment, 0, &crowd->unread);
+	rpf_append_wanted_rows(crowd->wanted, &record.segment, &crowd->unread);
 	rpf_unlock_page(&crowds->index->pager);
 }
 

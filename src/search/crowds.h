@@ -16,9 +16,9 @@ typedef struct RpfKnownRows
 	void *argument;
 } RpfKnownRows;
 
-extern RpfCrowds *rpf_crowds_create(RpfIndex *index, RpfFrontier *frontier, RpfKnownRows known);
+extern RpfCrowds *rpf_crowds_create(RpfIndex *index, RpfKnownRows known);
 extern void rpf_crowds_clear(RpfCrowds *crowds);
-extern void rpf_crowds_add(RpfCrowds *crowds, const RpfTakenLeaf *leaf);
+extern void rpf_crowds_add(RpfCrowds *crowds, RpfFrontier *frontier, const RpfTakenLeaf *leaf);
 
 /* Each crowd is to give this many more rows in the coming round, if they pass its sieve. */
 extern void rpf_crowds_begin_round(RpfCrowds *crowds, int64 rows);

@@ -39,13 +39,13 @@ typedef struct Frontier
 	float *scratch; /* room for a point */
 
 	const RpfQuery *query;
-	RpfLeafOrder order;
+	RpfScope scope;
 	RpfTrail trail;
 	RPF_ARRAY(Place) places; /* by step */
 	RpfQueue subtrees;		 /* steps, by subtree_key() */
 	RpfQueue leaves;		 /* steps, by leaf_key() */
 	RpfQueue too_far;		 /* steps that hold no row within the limit, by their floors */
-	int trees;
+
 	int64 leaves_taken;
 	float least_key;		 /* of the leaves that have been scanned */
 	RpfLines likely_segment; /* loaded a little at each step of a descent */
@@ -84,16 +84,16 @@ floor_of(const Frontier *frontier, RpfStepNumber step)
 {
 	float widest = place_of(frontier, step)->widest;
 
-	return frontier->order == RPF_BY_FLOOR ? rpf_query_floor(frontier->query, widest)
-										   : widest * widest;
+	return frontier->scope.order == RPF_BY_FLOOR ? rpf_query_floor(frontier->query, widest)
+												 : widest * widest;
 }
 
 static void
 queue_subtree(Frontier *frontier, RpfStepNumber step)
 {
 	rpf_queue_push(&frontier->subtrees,
-				   frontier->order == RPF_BY_FLOOR ? floor_of(frontier, step)
-												   : place_of(frontier, step)->crossed,
+				   frontier->scope.order == RPF_BY_FLOOR ? floor_of(frontier, step)
+														 : place_of(frontier, step)->crossed,
 				   step);
 }
 
@@ -136,9 +136,10 @@ static double
 leaf_key(const Frontier *frontier, const Place *place, const RpfLeafView *leaf)
 {
 	if (leaf->is_bare)
-		return frontier->order == RPF_BY_FLOOR ? -INFINITY
-											   : rpf_bare_leaf_key(place->crossed, frontier->trees);
-	if (frontier->order == RPF_BY_FLOOR)
+		return frontier->scope.order == RPF_BY_FLOOR
+				   ? -INFINITY
+				   : rpf_bare_leaf_key(place->crossed, frontier->scope.trees);
+	if (frontier->scope.order == RPF_BY_FLOOR)
 		return rpf_query_leaf_floor(frontier->query, place->centre_score, leaf->radius);
 	/* The routed leaves come first, and are always scanned. */
 	return place->crossed > 0 ? place->key : 0;
@@ -201,6 +202,24 @@ pass_node(Frontier *frontier, RpfStepNumber *step, const RpfNodeView *node)
 	return true;
 }
 
+/* The same in a directory, whose children are all equally near. */
+static bool
+pass_directory(Frontier *frontier, RpfStepNumber *step, const RpfNodeView *node)
+{
+	uint8 children[RPF_MAX_CHILDREN];
+	int count = rpf_children_for_keys(node, frontier->scope.keys, children);
+	RpfStepNumber parent = *step;
+
+	for (int i = 0; i < count; i++)
+	{
+		if (i > 0)
+			queue_subtree(frontier, *step);
+		*step = add_place(
+			frontier, rpf_trail_add_keyed_child(&frontier->trail, parent, node, children[i]), 0, 0);
+	}
+	return count > 0;
+}
+
 /* The loop ends because tiers rise along each link. */
 static void
 descend_from(Frontier *frontier, RpfStepNumber step)
@@ -213,22 +232,24 @@ descend_from(Frontier *frontier, RpfStepNumber step)
 		rpf_anticipate_lines(&frontier->likely_segment);
 		if (record.kind == RPF_LEAF)
 			queue_leaf(frontier, step, &record.leaf);
-		goes_on = record.kind == RPF_NODE && pass_node(frontier, &step, &record.node);
+		goes_on = record.kind == RPF_NODE &&
+				  (record.node.has_keys ? pass_directory(frontier, &step, &record.node)
+										: pass_node(frontier, &step, &record.node));
 		rpf_unlock_page(&frontier->index->pager);
 		CHECK_FOR_INTERRUPTS();
 	}
 }
 
 static void
-frontier_start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOrder order)
+frontier_start(RpfFrontier *methods, const RpfQuery *query, RpfScope scope)
 {
 	Frontier *frontier = (Frontier *) methods;
 
 	if (frontier->scratch == NULL)
 		frontier->scratch = rpf_alloc_aligned(sizeof(float) * query->frame->length);
 	frontier->query = query;
-	frontier->order = order;
-	frontier->trees = trees;
+	frontier->scope = scope;
+
 	frontier->leaves_taken = 0;
 	frontier->least_key = INFINITY;
 	frontier->places.count = 0;
@@ -236,7 +257,7 @@ frontier_start(RpfFrontier *methods, const RpfQuery *query, int trees, RpfLeafOr
 	rpf_queue_clear(&frontier->subtrees);
 	rpf_queue_clear(&frontier->leaves);
 	rpf_queue_clear(&frontier->too_far);
-	for (int tree = 0; tree < trees; tree++)
+	for (int tree = 0; tree < scope.trees; tree++)
 	{
 		RpfBranch root = rpf_root_branch(frontier->index, tree);
 
@@ -253,7 +274,7 @@ static bool
 descend(Frontier *frontier, double limit)
 {
 	RpfPqueue *subtrees = &frontier->subtrees.pqueue;
-	double highest_key = frontier->order == RPF_BY_FLOOR ? limit : INFINITY;
+	double highest_key = frontier->scope.order == RPF_BY_FLOOR ? limit : INFINITY;
 	RpfStepNumber step;
 
 	do
@@ -281,7 +302,7 @@ take_leaf(Frontier *frontier, float threshold, double limit, RpfTakenLeaf *leaf)
 		double priority = rpf_leaf_priority(
 			(RpfStanding){key, 0, frontier->leaves_taken + 1, frontier->least_key}, limit);
 
-		if (frontier->order == RPF_BY_FLOOR ? key > limit : priority > threshold)
+		if (frontier->scope.order == RPF_BY_FLOOR ? key > limit : priority > threshold)
 			break;
 		rpf_pqueue_pop(leaves);
 		/* The limit may have fallen since the leaf was reached. */
@@ -329,11 +350,11 @@ frontier_next(RpfFrontier *methods, float threshold, double limit, RpfTakenLeaf 
 	Frontier *frontier = (Frontier *) methods;
 	const RpfPqueue *leaves = &frontier->leaves.pqueue;
 	bool uses_centres =
-		frontier->order == RPF_BY_PRIORITY && !rpf_has_bare_leaves(&frontier->index->meta);
+		frontier->scope.order == RPF_BY_PRIORITY && !rpf_has_bare_leaves(&frontier->index->meta);
 	size_t choice = uses_centres ? CHOICE_PER_LEAF * (frontier->leaves_taken + 1) : 1;
 
 	/* An inner product's limit can round to less than zero, which the routed leaves must pass. */
-	if (frontier->order != RPF_BY_FLOOR)
+	if (frontier->scope.order != RPF_BY_FLOOR)
 		limit = Max(limit, 0);
 	while (rpf_queue_has_within(&frontier->too_far, limit))
 		queue_subtree(frontier, rpf_pqueue_pop(&frontier->too_far.pqueue).value);
@@ -351,7 +372,7 @@ frontier_next(RpfFrontier *methods, float threshold, double limit, RpfTakenLeaf 
 		 * The best of a full choice ends a search. A floor says nothing of leaves yet to be
 		 * reached.
 		 */
-		if (frontier->order != RPF_BY_FLOOR && leaves->count > 0)
+		if (frontier->scope.order != RPF_BY_FLOOR && leaves->count > 0)
 			return false;
 	} while (descend(frontier, limit));
 	return false;
@@ -373,7 +394,9 @@ frontier_scan(RpfFrontier *methods, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScann
 		return false;
 	if (record.kind != RPF_LEAF)
 		rpf_corrupted(index, rpf_id_block(leaf->id), "leaf has become a node");
-	is_crowd = frontier->order == RPF_BY_PRIORITY && rpf_is_crowd(&index->meta, &record.leaf);
+	scanner.wanted = (RpfLeafSelection){frontier->scope.selection,
+										rpf_trail_step(&frontier->trail, leaf->step)->is_shared};
+	is_crowd = frontier->scope.order == RPF_BY_PRIORITY && rpf_is_crowd(&index->meta, &record.leaf);
 	frontier->least_key =
 		rpf_least_key_after((RpfStanding){place_of(frontier, leaf->step)->key, 0,
 										  frontier->leaves_taken, frontier->least_key},
@@ -383,10 +406,10 @@ frontier_scan(RpfFrontier *methods, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScann
 		RpfApproach approach = rpf_query_approach(frontier->query, &record.leaf.centre, scored);
 
 		rpf_unlock_page(&index->pager);
-		return rpf_note_crowd(leaf, &record, approach);
+		return rpf_note_crowd(leaf, &record, approach, scanner.wanted);
 	}
 	rpf_scanner_begin(&scanner, index, &record, frontier->query, scored,
-					  frontier->order == RPF_BY_FLOOR ? RPF_SCAN_FLOORS : RPF_SCAN_ESTIMATES);
+					  frontier->scope.order == RPF_BY_FLOOR ? RPF_SCAN_FLOORS : RPF_SCAN_ESTIMATES);
 	rpf_unlock_page(&index->pager);
 
 	if (rpf_scanner_read(&scanner, index, rows, &missing))

@@ -16,6 +16,15 @@ typedef enum RpfLeafOrder
 	RPF_BY_PROBE	 /* each tree's routed leaf, and then the next best; under cuts, by margins */
 } RpfLeafOrder;
 
+/* What a frontier covers, and in which order. */
+typedef struct RpfScope
+{
+	int trees; /* the first so many */
+	RpfLeafOrder order;
+	RpfKeySet keys;			 /* by probe, just one; ignored if the index has none */
+	RpfSelection *selection; /* NULL for every row */
+} RpfScope;
+
 typedef struct RpfTakenLeaf
 {
 	RpfStepNumber step;
@@ -28,13 +37,16 @@ typedef struct RpfTakenLeaf
 	 */
 	bool is_crowd;
 	RpfChain crowd;
+	RpfLeafSelection wanted;
 	RpfEstimate crowd_estimate;
 } RpfTakenLeaf;
 
 /* For a scan that has met a crowd, and returns this. */
 static inline bool
-rpf_note_crowd(RpfTakenLeaf *leaf, const RpfRecord *record, RpfApproach approach)
+rpf_note_crowd(RpfTakenLeaf *leaf, const RpfRecord *record, RpfApproach approach,
+			   RpfLeafSelection wanted)
 {
+	leaf->wanted = wanted;
 	leaf->is_crowd = true;
 	leaf->crowd = rpf_leaf_chain(record);
 	leaf->crowd_estimate = (RpfEstimate){approach.score, approach.standard_error};
@@ -45,8 +57,8 @@ typedef struct RpfFrontier RpfFrontier;
 
 struct RpfFrontier
 {
-	/* Start again from the roots of the first few trees. */
-	void (*start)(RpfFrontier *frontier, const RpfQuery *query, int trees, RpfLeafOrder order);
+	/* Start again from the roots. What the scope points to must last. */
+	void (*start)(RpfFrontier *frontier, const RpfQuery *query, RpfScope scope);
 
 	/*
 	 * Take the next leaf whose priority is at most the threshold, if the rows wanted score at most
@@ -61,8 +73,11 @@ struct RpfFrontier
 	 */
 	bool (*scan)(RpfFrontier *frontier, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScannedRows *rows);
 
-	/* Append the rows that sieves have left out. NULL if they never leave any out. */
-	void (*scan_again)(RpfFrontier *frontier, RpfScannedRows *rows);
+	/*
+	 * Append the rows that a sieve has left out of one leaf. Returns false if there is none. It is
+	 * NULL if sieves never leave any out.
+	 */
+	bool (*scan_again)(RpfFrontier *frontier, RpfScannedRows *rows);
 
 	/*
 	 * A segment of a leaf that was taken has gone. The frontier then covers the leaf's successor.

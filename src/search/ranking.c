@@ -4,6 +4,7 @@
 #include "utils/float.h"
 
 #include "search/ranking.h"
+#include "table/tid.h"
 #include "table/vector.h"
 
 struct RpfRanking
@@ -65,6 +66,12 @@ rpf_ranking_add_bounded(RpfRanking *ranking, ItemPointerData tid, const RpfBound
 	*candidate = (RpfCandidate){
 		.lower = bounds->lower, .upper = bounds->upper, .score = bounds->score, .tid = tid};
 	rpf_queue_push(&ranking->waiting, bounds->lower, ranking->candidates.count - 1);
+}
+
+void
+rpf_ranking_add_unwanted(RpfRanking *ranking, RpfCandidate candidate)
+{
+	*RPF_APPEND(&ranking->candidates) = candidate;
 }
 
 bool
@@ -257,4 +264,48 @@ rpf_ranking_take_misses(RpfRanking *ranking, RpfCandidates *into)
 	Assert(empty.count == 0);
 	*into = ranking->misses;
 	ranking->misses = empty;
+}
+
+static double
+last_visible_distance(RpfRanking *ranking)
+{
+	for (size_t i = ranking->returned.count; i-- > 0;)
+		if (rpf_ranking_measure(ranking, &ranking->returned.items[i]))
+			return ranking->returned.items[i].upper;
+	return -INFINITY;
+}
+
+static void
+append_tids(RpfTidNumbers *tids, RpfCandidates *candidates)
+{
+	for (size_t i = 0; i < candidates->count; i++)
+		if (ItemPointerIsValid(&candidates->items[i].tid))
+			*RPF_APPEND(tids) = rpf_tid_number(&candidates->items[i].tid);
+	RPF_FREE(candidates);
+	*candidates = (RpfCandidates){0};
+}
+
+/* A candidate that waits unscreened is struck out, as if it had never been found. */
+RpfHandover
+rpf_ranking_hand_over(RpfRanking *ranking)
+{
+	RpfHandover handover = {.last_distance = last_visible_distance(ranking)};
+	RpfPqueue *waiting = &ranking->waiting.pqueue;
+
+	for (size_t i = 0; i < waiting->count; i++)
+	{
+		RpfCandidate *candidate = &ranking->candidates.items[waiting->items[i].value];
+
+		if (candidate->is_screened)
+			*RPF_APPEND(&handover.passed) = rpf_tid_number(&candidate->tid);
+		else
+			ItemPointerSetInvalid(&candidate->tid);
+	}
+	RPF_FREE(waiting);
+	ranking->waiting = (RpfQueue){0};
+	append_tids(&handover.passed, &ranking->ties);
+	append_tids(&handover.passed, &ranking->misses);
+	append_tids(&handover.settled, &ranking->candidates);
+	RPF_SORT(&handover.settled, rpf_compare_tid_numbers);
+	return handover;
 }

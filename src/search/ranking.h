@@ -21,6 +21,9 @@ typedef struct RpfCandidate
 
 typedef RPF_ARRAY(RpfCandidate) RpfCandidates;
 
+/* Heap addresses, as rpf_tid_number() gives them. */
+typedef RPF_ARRAY(uint64) RpfTidNumbers;
+
 typedef struct RpfRanking RpfRanking;
 
 extern RpfRanking *rpf_ranking_create(RpfTableReader *table);
@@ -31,6 +34,9 @@ extern void rpf_ranking_start(RpfRanking *ranking, RpfMetric metric, const RpfVe
 extern void rpf_ranking_add(RpfRanking *ranking, RpfCandidate candidate);
 extern void rpf_ranking_add_bounded(RpfRanking *ranking, ItemPointerData tid,
 									const RpfBounds *bounds);
+
+/* Add a row that has failed the filter already, or is not visible. */
+extern void rpf_ranking_add_unwanted(RpfRanking *ranking, RpfCandidate candidate);
 
 /* Try the scan's filter on a row, unless it has passed already. */
 extern bool rpf_ranking_screen(RpfRanking *ranking, RpfCandidate *candidate);
@@ -53,6 +59,17 @@ extern float rpf_ranking_waiting_score(const RpfRanking *ranking, size_t number)
 
 /* Move the misses to an array that is empty. They are measured. */
 extern void rpf_ranking_take_misses(RpfRanking *ranking, RpfCandidates *into);
+
+/* What is left when a search goes on by other means. */
+typedef struct RpfHandover
+{
+	RpfTidNumbers settled; /* rows that have been returned, or screened in any way; sorted */
+	RpfTidNumbers passed;  /* those of them that have passed, and not been returned */
+	double last_distance;  /* a nearer row is a miss */
+} RpfHandover;
+
+/* The ranking is empty afterwards, and has given its memory back. */
+extern RpfHandover rpf_ranking_hand_over(RpfRanking *ranking);
 
 /* Sort measured candidates by distance and then heap position, last first. */
 extern void rpf_sort_last_first(RpfCandidates *candidates);

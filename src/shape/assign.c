@@ -34,6 +34,7 @@ rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const float *form
 
 	if ((rpf_mix(member->id) + rules.turn) % rules.stride != 0)
 		return RPF_NO_CENTRE;
+	rpf_aim_at_key(&assigner->route, rpf_key_in(&index->meta, member->columns));
 	rpf_kernels->code_decode(&member->code, index->frame->sketch, assigner->point);
 	if (rules.guide_tree != RPF_NO_GUIDE)
 		aim.guide = guide_for_point(assigner, former);

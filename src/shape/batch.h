@@ -13,16 +13,17 @@ typedef struct RpfBatch
 	RpfMember *members;
 	int64 count;
 	int64 capacity;
+	int column_bytes;
 	double *scratch; /* for rpf_split_members() */
 	size_t bytes;	 /* taken so far */
 	char *space;	 /* for more codes */
 	size_t space_left;
 } RpfBatch;
 
-/* What a row takes in a batch besides its code. */
+/* What a row takes in a batch besides its code and columns. */
 #define RPF_BATCH_ROW_OVERHEAD (sizeof(RpfMember) + RPF_SPLIT_SCRATCH * sizeof(double))
 
-extern RpfBatch *rpf_batch_create(int64 capacity);
+extern RpfBatch *rpf_batch_create(int64 capacity, int column_bytes);
 extern void rpf_batch_add(RpfBatch *batch, const RpfMember *member);
 extern void rpf_batch_free(RpfBatch *batch);
 

@@ -28,6 +28,7 @@ typedef struct Range
 struct RpfCellSort
 {
 	RpfIndex *index;
+	int tree;
 	MemoryContext context;
 	size_t memory;
 	double row_bytes;
@@ -59,8 +60,8 @@ begin_dealing(RpfCellSort *sort, int first, int end, int64 rows)
 	{
 		int start = first + file * sort->cells_per_file;
 
-		*RPF_APPEND(&sort->pending) =
-			(Range){start, Min(end, start + sort->cells_per_file), rpf_source_of_file(sort->index)};
+		*RPF_APPEND(&sort->pending) = (Range){start, Min(end, start + sort->cells_per_file),
+											  rpf_source_of_file(sort->index, sort->tree)};
 	}
 }
 
@@ -80,6 +81,7 @@ rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes, size_t 
 	size_t id_bytes = sizeof(RpfRowId) * rows;
 
 	*sort = (RpfCellSort){.index = source->index,
+						  .tree = source->tree,
 						  .context = CurrentMemoryContext,
 						  .memory = memory,
 						  .row_bytes = bytes / (double) rows};
@@ -91,7 +93,7 @@ rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes, size_t 
 	}
 	else if (bytes <= (double) memory)
 	{
-		sort->batch = rpf_batch_create(rows);
+		sort->batch = rpf_batch_create(rows, source->index->meta.column_bytes);
 		sort->batch_end = cells;
 	}
 	else
@@ -109,7 +111,7 @@ void
 rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell)
 {
 	MemoryContext caller = MemoryContextSwitchTo(sort->context);
-	RpfMember tagged = {member->code, member->id | (uint64) cell << RPF_ID_BITS};
+	RpfMember tagged = {member->code, member->id | (uint64) cell << RPF_ID_BITS, member->columns};
 
 	if (!sort->copies_rows)
 		*RPF_APPEND(&sort->ids) = tagged.id;
@@ -150,14 +152,15 @@ take_from_batch(RpfCellSort *sort, int cell)
 	while (sort->position < batch->count &&
 		   rpf_tagged_cell(batch->members[sort->position].id) == cell)
 		batch->members[sort->position++].id &= RPF_ID_MASK;
-	return rpf_source_of_members(sort->index, batch->members + start, sort->position - start);
+	return rpf_source_of_members(sort->index, sort->tree, batch->members + start,
+								 sort->position - start);
 }
 
 /* Pass a range's rows on to narrower ranges or, if it is one cell, to a file of plain ids. */
 static RpfRowSource
 deal_again(RpfCellSort *sort, Range *range)
 {
-	RpfRowSource whole_cell = rpf_source_of_file(sort->index);
+	RpfRowSource whole_cell = rpf_source_of_file(sort->index, sort->tree);
 	bool is_one_cell = range->end - range->first == 1;
 	RpfMember member;
 
@@ -166,7 +169,8 @@ deal_again(RpfCellSort *sort, Range *range)
 	rpf_source_rewind(&range->rows);
 	while (rpf_source_next(&range->rows, &member))
 		if (is_one_cell)
-			rpf_source_spool(&whole_cell, &(RpfMember){member.code, member.id & RPF_ID_MASK});
+			rpf_source_spool(&whole_cell,
+							 &(RpfMember){member.code, member.id & RPF_ID_MASK, member.columns});
 		else
 			deal(sort, &member);
 	return whole_cell;
@@ -216,7 +220,7 @@ take_by_ids(RpfCellSort *sort, int cell)
 	if (sort->batch == NULL)
 		return rows;
 	rpf_source_close(&rows);
-	return rpf_source_of_members(sort->index, sort->batch->members, sort->batch->count);
+	return rpf_source_of_members(sort->index, sort->tree, sort->batch->members, sort->batch->count);
 }
 
 RpfRowSource

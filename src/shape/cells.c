@@ -42,7 +42,7 @@ rpf_rows_of_cell(RpfIndex *index, const RpfCells *cells, int cell)
 {
 	RpfRowIds ids = {ids_of(cells) + cells->items[cell].first, cells->items[cell].rows};
 
-	return rpf_source_of_ids(index, RPF_ROW_POINT, &ids);
+	return rpf_source_of_ids(index, cells->tree, &ids);
 }
 
 int64

@@ -93,7 +93,7 @@ builder_for_sketches(const RpfBuilder *builder)
 static RpfBatch *
 batch_of_points(const float *points, int count, int sketch)
 {
-	RpfBatch *batch = rpf_batch_create(count);
+	RpfBatch *batch = rpf_batch_create(count, 0);
 
 	for (; batch->count < count; batch->count++)
 		batch->members[batch->count] =

@@ -194,8 +194,9 @@ rpf_fence_off_chain(RpfIndex *index, const RpfRoute *route)
 	const RpfBranch *node;
 	Tally *tally;
 
-	if (rpf_has_bare_leaves(meta) || rpf_link_is_null(route->end.link) ||
-		!is_too_deep(route->nodes.count, (double) rpf_rows_held(meta) / meta->leaf_size))
+	if (rpf_has_bare_leaves(meta) || rpf_link_is_null(route->end.link) || route->nodes.count == 0 ||
+		!is_too_deep(route->nodes.count,
+					 (double) rpf_rows_around(meta, &route->end) / meta->leaf_size))
 		return;
 	tally = palloc0(sizeof(Tally));
 	count_leaves(index, &route->end, tally);
@@ -210,7 +211,7 @@ bool
 rpf_needs_fence(const RpfMeta *meta, const RpfRoute *route)
 {
 	return route->is_at_crowd && route->bits_in_crowd == 0 && meta->version > 1 &&
-		   !rpf_has_centres(meta);
+		   !rpf_has_centres(meta) && !rpf_is_shared(route->end.keys);
 }
 
 static void
@@ -235,9 +236,9 @@ build_crowd_fence(RpfIndex *index, const RpfBranch *crowd, const float *point)
 }
 
 void
-rpf_fence_off_crowd(RpfIndex *index, int tree, const float *point)
+rpf_fence_off_crowd(RpfIndex *index, int tree, RpfKey key, const float *point)
 {
-	RpfRoute route = {0};
+	RpfRoute route = {.keys = {key, key}};
 
 	if (!rpf_try_lock(index->relation, rpf_reshape_lock(tree)))
 		return;

@@ -17,6 +17,6 @@ extern bool rpf_needs_fence(const RpfMeta *meta, const RpfRoute *route);
  * Lead a point past such a crowd, unless the tree is being reshaped. The caller holds no lock on
  * it.
  */
-extern void rpf_fence_off_crowd(RpfIndex *index, int tree, const float *point);
+extern void rpf_fence_off_crowd(RpfIndex *index, int tree, RpfKey key, const float *point);
 
 #endif

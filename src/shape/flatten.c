@@ -124,7 +124,7 @@ rewrite_route(RpfIndex *index, const RpfRoute *route, Family family, RpfLinks *o
 		if (family.children.count <= capacity)
 			break;
 		family.children = divide_family(index, node, &family);
-		if (node == route->nodes.items && family.tier-- == 0)
+		if (node == route->nodes.items && family.tier-- == node->least_tier)
 			return NULL;
 		taken = node->child;
 	} while (node > route->nodes.items);

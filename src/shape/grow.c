@@ -2,6 +2,7 @@
 
 #include "forest/walk.h"
 #include "page/locks.h"
+#include "shape/directory_edit.h"
 #include "shape/fence.h"
 #include "shape/flatten.h"
 #include "shape/grow.h"
@@ -31,7 +32,7 @@ static bool
 is_affordable(const RpfIndex *index, Bulk bulk)
 {
 	return bulk.leaves <= MAX_REGROWN_LEAVES && bulk.rows <= MAX_REGROWN_ROWS &&
-		   bulk.rows * index->frame->length <= MAX_REGROWN_ELEMENTS;
+		   bulk.rows * RPF_ROUND_TO_LANES(index->meta.dimensions) <= MAX_REGROWN_ELEMENTS;
 }
 
 static int64
@@ -108,18 +109,30 @@ choose_subtree(RpfIndex *index, const RpfRoute *route, int64 rows)
 
 /* A leaf overflows further only while the tree is being reshaped, or if its rows are equal. */
 static bool
-can_rewrite_leaf(const RpfIndex *index, int64 rows)
+can_rewrite_leaf(const RpfIndex *index, int tree, int64 rows)
 {
-	return rows <= 2 * (int64) index->meta.leaf_size || is_affordable(index, (Bulk){1, rows});
+	return rows <=
+			   2 * (int64) Max(index->meta.leaf_size, rpf_shared_leaf_rows(&index->meta, tree)) ||
+		   is_affordable(index, (Bulk){1, rows});
 }
 
 static void
-split_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows)
+split_leaf(RpfIndex *index, int tree, RpfKey key, RpfAim aim, int64 rows)
 {
-	RpfRoute route = {0};
+	RpfRoute route = {.keys = {key, key}};
 
 	rpf_route_from_root(index, tree, aim, &route);
-	if (rpf_link_is_null(route.end.link) || !can_rewrite_leaf(index, route.built_rows))
+	if (rpf_link_is_null(route.end.link) || !can_rewrite_leaf(index, tree, route.built_rows))
+		return;
+	if (rpf_is_shared(route.end.keys))
+	{
+		rpf_replace_subtree(index, &route.end, REPLACEMENT_MEMORY);
+		rpf_flatten_directory(index, &route);
+		return;
+	}
+
+	/* The key may have been given a leaf of its own meanwhile. */
+	if (rpf_is_list(tree))
 		return;
 	if (rpf_has_centres(&index->meta))
 	{
@@ -134,10 +147,11 @@ split_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows)
 
 /* Waiting would cancel autovacuum. The leaf just overflows, and a later insert tries again. */
 void
-rpf_relieve_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows)
+rpf_relieve_leaf(RpfIndex *index, int tree, RpfKey key, RpfAim aim, int64 rows)
 {
-	if (!can_rewrite_leaf(index, rows) || !rpf_try_lock(index->relation, rpf_reshape_lock(tree)))
+	if (!can_rewrite_leaf(index, tree, rows) ||
+		!rpf_try_lock(index->relation, rpf_reshape_lock(tree)))
 		return;
-	split_leaf(index, tree, aim, rows);
+	split_leaf(index, tree, key, aim, rows);
 	rpf_release_lock(index->relation, rpf_reshape_lock(tree));
 }

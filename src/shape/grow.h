@@ -8,6 +8,6 @@
  * Split the overflowing leaf that a row is routed to, unless the tree is being reshaped. The caller
  * holds no lock on the tree.
  */
-extern void rpf_relieve_leaf(RpfIndex *index, int tree, RpfAim aim, int64 rows);
+extern void rpf_relieve_leaf(RpfIndex *index, int tree, RpfKey key, RpfAim aim, int64 rows);
 
 #endif

@@ -2,16 +2,21 @@
 #ifndef RPF_LEAF_LIMITS_H
 #define RPF_LEAF_LIMITS_H
 
-#include "forest/meta.h"
+#include "forest/tree.h"
 
 /* Under centres: the rows of a build's average leaf, and the most that a rewritten leaf keeps. */
-extern int rpf_settled_leaf_rows(const RpfMeta *meta);
-extern int rpf_roomy_leaf_rows(const RpfMeta *meta);
+extern int rpf_settled_leaf_rows(const RpfMeta *meta, int64 tree_rows);
+extern int rpf_roomy_leaf_rows(const RpfMeta *meta, int64 tree_rows);
 
-/* Whether a leaf of a tree is due to be written again, and split if it is large enough. */
-extern bool rpf_leaf_overflows(const RpfMeta *meta, int64 rows, int64 built_rows);
+/* The most rows of a leaf that several keys share, all of which a search for one must test. */
+extern int rpf_shared_leaf_rows(const RpfMeta *meta, int tree);
+
+/* Whether a leaf is due to be written again, and split if it is large enough. */
+extern bool rpf_leaf_overflows(const RpfMeta *meta, const RpfBranch *leaf, int64 rows,
+							   int64 built_rows);
 
 /* Whether the insert that brought it to that many rows is the one to do so. */
-extern bool rpf_insert_should_relieve(const RpfMeta *meta, int64 rows, int64 built_rows);
+extern bool rpf_insert_should_relieve(const RpfMeta *meta, const RpfBranch *leaf, int64 rows,
+									  int64 built_rows);
 
 #endif

@@ -50,3 +50,25 @@ rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value, bool is_null
 	*point = row->kind == RPF_ROW_POINT ? space : NULL;
 	return NULL;
 }
+
+RpfColumnLayout *
+rpf_checked_layout(const RpfIndex *index)
+{
+	RpfColumnLayout *layout = rpf_column_layout(index->relation);
+
+	rpf_expect_columns(index, rpf_column_bytes(layout), rpf_vector_column(index->relation) > 0);
+	return layout;
+}
+
+void
+rpf_place_columns(const RpfIndex *index, const RpfColumnLayout *layout, const Datum *values,
+				  const bool *is_null, RpfRow *row)
+{
+	uint8 *columns;
+
+	if (layout == NULL)
+		return;
+	row->columns = columns = palloc(index->meta.column_bytes);
+	rpf_encode_columns(layout, values, is_null, columns);
+	row->key = rpf_key_in(&index->meta, columns);
+}

@@ -3,6 +3,7 @@
 #define RPF_PLACE_ROW_H
 
 #include "forest/index.h"
+#include "table/columns.h"
 #include "table/opclass.h"
 
 /*
@@ -13,6 +14,13 @@
  */
 extern const RpfFault *rpf_place_row(RpfIndex *index, RpfValueReader *reader, Datum value,
 									 bool is_null, RpfRow *row, float **point);
+
+/* The layout of an index's columns, with an error if the metapage has another. */
+extern RpfColumnLayout *rpf_checked_layout(const RpfIndex *index);
+
+/* Set a row's columns, allocated in the current context, and its key. */
+extern void rpf_place_columns(const RpfIndex *index, const RpfColumnLayout *layout,
+							  const Datum *values, const bool *is_null, RpfRow *row);
 
 /* A context to reset after each row. Its first block is kept, and holds what most rows need. */
 static inline MemoryContext

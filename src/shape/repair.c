@@ -2,6 +2,7 @@
 
 #include "forest/decode.h"
 #include "forest/walk.h"
+#include "shape/directory_edit.h"
 #include "shape/leaf_limits.h"
 #include "shape/repair.h"
 #include "shape/replace.h"
@@ -85,12 +86,13 @@ leaf_needs_repair(const RpfMeta *meta, const Shape *leaf)
 
 	if (leaf->rows == 0 || leaf->segments > 2 * (leaf->rows / capacity) + SPARE_SEGMENTS)
 		return true;
+	if (rpf_leaf_overflows(meta, &leaf->branch, leaf->rows, leaf->built_rows))
+		return true;
 	if (rpf_is_list(leaf->branch.tree))
 		return false;
 	if (is_spoilt_crowd(meta, leaf))
 		return true;
-	return rpf_leaf_overflows(meta, leaf->rows, leaf->built_rows) ||
-		   (rpf_has_centres(meta) && is_scattered(leaf, capacity)) ||
+	return (rpf_has_centres(meta) && is_scattered(leaf, capacity)) ||
 		   leaf->rows >= SIZE_CHANGE * leaf->built_rows ||
 		   leaf->rows * SIZE_CHANGE <= leaf->built_rows;
 }
@@ -114,6 +116,8 @@ node_needs_repair(const RpfMeta *meta, const Shape *node)
 {
 	RpfThresholdBasis basis = rpf_threshold_basis(meta);
 
+	if (rpf_is_shared(node->branch.keys))
+		return false;
 	if (rpf_has_centres(meta))
 		return is_unsettled(node) || rpf_has_many_strays(&basis);
 	if (node->has_empty_side || node->rows <= meta->leaf_size ||
@@ -230,6 +234,8 @@ rpf_repair_tree(RpfIndex *index, int tree, size_t memory)
 		rpf_replace_subtree(index, &repairs.items[i].branch, memory);
 		rows += repairs.items[i].rows;
 	}
+	if (index->meta.has_key)
+		rpf_tidy_directory(index, tree);
 	RPF_FREE(&path);
 	RPF_FREE(&repairs);
 	return rows;

@@ -12,8 +12,8 @@
 #include "forest/walk.h"
 #include "page/locks.h"
 #include "page/space.h"
+#include "shape/by_key.h"
 #include "shape/replace.h"
-#include "shape/spill.h"
 
 /* Above this many rows, catch up once before making inserters wait. */
 #define LONG_BUILD_ROWS 8192
@@ -68,15 +68,14 @@ static void
 build_new_subtree(Replacement *replacement, size_t memory)
 {
 	const RpfBranch *old = &replacement->old;
-	RpfRowSource source =
-		rpf_source_of_ids(replacement->index, rpf_kind_in(old->tree), &replacement->rows);
+	RpfRowSource source = rpf_source_of_ids(replacement->index, old->tree, &replacement->rows);
 	RpfBuilder builder;
 
 	rpf_builder_begin(&builder, replacement->index, old->tree,
 					  rpf_mix(rpf_link_id(old->link)) + old->link.generation, memory);
-	builder.makes_root = rpf_link_is_null(old->parent);
-	replacement->new.link =
-		rpf_build_from_source(&builder, &source, rpf_tier_at(&replacement->index->meta, old)).link;
+	builder.makes_root = rpf_link_is_null(old->parent) || old->is_in_directory;
+	builder.tree_rows = Max(rpf_rows_around(&replacement->index->meta, old), source.count);
+	replacement->new.link = rpf_build_branch(&builder, &source, old);
 	rpf_builder_end(&builder);
 	rpf_source_close(&source);
 }
@@ -98,13 +97,12 @@ carry_over_late_rows(Replacement *replacement)
 	find_new_rows(replacement);
 	for (size_t i = 0; i < replacement->rows.count; i++)
 	{
-		RpfMember member = {.id = replacement->rows.items[i]};
+		RpfMember member;
 
+		rpf_read_member(index, new->tree, replacement->rows.items[i], code, &member);
+		rpf_aim_at_key(&route, rpf_key_in(&index->meta, member.columns));
 		if (point != NULL)
-		{
-			rpf_read_member(index, member.id, code, &member);
 			rpf_kernels->code_decode(&member.code, member.code.length, point);
-		}
 		if (rpf_link_is_null(new->link))
 			new->link =
 				rpf_write_leaf(index, new->tree, rpf_tier_at(&index->meta, new), &member, 1).link;

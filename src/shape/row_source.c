@@ -6,7 +6,7 @@
 #include "forest/rows.h"
 #include "shape/row_source.h"
 
-/* Precedes each code in a temporary file. */
+/* Precedes each code and its columns in a temporary file. */
 typedef struct SpooledRow
 {
 	RpfRowId id;
@@ -14,16 +14,31 @@ typedef struct SpooledRow
 	uint32 bits;
 } SpooledRow;
 
-void
-rpf_read_member(RpfIndex *index, RpfRowId id, char *code, RpfMember *member)
+static void
+report_lost_row(const RpfIndex *index, RpfRowId id)
 {
+	rpf_corrupted(index, rpf_id_block(id), "leaf lists a row that is not in the store");
+}
+
+void
+rpf_read_member(RpfIndex *index, int tree, RpfRowId id, char *space, RpfMember *member)
+{
+	size_t code_size;
 	RpfRow row;
 
+	if (rpf_is_list(tree))
+	{
+		*member = (RpfMember){.id = id, .columns = (uint8 *) space};
+		if (index->meta.column_bytes > 0 && !rpf_read_row_columns(index, id, (uint8 *) space))
+			report_lost_row(index, id);
+		return;
+	}
 	if (!rpf_lock_row(index, id, &row))
-		rpf_corrupted(index, rpf_id_block(id), "leaf lists a row that is not in the store");
-	*member = (RpfMember){row.point.code, id};
-	member->code.data = memcpy(code, row.point.code.data,
-							   rpf_code_size(row.point.code.length, row.point.code.bits));
+		report_lost_row(index, id);
+	code_size = rpf_code_size(row.point.code.length, row.point.code.bits);
+	*member = (RpfMember){row.point.code, id,
+						  memcpy(space + code_size, row.columns, index->meta.column_bytes)};
+	member->code.data = memcpy(space, row.point.code.data, code_size);
 	rpf_unlock_row(index, &row);
 	if (row.kind != RPF_ROW_POINT)
 		rpf_corrupted(index, rpf_id_block(id), "leaf lists a row that has no point");
@@ -68,24 +83,28 @@ rpf_read_exactly(BufFile *file, void *bytes, size_t size)
 static void
 read_spooled(RpfRowSource *source, RpfMember *member)
 {
-	int length = source->index->frame->length;
+	uint16 length = RPF_ROUND_TO_LANES(source->index->meta.dimensions);
 	SpooledRow row;
 
 	rpf_read_exactly(source->file, &row, sizeof(row));
-	rpf_read_exactly(source->file, source->code, rpf_code_size(length, (int) row.bits));
-	*member = (RpfMember){{source->code, row.scale, (uint16) length, (uint8) row.bits}, row.id};
+	rpf_read_exactly(source->file, source->code, rpf_source_row_size(source, (int) row.bits));
+	*member = (RpfMember){{source->code, row.scale, length, (uint8) row.bits},
+						  row.id,
+						  (uint8 *) source->code + rpf_code_size(length, (int) row.bits)};
 }
 
 static void
 read_swept(RpfRowSource *source, RpfMember *member)
 {
+	bool has_codes = !rpf_is_list(source->tree);
 	RpfRow row;
 
 	do
-		if (!rpf_sweep_next_row(source->sweep, source->kind == RPF_ROW_POINT, &row))
+		if (!rpf_sweep_next_row(source->sweep, has_codes, &row))
 			elog(ERROR, "store holds fewer rows than were written");
-	while (row.kind != source->kind);
-	*member = (RpfMember){row.point.code, rpf_link_id(source->sweep->link)};
+	while (row.kind != rpf_kind_in(source->tree));
+	*member = (RpfMember){has_codes ? row.point.code : (RpfCode){0},
+						  rpf_link_id(source->sweep->link), row.columns};
 }
 
 bool
@@ -100,10 +119,9 @@ rpf_source_next(RpfRowSource *source, RpfMember *member)
 		read_spooled(source, member);
 	else if (source->origin == RPF_FROM_STORE)
 		read_swept(source, member);
-	else if (source->kind == RPF_ROW_POINT)
-		rpf_read_member(source->index, source->ids[source->position], source->code, member);
 	else
-		*member = (RpfMember){.id = source->ids[source->position]};
+		rpf_read_member(source->index, source->tree, source->ids[source->position], source->code,
+						member);
 	source->position++;
 	return true;
 }
@@ -118,6 +136,7 @@ rpf_source_spool(RpfRowSource *source, const RpfMember *member)
 	BufFileWrite(source->file, &row, sizeof(row));
 	BufFileWrite(source->file, (void *) member->code.data,
 				 rpf_code_size(member->code.length, member->code.bits));
+	BufFileWrite(source->file, (void *) member->columns, source->index->meta.column_bytes);
 	source->count++;
 }
 

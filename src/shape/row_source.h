@@ -18,7 +18,7 @@ typedef struct RpfRowSource
 {
 	RpfIndex *index;
 	RpfRowOrigin origin;
-	RpfRowKind kind; /* only rows with points come with codes */
+	int tree; /* that they are for; those of a list come without codes */
 	int64 count;
 	const RpfRowId *ids;
 	BlockNumber end;
@@ -32,29 +32,40 @@ typedef struct RpfRowSource
 
 /* The caller is building the rows' index, or holds the reshape lock of their tree. */
 static inline RpfRowSource
-rpf_source_of_ids(RpfIndex *index, RpfRowKind kind, const RpfRowIds *ids)
+rpf_source_of_ids(RpfIndex *index, int tree, const RpfRowIds *ids)
 {
-	return (RpfRowSource){index, RPF_FROM_IDS, kind, (int64) ids->count, .ids = ids->items};
+	return (RpfRowSource){index, RPF_FROM_IDS, tree, (int64) ids->count, .ids = ids->items};
 }
 
-/* All `count` rows of one kind that lie before a block. */
+/* All `count` rows of a tree's kind that lie before a block. */
 static inline RpfRowSource
-rpf_source_of_store(RpfIndex *index, RpfRowKind kind, int64 count, BlockNumber end)
+rpf_source_of_store(RpfIndex *index, int tree, int64 count, BlockNumber end)
 {
-	return (RpfRowSource){index, RPF_FROM_STORE, kind, count, .end = end};
+	return (RpfRowSource){index, RPF_FROM_STORE, tree, count, .end = end};
 }
 
 /* Empty, until rows are spooled to it. */
 static inline RpfRowSource
-rpf_source_of_file(RpfIndex *index)
+rpf_source_of_file(RpfIndex *index, int tree)
 {
-	return (RpfRowSource){.index = index, .origin = RPF_FROM_FILE, .kind = RPF_ROW_POINT};
+	return (RpfRowSource){.index = index, .origin = RPF_FROM_FILE, .tree = tree};
 }
 
 static inline RpfRowSource
-rpf_source_of_members(RpfIndex *index, const RpfMember *members, int64 count)
+rpf_source_of_members(RpfIndex *index, int tree, const RpfMember *members, int64 count)
 {
-	return (RpfRowSource){index, RPF_FROM_MEMORY, RPF_ROW_POINT, count, .members = members};
+	return (RpfRowSource){index, RPF_FROM_MEMORY, tree, count, .members = members};
+}
+
+/* What one of its rows takes, with a code of this precision if it has one. */
+static inline size_t
+rpf_source_row_size(const RpfRowSource *source, int bits)
+{
+	const RpfMeta *meta = &source->index->meta;
+
+	return rpf_code_size(RPF_ROUND_TO_LANES(meta->dimensions),
+						 rpf_is_list(source->tree) ? 0 : bits) +
+		   meta->column_bytes;
 }
 
 /* Whether it is a store that should stay in shared buffers, and so is cheap in any order. */
@@ -65,7 +76,7 @@ extern void rpf_read_exactly(BufFile *file, void *bytes, size_t size);
 
 extern void rpf_source_rewind(RpfRowSource *source);
 
-/* The member's code lasts until the next call. */
+/* The member's code and columns last until the next call. */
 extern bool rpf_source_next(RpfRowSource *source, RpfMember *member);
 
 /* Add a row to a source's temporary file, before the first reading. */
@@ -73,7 +84,7 @@ extern void rpf_source_spool(RpfRowSource *source, const RpfMember *member);
 
 extern void rpf_source_close(RpfRowSource *source);
 
-/* Copy a row's code to `code`, which has room for 32 bits. The row must be in a locked tree. */
-extern void rpf_read_member(RpfIndex *index, RpfRowId id, char *code, RpfMember *member);
+/* Copy a row to space from rpf_alloc_code(). The row must be in that tree, which is locked. */
+extern void rpf_read_member(RpfIndex *index, int tree, RpfRowId id, char *space, RpfMember *member);
 
 #endif

@@ -174,19 +174,7 @@ add_to_cell(void *argument, const RpfMember *member, int centre)
 static RpfSubtree
 write_leaf(const Settlement *settlement, uint32 tier)
 {
-	RpfBuilder *builder = settlement->builder;
-	RpfRowSource *source = settlement->source;
-	RpfBatch *typical;
-	RpfSubtree leaf;
-	double bytes;
-
-	if (source->origin == RPF_FROM_MEMORY)
-		return rpf_build_leaf(builder, tier, source->members, source->count);
-	typical = rpf_batch_sample(source, MIN_SAMPLE, settlement->memory, &builder->splitter->random,
-							   &bytes);
-	leaf = rpf_stream_into_leaf(builder, source, tier, typical);
-	rpf_batch_free(typical);
-	return leaf;
+	return rpf_build_one_leaf(settlement->builder, settlement->source, tier, settlement->memory);
 }
 
 /* The recursion ends, as a cell that has all the rows is made a leaf whatever its size. */
@@ -257,7 +245,8 @@ centres_wanted(const Settlement *settlement)
 {
 	const RpfIndex *index = settlement->builder->index;
 	size_t per_centre = rpf_centre_set_bytes_per_centre(index->frame->sketch);
-	double leaves = ceil((double) settlement->source->count / rpf_settled_leaf_rows(&index->meta));
+	double leaves = ceil((double) settlement->source->count /
+						 rpf_settled_leaf_rows(&index->meta, settlement->builder->tree_rows));
 	size_t room = Min(settlement->memory / CENTRES_SHARE / per_centre, RPF_MAX_CENTRES);
 
 	return (int) Max(2, Min(leaves, (double) room));
@@ -273,7 +262,7 @@ set_copies_apart(const Settlement *settlement, const RpfMember *copy, uint32 tie
 	RpfBuilder *builder = settlement->builder;
 	RpfIndex *index = builder->index;
 	RpfRowIds ids = rpf_rows_other_than(settlement->source, copy);
-	RpfRowSource others = rpf_source_of_ids(index, RPF_ROW_POINT, &ids);
+	RpfRowSource others = rpf_source_of_ids(index, builder->tree, &ids);
 	RpfSubtree children[2];
 
 	children[0] = rpf_write_copies(builder, settlement->source, copy,
@@ -333,9 +322,10 @@ fits_one_leaf(const Settlement *settlement)
 {
 	const RpfMeta *meta = &settlement->builder->index->meta;
 
-	return settlement->source->count <= (settlement->is_cell || settlement->builder->makes_root
-											 ? meta->leaf_size
-											 : rpf_roomy_leaf_rows(meta));
+	return settlement->source->count <=
+		   (settlement->is_cell || settlement->builder->makes_root
+				? meta->leaf_size
+				: rpf_roomy_leaf_rows(meta, settlement->builder->tree_rows));
 }
 
 static RpfSubtree

@@ -32,8 +32,9 @@ typedef struct Part
 static Part
 new_part(const RpfBuilder *builder, RpfMember *sample, int64 count)
 {
-	return (Part){
-		.sample = sample, .sample_count = count, .rows = rpf_source_of_file(builder->index)};
+	return (Part){.sample = sample,
+				  .sample_count = count,
+				  .rows = rpf_source_of_file(builder->index, builder->tree)};
 }
 
 static Part *
@@ -144,7 +145,7 @@ rpf_build_from_source(RpfBuilder *builder, RpfRowSource *source, uint32 tier)
 	if (source->count == 0)
 		return built;
 	if (rpf_is_list(builder->tree))
-		return rpf_stream_into_leaf(builder, source, tier, NULL);
+		return rpf_build_one_leaf(builder, source, tier, 0);
 	if (rpf_has_centres(&builder->index->meta))
 		return rpf_settle(builder, source, tier);
 

@@ -5,6 +5,9 @@
 #include "forest/leaf_write.h"
 #include "shape/subtree.h"
 
+/* The rows that a leaf is centred on, if they are not all in memory. */
+#define TYPICAL_ROWS 256
+
 /* A node whose children are being built. */
 typedef struct PendingNode
 {
@@ -30,8 +33,10 @@ rpf_builder_begin(RpfBuilder *builder, RpfIndex *index, int tree, uint64 stream,
 	RpfSplitRules rules = {meta->direction, meta->cut, meta->tries,
 						   rpf_has_centres(meta) ? 1 : meta->leaf_size, rpf_has_centres(meta)};
 
-	*builder =
-		(RpfBuilder){.index = index, .tree = tree, .memory = Max(memory, RPF_LEAST_BUILD_MEMORY)};
+	*builder = (RpfBuilder){.index = index,
+							.tree = tree,
+							.memory = Max(memory, RPF_LEAST_BUILD_MEMORY),
+							.tree_rows = (int64) rpf_rows_held(meta)};
 	if (!rpf_is_list(tree))
 		builder->splitter = rpf_splitter_init(
 			palloc(rpf_splitter_size(index->frame)), index->frame, rules,
@@ -79,6 +84,23 @@ rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 tier,
 	if (builder->on_leaf != NULL)
 		builder->on_leaf(source->count, builder->argument);
 	return rpf_leaf_finish(writer);
+}
+
+RpfSubtree
+rpf_build_one_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 tier, size_t memory)
+{
+	RpfBatch *typical;
+	RpfSubtree leaf;
+	double bytes;
+
+	if (source->origin == RPF_FROM_MEMORY)
+		return rpf_build_leaf(builder, tier, source->members, source->count);
+	if (rpf_is_list(builder->tree))
+		return rpf_stream_into_leaf(builder, source, tier, NULL);
+	typical = rpf_batch_sample(source, TYPICAL_ROWS, memory, &builder->splitter->random, &bytes);
+	leaf = rpf_stream_into_leaf(builder, source, tier, typical);
+	rpf_batch_free(typical);
+	return leaf;
 }
 
 /*

@@ -15,7 +15,8 @@ typedef struct RpfBuilder
 	RpfIndex *index;
 	int tree;
 	size_t memory;
-	bool makes_root;
+	bool makes_root; /* of a whole tree, or of a key's own */
+	int64 tree_rows; /* of that */
 	RpfSplitter *splitter;
 	void (*on_leaf)(int64 rows, void *argument); /* may be NULL */
 
@@ -35,6 +36,10 @@ extern RpfSubtree rpf_build_leaf(RpfBuilder *builder, uint32 tier, const RpfMemb
 								 int64 count);
 extern RpfSubtree rpf_stream_into_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 tier,
 									   const RpfBatch *typical);
+
+/* The same, with a sample in this much memory for `typical`. */
+extern RpfSubtree rpf_build_one_leaf(RpfBuilder *builder, RpfRowSource *source, uint32 tier,
+									 size_t memory);
 
 /* A tree of cuts, which is linked from nowhere yet. Children are written before their parents. */
 extern RpfSubtree rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 tier);

@@ -10,6 +10,7 @@
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 
+#include "table/columns.h"
 #include "table/expression.h"
 
 struct RpfEvaluator
@@ -46,6 +47,23 @@ rpf_index_info(Relation index)
 	return info;
 }
 
+IndexInfo *
+rpf_vector_info(Relation index)
+{
+	IndexInfo *info = rpf_index_info(index);
+	int column = rpf_vector_column(index);
+	int earlier_expressions = 0;
+
+	for (int i = 0; i < column; i++)
+		earlier_expressions += info->ii_IndexAttrNumbers[i] == 0;
+	info->ii_NumIndexAttrs = info->ii_NumIndexKeyAttrs = 1;
+	info->ii_IndexAttrNumbers[0] = info->ii_IndexAttrNumbers[column];
+	info->ii_Expressions = info->ii_IndexAttrNumbers[0] == 0
+							   ? list_make1(list_nth(info->ii_Expressions, earlier_expressions))
+							   : NIL;
+	return info;
+}
+
 RpfEvaluator *
 rpf_evaluator(Relation index)
 {
@@ -64,7 +82,7 @@ rpf_free_evaluator(RpfEvaluator *evaluator)
 }
 
 bool
-rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *value, bool *is_null)
+rpf_meets_predicate(RpfEvaluator *evaluator, TupleTableSlot *row)
 {
 	ExprContext *context = GetPerTupleExprContext(evaluator->estate);
 	IndexInfo *info = evaluator->info;
@@ -73,9 +91,15 @@ rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *value, bool *i
 		info->ii_PredicateState = ExecPrepareQual(info->ii_Predicate, evaluator->estate);
 	ResetExprContext(context);
 	context->ecxt_scantuple = row;
-	if (!ExecQual(info->ii_PredicateState, context))
+	return ExecQual(info->ii_PredicateState, context);
+}
+
+bool
+rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *values, bool *nulls)
+{
+	if (!rpf_meets_predicate(evaluator, row))
 		return false;
-	FormIndexDatum(info, row, evaluator->estate, value, is_null);
+	FormIndexDatum(evaluator->info, row, evaluator->estate, values, nulls);
 	return true;
 }
 
@@ -106,4 +130,10 @@ bool
 rpf_calls_user_code(Oid index)
 {
 	return has_user_code(stored_tree(index, Anum_pg_index_indexprs), NULL);
+}
+
+bool
+rpf_predicate_calls_user_code(Oid index)
+{
+	return has_user_code(stored_tree(index, Anum_pg_index_indpred), NULL);
 }

@@ -12,6 +12,9 @@
  */
 extern IndexInfo *rpf_index_info(Relation index);
 
+/* The same for the vector alone, as if that were the index's one column. */
+extern IndexInfo *rpf_vector_info(Relation index);
+
 /*
  * Works out what an index holds for a row of its table. It runs no user code before the first row,
  * since ON COMMIT DELETE ROWS builds an empty index at a time when none can run.
@@ -21,10 +24,13 @@ typedef struct RpfEvaluator RpfEvaluator;
 extern RpfEvaluator *rpf_evaluator(Relation index);
 extern void rpf_free_evaluator(RpfEvaluator *evaluator);
 
-/* Returns false if the predicate leaves the row out. The value lasts until the next call. */
-extern bool rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *value, bool *is_null);
+extern bool rpf_meets_predicate(RpfEvaluator *evaluator, TupleTableSlot *row);
 
-/* Whether the expression can run anything but functions in C, which only a superuser can add. */
+/* Returns false if the predicate leaves the row out. The values last until the next call. */
+extern bool rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *values, bool *nulls);
+
+/* Whether an expression can run anything but functions in C, which only a superuser can add. */
 extern bool rpf_calls_user_code(Oid index);
+extern bool rpf_predicate_calls_user_code(Oid index);
 
 #endif

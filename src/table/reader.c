@@ -23,17 +23,16 @@ typedef struct CachedRow
 
 struct RpfTableReader
 {
-	Relation heap;
-	Relation index;
-	Snapshot snapshot;
+	RpfTableAccess access;
 	MemoryContext context;
-	RpfFilter *filter;
+	int64 rejections;
 
 	/* Set up at the first read, which many scans never need. */
 	IndexFetchTableData *fetch;
 	TupleTableSlot *slot;
 	MemoryContext row_context;
 	RpfValueReader values;
+	AttrNumber column;	   /* of the table; zero for an expression */
 	IndexInfo *expression; /* NULL if the index is on a plain column */
 	EState *estate;
 
@@ -48,9 +47,7 @@ rpf_table_reader(Relation heap, Relation index, Snapshot snapshot, size_t cache_
 {
 	RpfTableReader *reader = palloc(sizeof(RpfTableReader));
 
-	*reader = (RpfTableReader){.heap = heap,
-							   .index = index,
-							   .snapshot = snapshot,
+	*reader = (RpfTableReader){.access = {heap, index, snapshot},
 							   .context = CurrentMemoryContext,
 							   .cache_bytes = cache_bytes};
 	return reader;
@@ -61,17 +58,19 @@ start_reading(RpfTableReader *reader)
 {
 	MemoryContext caller = MemoryContextSwitchTo(reader->context);
 
-	reader->slot = table_slot_create(reader->heap, NULL);
+	reader->slot = table_slot_create(reader->access.heap, NULL);
 	reader->row_context =
 		AllocSetContextCreate(reader->context, "rpforest heap row", ALLOCSET_DEFAULT_SIZES);
-	rpf_init_value_reader(&reader->values, reader->index);
-	if (reader->index->rd_index->indkey.values[0] == 0)
+	rpf_init_value_reader(&reader->values, reader->access.index);
+	reader->column =
+		reader->access.index->rd_index->indkey.values[rpf_vector_column(reader->access.index)];
+	if (reader->column == 0)
 	{
-		reader->expression = rpf_index_info(reader->index);
+		reader->expression = rpf_vector_info(reader->access.index);
 		reader->estate = CreateExecutorState();
 		GetPerTupleExprContext(reader->estate)->ecxt_scantuple = reader->slot;
 	}
-	reader->fetch = table_index_fetch_begin(reader->heap);
+	reader->fetch = table_index_fetch_begin(reader->access.heap);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -84,8 +83,8 @@ fetch_row(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid)
 	RPF_ASSERT_NO_PAGE_LOCKED();
 	if (reader->fetch == NULL)
 		start_reading(reader);
-	if (!table_index_fetch_tuple(reader->fetch, &tid, reader->snapshot, reader->slot, &call_again,
-								 NULL))
+	if (!table_index_fetch_tuple(reader->fetch, &tid, reader->access.snapshot, reader->slot,
+								 &call_again, NULL))
 		return false;
 	*ctid = reader->slot->tts_tid;
 	return true;
@@ -94,16 +93,52 @@ fetch_row(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid)
 void
 rpf_table_set_filter(RpfTableReader *reader, RpfFilter *filter)
 {
-	reader->filter = filter;
+	reader->access.filter = filter;
+}
+
+const RpfTableAccess *
+rpf_table_access(const RpfTableReader *reader)
+{
+	return &reader->access;
+}
+
+static bool
+passes_at(RpfTableReader *reader, RpfMoment moment, ItemPointerData tid)
+{
+	ItemPointerData ctid;
+
+	if (!fetch_row(reader, tid, &ctid))
+		return false;
+	if (rpf_passes_filter(reader->access.filter, moment, reader->slot))
+		return true;
+	reader->rejections++;
+	return false;
 }
 
 bool
 rpf_table_screen(RpfTableReader *reader, ItemPointerData tid)
 {
+	return !rpf_filter_applies(reader->access.filter, RPF_EARLY) ||
+		   passes_at(reader, RPF_EARLY, tid);
+}
+
+bool
+rpf_table_admit(RpfTableReader *reader, ItemPointerData tid, bool must_be_visible)
+{
 	ItemPointerData ctid;
 
-	return reader->filter == NULL ||
-		   (fetch_row(reader, tid, &ctid) && rpf_passes_filter(reader->filter, reader->slot));
+	if (rpf_filter_applies(reader->access.filter, RPF_LATE))
+		return passes_at(reader, RPF_LATE, tid);
+
+	/* A row that has been screened has been seen. */
+	return !must_be_visible || rpf_filter_applies(reader->access.filter, RPF_EARLY) ||
+		   rpf_table_sees(reader, tid, &ctid);
+}
+
+int64
+rpf_table_rejections(const RpfTableReader *reader)
+{
+	return reader->rejections;
 }
 
 /* Returns false if the row in the slot has a NULL there. */
@@ -117,7 +152,7 @@ read_indexed_vector(RpfTableReader *reader, RpfVector *vector)
 	MemoryContextReset(reader->row_context);
 	caller = MemoryContextSwitchTo(reader->row_context);
 	if (reader->expression == NULL)
-		value = slot_getattr(reader->slot, reader->index->rd_index->indkey.values[0], &is_null);
+		value = slot_getattr(reader->slot, reader->column, &is_null);
 	else
 	{
 		ResetPerTupleExprContext(reader->estate);

@@ -11,6 +11,15 @@
 
 typedef struct RpfTableReader RpfTableReader;
 
+/* What a reader reads, and for whom. */
+typedef struct RpfTableAccess
+{
+	Relation heap;
+	Relation index;
+	Snapshot snapshot;
+	RpfFilter *filter; /* or NULL */
+} RpfTableAccess;
+
 typedef struct RpfTableRow
 {
 	ItemPointerData ctid; /* of the visible version; the index knows the root of its HOT chain */
@@ -27,9 +36,18 @@ extern bool rpf_table_sees(RpfTableReader *reader, ItemPointerData tid, ItemPoin
 /* The same, and also false if its value is NULL. */
 extern bool rpf_table_read(RpfTableReader *reader, ItemPointerData tid, RpfTableRow *row);
 
-/* Screening applies this filter. Without one it passes all rows, unread. */
 extern void rpf_table_set_filter(RpfTableReader *reader, RpfFilter *filter);
+extern const RpfTableAccess *rpf_table_access(const RpfTableReader *reader);
+
+/*
+ * These try the filter, early and late. Where that has nothing to try they pass the row unread,
+ * unless it must be visible.
+ */
 extern bool rpf_table_screen(RpfTableReader *reader, ItemPointerData tid);
+extern bool rpf_table_admit(RpfTableReader *reader, ItemPointerData tid, bool must_be_visible);
+
+/* How many rows have failed the filter so far. */
+extern int64 rpf_table_rejections(const RpfTableReader *reader);
 
 /* Drop the pin on the page last read. */
 extern void rpf_table_unpin(RpfTableReader *reader);

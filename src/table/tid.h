@@ -27,6 +27,15 @@ rpf_numbered_tid(uint64 number)
 }
 
 static inline int
+rpf_compare_tid_numbers(const void *a, const void *b)
+{
+	uint64 first = *(const uint64 *) a;
+	uint64 second = *(const uint64 *) b;
+
+	return (first > second) - (first < second);
+}
+
+static inline int
 rpf_compare_tids(const void *a, const void *b)
 {
 	return ItemPointerCompare((ItemPointer) a, (ItemPointer) b);

@@ -52,6 +52,7 @@ test_search_until(PG_FUNCTION_ARGS)
 	tuplestore_putvalues(result->setResult, result->setDesc,
 						 (Datum[]){0, Int64GetDatum(rpf_search_leaves(search))},
 						 (bool[]){true, false});
+	rpf_search_end(search);
 	rpf_table_close(table);
 	table_close(heap, AccessShareLock);
 	index_close(index, AccessShareLock);

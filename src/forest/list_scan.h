@@ -1,0 +1,16 @@
+/* The wanted rows of a list, or of a tree in no order. It needs no lock on either. */
+#ifndef RPF_LIST_SCAN_H
+#define RPF_LIST_SCAN_H
+
+#include "forest/selection.h"
+
+/*
+ * Append each once, as of the last reading of the metapage or later. Gives up, and returns false,
+ * once `ids` has more than `most`.
+ */
+extern bool rpf_list_rows(RpfIndex *index, int tree, RpfSelection *selection, size_t most,
+						  RpfRowIds *ids);
+
+extern void rpf_sort_distinct_ids(RpfRowIds *ids);
+
+#endif

@@ -1,0 +1,67 @@
+#include "postgres.h"
+
+#include "core/select.h"
+#include "search/backlog.h"
+
+/* The sample from which the horizon is chosen. */
+#define SAMPLE_ROWS 255
+
+void
+rpf_backlog_start(RpfBacklog *backlog, size_t most_rows)
+{
+	backlog->rows.count = 0;
+	backlog->taken.count = 0;
+	backlog->most_rows = most_rows;
+	backlog->horizon = (RpfSieve){rpf_sigmas_for_one_tree(0), INFINITY};
+}
+
+static RpfEstimate
+estimate_at(const RpfScannedRows *rows, size_t position)
+{
+	return (RpfEstimate){rows->estimates[position], rows->standard_errors[position]};
+}
+
+static void
+keep_waiting_rows(RpfBacklog *backlog, size_t first)
+{
+	RpfScannedRows *rows = &backlog->rows;
+	size_t end = rows->count;
+
+	rows->count = first;
+	for (size_t i = first; i < end; i++)
+		if (rpf_passes_sieve(backlog->horizon, estimate_at(rows, i)) && !rpf_is_taken(backlog, i))
+			rpf_append_scanned_row(rows, estimate_at(rows, i), rows->ids[i]);
+}
+
+/* It falls to just below the middle row, so that half go even if all are equal. */
+static void
+lower_horizon(RpfBacklog *backlog)
+{
+	double lows[SAMPLE_ROWS];
+
+	for (size_t i = 0; i < SAMPLE_ROWS; i++)
+	{
+		RpfEstimate row = estimate_at(&backlog->rows, backlog->rows.count * i / SAMPLE_ROWS);
+
+		lows[i] = row.score - row.standard_error * backlog->horizon.sigmas;
+	}
+	backlog->horizon.limit =
+		nextafterf((float) rpf_select(lows, SAMPLE_ROWS, SAMPLE_ROWS / 2), -INFINITY);
+}
+
+size_t
+rpf_backlog_admit(RpfBacklog *backlog, size_t first)
+{
+	if (backlog->horizon.limit < INFINITY)
+		keep_waiting_rows(backlog, first);
+	if (backlog->rows.count <= backlog->most_rows)
+		return first;
+	keep_waiting_rows(backlog, 0);
+	backlog->taken.count = 0;
+	if (backlog->rows.count > backlog->most_rows / 2)
+	{
+		lower_horizon(backlog);
+		keep_waiting_rows(backlog, 0);
+	}
+	return 0;
+}

@@ -1,0 +1,24 @@
+/* When a search should leave its trees for something that takes its rows in bulk. */
+#ifndef RPF_DETOURS_H
+#define RPF_DETOURS_H
+
+#include "forest/selection.h"
+
+/* What a search has done so far. */
+typedef struct RpfEffort
+{
+	int64 leaves;
+	int64 entries; /* wanted rows that those have given */
+	int64 bounded;
+	double rows; /* in the trees that it searches */
+	const RpfSelection *selection;
+} RpfEffort;
+
+/* For an exact search: whether a pass over the store is the better way on. */
+extern bool rpf_prefers_store(const RpfIndex *index, const RpfEffort *effort);
+
+/* How many wanted rows it would pay to look up through the roster. Zero if it is not worth a try.
+ */
+extern size_t rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, bool is_exact);
+
+#endif

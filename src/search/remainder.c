@@ -1,0 +1,138 @@
+#include "postgres.h"
+
+#include "search/remainder.h"
+#include "search/stored_rows.h"
+#include "table/pass.h"
+
+/*
+ * In nanoseconds, as measured on cached tables with the cheapest of filters. A dearer one adds more
+ * to a pass than to the rounds, which then end too early but still within twice the better choice.
+ */
+#define REJECTED_ROW_COST 2500.0
+#define TABLE_PAGE_COST 400.0
+#define TABLE_ROW_COST 40.0
+#define INDEX_PAGE_COST 700.0
+#define LISTED_ROW_COST 150.0
+#define FETCH_COST 250.0
+#define SORTED_ROW_COST 400.0
+#define DETOAST_COST 2500.0
+
+/* The server moves a longer array out of its row. */
+#define MAX_INLINE_DIMENSIONS 500
+
+static double
+cost_through_table(const RpfRemainder *remainder)
+{
+	RpfTableSize size = rpf_table_size(remainder->table);
+
+	return TABLE_PAGE_COST * size.pages +
+		   TABLE_ROW_COST * Max(size.rows, (double) rpf_rows_held(&remainder->index->meta));
+}
+
+/* Of keys that are not large, the search has tested all the rows by the end of its first round. */
+static double
+rows_of_keys(const RpfRemainder *remainder)
+{
+	if (!remainder->selection->conditions.has_keys)
+		return (double) rpf_rows_held(&remainder->index->meta);
+	return Max(remainder->effort->rows, (double) remainder->effort->entries);
+}
+
+static double
+wanted_rows(const RpfRemainder *remainder)
+{
+	const RpfSelection *selection = remainder->selection;
+
+	return rows_of_keys(remainder) * (double) (selection->passed + 1) /
+		   (double) (selection->tested + 1);
+}
+
+static double
+cost_through_index(const RpfRemainder *remainder)
+{
+	double listing = remainder->selection->conditions.has_keys
+						 ? LISTED_ROW_COST * rows_of_keys(remainder)
+						 : INDEX_PAGE_COST * remainder->index->pager.known_blocks;
+
+	return listing + FETCH_COST * wanted_rows(remainder);
+}
+
+/* Without a filter every row is read in any case, and the index knows which are wanted. */
+static bool
+goes_through_table(const RpfRemainder *remainder)
+{
+	return rpf_table_can_pass(remainder->table) &&
+		   cost_through_table(remainder) < cost_through_index(remainder);
+}
+
+bool
+rpf_prefers_remainder(const RpfRemainder *remainder, RpfProgress progress)
+{
+	int dimensions = remainder->index->meta.dimensions;
+	double rejected_share = (double) progress.rejected / (double) Max(progress.consumed, 1);
+	double waste = REJECTED_ROW_COST * Min(rejected_share, 1) * (double) progress.next_rank;
+	double sorting =
+		(SORTED_ROW_COST + dimensions + (dimensions > MAX_INLINE_DIMENSIONS ? DETOAST_COST : 0)) *
+		Max(1 - rejected_share, 0) * wanted_rows(remainder);
+
+	/* The sizes of the table cost a system call, which most searches are spared by this. */
+	if (waste <= sorting + TABLE_ROW_COST * wanted_rows(remainder))
+		return false;
+	return waste > sorting + (goes_through_table(remainder) ? cost_through_table(remainder)
+															: cost_through_index(remainder));
+}
+
+static bool
+is_settled(const RpfRemainder *remainder, const RpfTidNumbers *settled, ItemPointerData tid)
+{
+	uint64 number = rpf_tid_number(&tid);
+
+	return RPF_FIND(settled, &number, rpf_compare_tid_numbers) != NULL ||
+		   rpf_request_excludes(remainder->request, tid);
+}
+
+static void
+add_rows_of_index(const RpfRemainder *remainder, const RpfTidNumbers *settled, RpfSorter *sorter)
+{
+	RpfStoredRows rows = {0};
+	RpfRow row;
+
+	rpf_stored_rows_start(&rows, remainder->index, remainder->selection);
+	while (rpf_next_stored_row(&rows, &row))
+		if (!is_settled(remainder, settled, row.tid) &&
+			rpf_table_screen(remainder->table, row.tid) &&
+			rpf_table_admit(remainder->table, row.tid, true))
+			rpf_sorter_add(sorter, row.tid);
+}
+
+static void
+add_rows_of_table(const RpfRemainder *remainder, const RpfTidNumbers *settled, RpfSorter *sorter)
+{
+	RpfTablePass *pass = rpf_table_pass_begin(remainder->table, settled->items, settled->count);
+	ItemPointerData tid;
+
+	while (rpf_table_pass_next(pass, &tid))
+		rpf_sorter_add(sorter, tid);
+	rpf_table_pass_end(pass);
+}
+
+RpfSorter *
+rpf_sort_remainder(const RpfRemainder *remainder, RpfHandover handover)
+{
+	RpfSorter *sorter = rpf_sorter_begin(remainder->table, remainder->index->meta.metric,
+										 remainder->request, handover.last_distance);
+	MemoryContext caller = MemoryContextSwitchTo(
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest remainder", ALLOCSET_DEFAULT_SIZES));
+
+	for (size_t i = 0; i < handover.passed.count; i++)
+		if (rpf_table_admit(remainder->table, rpf_numbered_tid(handover.passed.items[i]), true))
+			rpf_sorter_add(sorter, rpf_numbered_tid(handover.passed.items[i]));
+	if (goes_through_table(remainder))
+		add_rows_of_table(remainder, &handover.settled, sorter);
+	else
+		add_rows_of_index(remainder, &handover.settled, sorter);
+	MemoryContextDelete(MemoryContextSwitchTo(caller));
+	RPF_FREE(&handover.passed);
+	RPF_FREE(&handover.settled);
+	return sorter;
+}
