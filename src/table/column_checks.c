@@ -46,11 +46,11 @@ rpf_check_column_classes(const Oid *classes, int count)
 	}
 	layout = rpf_lay_out(types, count, find_only_vector(types, count));
 	for (int i = 0; i < layout->key_count; i++)
-		if (!rpf_column_type(types[i])->can_be_key)
+		if (!layout->columns[i].type->can_be_key)
 			ereport(ERROR,
 					(errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 					 errmsg("the key of an rpforest index cannot have a column of type %s",
-							format_type_be(types[i])),
+							format_type_be(layout->columns[i].type->oid)),
 					 errdetail("Column %d of the index comes before the vector, which makes it "
 							   "part of the key.",
 							   i + 1),
