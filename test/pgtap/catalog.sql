@@ -23,6 +23,11 @@ SELECT set_eq($$SELECT opcname::text, opcintype::regtype, opcdefault, oprname::t
                 JOIN operators o ON o.oid = amopopr AND oprleft = opcintype$$,
               $$SELECT opclass, type::regtype, op = '<->', op FROM classes$$,
               'six classes order by their operators, and the Euclidean ones are the defaults');
+SELECT set_eq($$SELECT opcintype::regtype, opcdefault FROM opclasses
+                WHERE opcname NOT IN (SELECT opclass FROM classes)$$,
+              $$SELECT unnest('{int2,int4,int8,float4,float8,date,timestamp,timestamptz,bool,uuid,
+                                anyenum,text,int2[],int4[],int8[],text[],varchar[]}'::regtype[]), true$$,
+              'each type that can stand beside the vector has a default class');
 SELECT ok(amvalidate(oid), opcname || ' is valid') FROM opclasses;
 
 SELECT set_eq($$SELECT oprleft::regtype, oprname::text, oprright::regtype, oprresult::regtype
@@ -82,6 +87,11 @@ FROM pg_am am,
      unnest('{index_scan,distance_orderable,bitmap_scan,backward_scan,clusterable,orderable,
               returnable,can_unique,can_order,can_include}'::text[]) property
 WHERE amname = 'rpforest';
+
+CREATE INDEX with_columns ON items USING rpforest (id, v, note);
+SELECT results_eq($$SELECT pg_index_column_has_property('with_columns', n, 'distance_orderable')
+                    FROM generate_series(1, 3) n$$, ARRAY[false, true, false],
+                  'of several columns, only the vector orders by distance');
 
 SELECT cmp_ok(count(DISTINCT pg_indexam_progress_phasename(am.oid, phase)), '>=', 3::bigint,
               'the phases of a build have names')

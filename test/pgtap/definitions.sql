@@ -45,16 +45,37 @@ SELECT results_eq($$SELECT details ->> option FROM rpforest_info('forest'),
 SELECT ok(trees BETWEEN 2 AND 4 AND dimensions = 3, 'the default trees and dimensions')
 FROM rpforest_info('forest');
 
-ALTER TABLE items ADD w real[], ADD counts int[];
-SELECT fails('CREATE INDEX ON items USING rpforest (v, w)', '0A000: .* HINT: ');
 SELECT fails('CREATE INDEX ON items USING rpforest (v) INCLUDE (id)', '0A000');
 SELECT fails('CREATE UNIQUE INDEX ON items USING rpforest (v)', '0A000');
 SELECT fails('CREATE INDEX ON items USING rpforest (v DESC)', '0A000');
 SELECT fails('ALTER TABLE items ADD EXCLUDE USING rpforest (v WITH <->)', '(0A000|42)');
-SELECT fails('CREATE INDEX ON items USING rpforest (counts)', '42704');
-SELECT fails('CREATE INDEX ON items USING rpforest (note)', '42704');
 SELECT fails('CREATE INDEX ON items USING rpforest (v float8_l2_ops)', '42804');
 SELECT fails('CREATE INDEX ON items USING rpforest (v float4_l2_ops (trees = 2))', '22023');
+
+-- The columns beside the vector. A partitioned table without partitions has no build to refuse them.
+CREATE TABLE plain (id int, v real[], w float8[], note text, uid uuid, flag bool, score real,
+                    weight float8, local timestamp, instant timestamptz, counts int[],
+                    tags varchar[], price numeric, letter char(1), days date[], document jsonb);
+CREATE TABLE parted (LIKE plain) PARTITION BY HASH (id);
+CREATE FUNCTION on_both(columns text) RETURNS SETOF text LANGUAGE sql AS $$
+    SELECT format('CREATE INDEX ON %s USING rpforest (%s)', name, columns)
+    FROM unnest('{plain,parted}'::text[]) name
+$$;
+
+SELECT succeeds(on_both(columns))
+FROM unnest(ARRAY['id, v', 'w, id', 'id, note, uid, flag, v float4_cosine_ops', 'id, v, id',
+                  'v, score, weight, local, instant, counts, tags', '(id % 2), (counts::real[])',
+                  'v' || repeat(', uid', 15), 'id, v' || repeat(', uid', 14) || ', id, note']) columns;
+SELECT fails(on_both(columns), pattern)
+FROM (VALUES ('{counts,note,"id, note"}'::text[], '0A000: .* needs a vector column HINT: '),
+             ('{"v, w","v, v","id, v, note, w"}', '0A000: .* more than one vector .* HINT: '),
+             ('{"score, v","weight, v","local, v","id, instant, v","counts, v","tags, v"}',
+              '0A000: the key .* HINT: Put the column after'),
+             ('{"price, v","v, price","v, letter","v, days","v, document"}', '42704'),
+             (ARRAY['v' || repeat(', uid', 15) || ', flag'], '54000: .* 257 bytes .* HINT: '))
+     refusals (definitions, pattern), unnest(definitions) columns;
+SELECT succeeds('CREATE TABLE part PARTITION OF parted FOR VALUES WITH (MODULUS 1, REMAINDER 0)');
+SELECT succeeds('CREATE INDEX ON parted (score, v, w)');
 
 SELECT finish();
 ROLLBACK;

@@ -67,5 +67,41 @@ FROM (VALUES ('the metric of another', 'FUNCTION 2 rpforest_ip_metric()'),
              ('a function of two types', 'FUNCTION 2 (real[], float8[]) rpforest_l2_metric()'))
      classes (name, function);
 
+-- Nor does it call the operators of a column beside the vector.
+CREATE FUNCTION has_same_parity(int, int) RETURNS bool LANGUAGE plpgsql IMMUTABLE STRICT
+AS 'BEGIN RETURN $1 % 2 = $2 % 2; END';
+CREATE OPERATOR =% (LEFTARG = int, RIGHTARG = int, FUNCTION = has_same_parity);
+CREATE OPERATOR === (LEFTARG = int, RIGHTARG = int, FUNCTION = int4eq);
+
+CREATE FUNCTION try_column_class(name text, type text, members text, is_valid bool)
+RETURNS SETOF text LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('CREATE OPERATOR CLASS %I FOR TYPE %s USING rpforest AS %s', name, type, members);
+    RETURN NEXT is(amvalidate(oid), is_valid, name) FROM pg_opclass WHERE opcname = name;
+    RETURN NEXT fails(format('CREATE INDEX ON items USING rpforest (v, (NULL::%s) %I)', type, name),
+                      CASE WHEN is_valid THEN 'ok' ELSE '42P17: .*' || name END, 'an index with it');
+END $$;
+
+SELECT try_column_class(name, type, members, is_valid)
+FROM (VALUES ('equality under another name', 'int', 'OPERATOR 3 ===', true),
+             ('another equality', 'int', 'OPERATOR 3 =%', false),
+             ('a reversed order', 'int', 'OPERATOR 1 >', false),
+             ('an order of text', 'text', 'OPERATOR 1 <, OPERATOR 3 =', false),
+             ('contained for contains', 'int[]', 'OPERATOR 7 <@ (anyarray, anyarray)', false),
+             ('a column with a metric', 'int', 'OPERATOR 3 =, FUNCTION 2 rpforest_l2_metric()', false),
+             ('an unknown type', 'numeric', 'OPERATOR 3 =', false))
+     classes (name, type, members, is_valid);
+
+-- An operator that joins a family after the index was made is left to the server.
+CALL make_items('uniform', 3, 50);
+CREATE OPERATOR CLASS growing_ops FOR TYPE int USING rpforest AS OPERATOR 1 <;
+CREATE INDEX ON items USING rpforest (v, id growing_ops) WITH (recall = 1);
+ALTER OPERATOR FAMILY growing_ops USING rpforest ADD OPERATOR 3 =% (int, int);
+SELECT $$SELECT id FROM items WHERE id =% 1 AND id < 21 ORDER BY v <-> '{0,0,0}'$$ AS query \gset
+SELECT is(versus_seqscan(:'query'), 'same 10 rows', 'an operator that was added later');
+SET LOCAL enable_seqscan = off;
+SET LOCAL enable_sort = off;
+SELECT matches(plan_of(:'query') ->> 'Index Cond', '=%', 'although the scan is given it');
+
 SELECT finish();
 ROLLBACK;
