@@ -60,6 +60,30 @@ sub held_out_recall
 			     LATERAL (SELECT v $operator q FROM $table ORDER BY 1 LIMIT 10) found (distance) \$\$) \\gexec});
 }
 
+# The columns that each file is searched by: each of them alone, and the whole key.
+my %searched = (
+	'format-2/tenants' => ['i8'],
+	'format-2/every_type' => [
+		qw(i2 i4 i8 day flag uid mood word f4 f8 local instant i2s i4s i8s words codes),
+		'i2 i4 i8 day flag uid mood word'
+	]);
+
+# Whether each of the first rows finds all that have its values, which it does
+# only if values are still turned into the bytes that the file holds.
+sub finds_by_columns
+{
+	my ($table, $columns) = @_;
+	my $condition = join ' AND ', map { /s\z/ ? "$_ @> own.$_" : "$_ = own.$_" } split ' ', $columns;
+	return $node->sql(
+		qq{SET enable_sort = off;
+		CREATE TEMP TABLE wanted AS
+		SELECT *, (SELECT count(*) FROM $table WHERE $condition) AS matches FROM $table own WHERE id <= 12;
+		SELECT require_index_scan('$table', \$\$
+			SELECT sum(matches) > 0 AND bool_and(matches = (
+				SELECT count(*) FROM (SELECT FROM $table WHERE $condition ORDER BY v <-> own.v OFFSET 0) found))
+			FROM wanted own \$\$) \\gexec});
+}
+
 $node->sql('CREATE TABLE fresh (v real[]); CREATE INDEX ON fresh USING rpforest (v)');
 my $current = $node->forest_info('fresh', 'format_version');
 ok(-d "$stored/format-$current", "there are stored files of the current format, $current");
@@ -101,6 +125,8 @@ for my $directory (glob "$stored/format-*")
 				"$name: has the layout that it is kept for");
 			cmp_ok(held_out_recall($table), '>=', 0.98, "$name: recall for new queries");
 		}
+		is(finds_by_columns($table, $_), 't', "$name: finds rows by $_")
+		  for @{ delete $searched{$name} // [] };
 		$node->heals($table, "$name: takes inserts and VACUUM");
 		$node->wait_for_catchup($standby);
 		$standby->is_sound($table, "$name: a standby has followed");
@@ -119,8 +145,9 @@ for my $directory (glob "$stored/format-*")
 		"$current|centres", "format $format: REINDEX gives the current format and default routing");
 	$node->sql(
 		q{DROP FUNCTION stored_vector, stored_embedding;
+		  DROP TYPE stored_mood CASCADE;
 		  SELECT format('DROP TABLE %I', tablename) FROM pg_tables WHERE schemaname = 'public' \gexec});
 }
-is_deeply([ keys %layout ], [], 'no stored file is missing');
+is_deeply([ keys %layout, keys %searched ], [], 'no stored file is missing');
 
 done_testing();

@@ -38,8 +38,8 @@ BEGIN
     RETURN format('v %s %L',
         coalesce((SELECT min(oprname::text)
                   FROM pg_index
-                  JOIN pg_opclass c ON c.oid = indclass[0]
-                  JOIN pg_amop ON amopfamily = opcfamily
+                  JOIN pg_opclass c ON c.oid = ANY (indclass)
+                  JOIN pg_amop ON amopfamily = opcfamily AND amoppurpose = 'o'
                   JOIN pg_operator o ON o.oid = amopopr
                   WHERE indexrelid = forest_of(tab)), '<->'),
         embedding(-query, coalesce(dimensions, 8)));

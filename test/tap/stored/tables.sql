@@ -76,3 +76,26 @@ INSERT INTO settled_100 SELECT id, stored_embedding(id, 100) FROM generate_serie
 CREATE TABLE settled_384 (LIKE texts_384 INCLUDING STORAGE);
 INSERT INTO settled_384 SELECT id, stored_embedding(id, 384) FROM generate_series(1, 900) id;
 CREATE INDEX ON settled_384 USING rpforest (v float4_cosine_ops);
+
+-- Keys and kept columns of every type, for format 2 on. An index stores the OIDs of an enum's labels,
+-- so these are given the same ones in every cluster, as pg_upgrade does.
+CREATE TYPE stored_mood AS ENUM ('low', 'level', 'high');
+UPDATE pg_enum SET oid = 4000000001 - 2 * enumsortorder::bigint WHERE enumtypid = 'stored_mood'::regtype;
+
+CREATE TABLE every_type AS
+SELECT id, stored_vector(id, 12) AS v, (n * 1000)::int2 AS i2, n * 100001 AS i4,
+       n * 10000000001 AS i8, CASE n WHEN 5 THEN 'NaN' ELSE n / 4.0 END::float4 AS f4,
+       CASE n WHEN 5 THEN 'NaN' ELSE n / 8.0 END::float8 AS f8, date '2000-01-01' + n AS day,
+       timestamp '2000-01-01' + n * interval '1 hour' AS local,
+       timestamptz '2000-01-01 00:00+00' + n * interval '1 second' AS instant, n > 0 AS flag,
+       encode(substr(sha256(int4send(n)), 1, 16), 'hex')::uuid AS uid,
+       (enum_range(NULL::stored_mood))[1 + abs(n) % 3] AS mood, 'word ' || n AS word,
+       ARRAY[n, 7]::int2[] AS i2s, ARRAY[n, n * 100001] AS i4s, ARRAY[n * 10000000001] AS i8s,
+       string_to_array('all ' || n, ' ') AS words, string_to_array(n::text, ' ')::varchar[] AS codes
+FROM generate_series(1, 400) id, nullif(id % 12 - 5, 6) n;
+CREATE TABLE tenants AS SELECT id, v, CASE WHEN id % 3 = 0 THEN i8 ELSE 1 END AS i8 FROM every_type;
+CREATE INDEX ON tenants USING rpforest (i8, v) WITH (leaf_size = 24, routing = centres);
+CREATE INDEX ON every_type
+    USING rpforest (i2, i4, i8, day, flag, uid, mood, word, v,
+                    f4, f8, local, instant, i2s, i4s, i8s, words, codes)
+    WITH (trees = 2, leaf_size = 24, routing = cuts);
