@@ -4,22 +4,24 @@ import statistics
 from itertools import count
 
 from . import plans
+from .search import Contender
 from .table import Table
 
-GENERIC = {"plan_cache_mode": "force_generic_plan"}
 EXPLAINED_QUERIES = 20
 _numbers = count(1)
 
 
 class Prepared:
-    """A search whose query is $1. It must be used under the GENERIC settings.
+    """A search whose query is $1. `plan` names the one to force, if any.
 
     A PL/pgSQL loop runs it, and keeps its plan as PREPARE does. So each query pays for starting the
     executor, but not for a round trip, which would hide the differences between fast ones.
     """
 
-    def __init__(self, table: Table, search: str) -> None:
+    def __init__(self, table: Table, search: str, plan: str | None = None) -> None:
         self.table, self.name = table, f"search{next(_numbers)}"
+        self.forced = plan
+        self.settings = {"plan_cache_mode": "force_generic_plan", **plans.FORCE.get(plan or "", {})}
         # PL/pgSQL would expand an array variable, but passes a record's field as a driver would.
         table.server.run(
             f"""PREPARE {self.name}(real[]) AS SELECT ARRAY({search});
@@ -36,14 +38,25 @@ class Prepared:
                 END $$"""
         )
 
-    def for_each_query(self, queries: int) -> str:
-        return f"SELECT * FROM {self.name}({queries})"
+    def contender(self) -> Contender:
+        return Contender(lambda queries: f"SELECT * FROM {self.name}({queries})", self.settings)
 
-    def execution(self, query_id: int = 0) -> str:
+    def _execution(self, query_id: int = 0) -> str:
         query = self.table.server.value(f"SELECT {self.table.query_by_id(query_id)}::text")
         return f"EXECUTE {self.name}('{query}')"
 
+    def plan(self) -> str:
+        """Which plan it has. A forced one is asserted, and a forest must test the conditions."""
+        with self.table.server.settings(self.settings):
+            if self.forced == "forest":
+                plans.require_conditions(self.table, self._execution())
+            elif self.forced:
+                plans.require(self.table, self._execution(), self.forced)
+            return plans.chosen(self.table, self._execution())
+
     def buffers(self) -> float:
-        return statistics.mean(
-            plans.buffers(self.table, self.execution(query)) for query in range(EXPLAINED_QUERIES)
-        )
+        with self.table.server.settings(self.settings):
+            return statistics.mean(
+                plans.buffers(self.table, self._execution(query))
+                for query in range(EXPLAINED_QUERIES)
+            )

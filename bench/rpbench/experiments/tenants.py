@@ -10,8 +10,8 @@ from ..cache import Array
 from ..curves import Point
 from ..documents import EMPTY_TENANT, FIRST_OTHER_TENANT, SOURCE_TENANT, Documents
 from ..lab import Lab
-from ..prepared import GENERIC, Prepared
-from ..search import Contender, for_each_query, measure_point, summarise, time_in_turns
+from ..prepared import Prepared
+from ..search import for_each_query, measure_point, summarise, time_in_turns
 from ..table import FORCE_INDEX, Table
 from ..truth import Truth
 
@@ -20,7 +20,7 @@ SETS = ("texts",)
 TINY_TENANT_ROWS = 10
 INSERTED_SIZES = (100, 10_000, 100_000)
 # This role may read every table, but only the rows that a policy allows.
-APPLICATION = {"role": "pg_read_all_data", **GENERIC}
+APPLICATION = {"role": "pg_read_all_data"}
 
 
 class Case(NamedTuple):
@@ -138,30 +138,36 @@ class Service:
         for search in searches.values():
             search.table.set_queries(self.docs.asked(case.manual_queries).queries)
         with self.server.settings({**APPLICATION, "app.tenant": key}):
-            contenders = [Contender(search.for_each_query) for search in searches.values()]
+            chosen = {name: search.plan() for name, search in searches.items()}
+            contenders = [search.contender() for search in searches.values()]
             timed = time_in_turns(self.server, contenders, self.lab.budget(0.4, 5))
             points = {
                 name: self._point(case, *result)
-                | {"buffers": search.buffers(), "plan": self._plan(search)}
+                | {"buffers": search.buffers(), "plan": chosen[name]}
                 for (name, search), result in zip(searches.items(), timed, strict=True)
             }
         rows = int(np.count_nonzero(self.docs.columns["tenant"] == case.tenant))
         return {"tenant": case.name, "rows": rows, **points}
 
-    def _plan(self, search: Prepared) -> str:
-        return plans.chosen(search.table, search.execution())
+    def _shared(self, plan: str | None) -> Prepared:
+        search = self.table.sorted_nearest if plan == "btree" else self.table.nearest
+        return Prepared(self.table, search("$1", 10), plan)
+
+    def _planners_choice(self) -> str:
+        search = self._shared(None)
+        with self.server.settings({**APPLICATION, "app.tenant": EMPTY_TENANT}):
+            return search.plan()
 
     def _beside_own(self, shared: Prepared, case: Case, key: int) -> dict[str, Any]:
-        with self.server.settings(APPLICATION | {"app.tenant": key}):
-            plans.require_conditions(self.table, shared.execution())
         own = self._own_table(case.tenant)
         return self._time(
             case, key, {"shared": shared, "own": Prepared(own, own.nearest("$1", 10))}
         )
 
-    def sizes(self) -> list[dict[str, Any]]:
-        shared = Prepared(self.table, self.table.nearest("$1", 10))
-        return [self._beside_own(shared, case, case.tenant) for case in cases(self.rows)]
+    def sizes(self) -> dict[str, Any]:
+        shared = self._shared("forest")
+        points = [self._beside_own(shared, case, case.tenant) for case in cases(self.rows)]
+        return {"chosen": self._planners_choice(), "tenants": points}
 
     def several(self) -> list[dict[str, Any]]:
         """As the table's owner, whom the policy does not bind."""
@@ -178,15 +184,9 @@ class Service:
         return points
 
     def btree(self) -> dict[str, Any]:
-        """Sorting each tenant's rows, and the generic plan that is chosen when both are there."""
-        table = self.table
-        self.server.run(f"CREATE INDEX tenant_btree ON {table.name} (tenant)")
+        self.server.run(f"CREATE INDEX tenant_btree ON {self.table.name} (tenant)")
         try:
-            free = Prepared(table, table.nearest("$1", 10))
-            sort = Prepared(table, table.sorted_nearest("$1", 10))
-            with self.server.settings(APPLICATION | {"app.tenant": EMPTY_TENANT}):
-                chosen = self._plan(free)
-                plans.require(table, sort.execution(), "btree")
+            chosen, sort = self._planners_choice(), self._shared("btree")
             points = [self._time(case, case.tenant, {"sort": sort}) for case in cases(self.rows)]
         finally:
             self.server.run("RESET role; DROP INDEX tenant_btree")
@@ -194,7 +194,7 @@ class Service:
 
     def inserted(self) -> dict[str, Any]:
         """New tenants come and go. Each copies a built one's rows, and so shares its truth."""
-        name, shared = self.table.name, Prepared(self.table, self.table.nearest("$1", 10))
+        name, shared = self.table.name, self._shared("forest")
         sizes = [size for size in INSERTED_SIZES if size in documents.tenant_sizes(self.rows)]
         self.server.run(
             f"""INSERT INTO {name} SELECT id, -tenant, created_at, lang, tags, v

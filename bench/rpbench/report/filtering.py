@@ -71,7 +71,7 @@ def _tenant_row(name: str, case: Tree, sort_ms: float | None = None) -> list[str
         _recall(shared),
         number(shared["ms"]),
         number(own["ms"]) + ("" if own["plan"] == "forest" else " (sorted)"),
-        ratio(shared["ms"], own["ms"]),
+        ratio(shared["ms"], own["ms"]) if case["rows"] else "",
         f"{shared['buffers']:,.0f} / {own['buffers']:,.0f}",
         number(sort_ms),
     ]
@@ -89,12 +89,17 @@ def _tenants(parts: Tree) -> str:
     }
     text = _tenant_table(
         _tenant_row(case["tenant"], case, sorts.get((case["tenant"], case["rows"])))
-        for case in parts.get("sizes", [])
+        for case in dig(parts, "sizes", "tenants") or []
     )
-    if not text or not sorts:
-        return text
-    chosen = PLANS[parts["btree"]["chosen"]]
-    return f"{text}\n\nWith a btree on the tenant too, the generic plan is the {chosen}."
+    choices = [
+        f"{condition} is the {PLANS[parts[part]['chosen']]}."
+        for part, condition in (
+            ("sizes", "The planner's own choice of generic plan"),
+            ("btree", "With a btree on the tenant as well, it"),
+        )
+        if part in parts
+    ]
+    return f"{text}\n\n{' '.join(choices)}" if text else ""
 
 
 def _inserted(states: Tree) -> str:
