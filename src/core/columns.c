@@ -5,10 +5,14 @@
 #define LANES 16
 
 /* With more ranges than this, searching them for each row is quicker than trying each on all. */
-#define MAX_TRIED_RANGES 8
+#define MAX_TRIED_RANGES 32
+
+/* Rows are tested in runs of this many groups, so few that the marks of half the lanes sum to a
+ * byte. */
+#define RUN_GROUPS 31
 
 /* Every CPU that we run on has vectors of this size, so these need no kernel set. */
-typedef uint8_t Bytes __attribute__((vector_size(LANES)));
+typedef uint8_t Bytes __attribute__((vector_size(LANES), aligned(1), may_alias));
 
 static inline Bytes
 load(const uint8_t *from)
@@ -30,13 +34,13 @@ is_zero(Bytes bytes)
 
 /* The multiplication adds the bytes of a half up in its highest. */
 static inline int
-count_marks(Bytes marks)
+sum_of(Bytes counts)
 {
 	const uint64_t ones = UINT64_MAX / UINT8_MAX;
 	uint64_t halves[2];
 
-	memcpy(halves, &marks, LANES);
-	return (int) (((halves[0] & ones) + (halves[1] & ones)) * ones >> 56);
+	memcpy(halves, &counts, LANES);
+	return (int) ((halves[0] * ones >> 56) + (halves[1] * ones >> 56));
 }
 
 static bool
@@ -134,66 +138,127 @@ rpf_mark_all(int count, uint8_t *marks)
 	return count;
 }
 
-/*
- * Which of the marked rows lie in a range. A row is decided by the first byte in which it differs
- * from a bound, so the later planes are read only while some row has equalled one so far.
+/* Some rows of a field's planes. Each loop below takes one plane for all of them, with no branch.
  */
-static inline Bytes
-lie_in_range(const uint8_t *plane, int stride, int width, const uint8_t *range, Bytes marks)
+typedef struct Run
 {
-	Bytes at_low = marks;
-	Bytes at_high = marks;
+	const uint8_t *plane;
+	int stride;
+	int groups;
+} Run;
 
-	for (int byte = 0; byte < width && !is_zero(at_low | at_high); byte++, plane += stride)
+static inline const uint8_t *
+plane_of(Run run, int byte)
+{
+	return run.plane + (size_t) run.stride * byte;
+}
+
+/* Keep the marks of rows that have these of a byte's bits as in `value`. Returns if any is left. */
+static inline bool
+keep_equal(Run run, int byte, uint8_t bits, uint8_t value, Bytes *marks)
+{
+	const uint8_t *plane = plane_of(run, byte);
+	Bytes any = {0};
+
+	for (int i = 0; i < run.groups; i++, plane += LANES)
+		any |= marks[i] &= (Bytes) ((load(plane) & bits) == value);
+	return !is_zero(any);
+}
+
+/*
+ * A row is decided by the first byte in which it differs from a bound, so the later planes are read
+ * only while some row has equalled one so far. Bytes that both bounds begin with are the quickest.
+ */
+static void
+keep_in_range(Run run, int width, const uint8_t *range, Bytes *marks)
+{
+	Bytes at_low[RUN_GROUPS];
+	Bytes at_high[RUN_GROUPS];
+	int byte = 0;
+
+	for (; byte < width && range[byte] == range[width + byte]; byte++)
+		if (!keep_equal(run, byte, UINT8_MAX, range[byte], marks))
+			return;
+	for (int i = 0; i < run.groups; i++)
+		at_low[i] = at_high[i] = marks[i];
+	for (bool is_open = true; byte < width && is_open; byte++)
 	{
-		Bytes bytes = load(plane);
+		const uint8_t *plane = plane_of(run, byte);
 		uint8_t low = range[byte];
 		uint8_t high = range[width + byte];
+		Bytes any = {0};
 
-		marks &= ~((at_low & (Bytes) (bytes < low)) | (at_high & (Bytes) (bytes > high)));
-		at_low &= marks & (Bytes) (bytes == low);
-		at_high &= marks & (Bytes) (bytes == high);
+		for (int i = 0; i < run.groups; i++, plane += LANES)
+		{
+			Bytes bytes = load(plane);
+
+			marks[i] &=
+				(~at_low[i] | (Bytes) (bytes >= low)) & (~at_high[i] | (Bytes) (bytes <= high));
+			at_low[i] &= marks[i] & (Bytes) (bytes == low);
+			at_high[i] &= marks[i] & (Bytes) (bytes == high);
+			any |= at_low[i] | at_high[i];
+		}
+		is_open = !is_zero(any);
 	}
-	return marks;
 }
 
-static inline Bytes
-have_bits(const uint8_t *plane, int stride, int width, const uint8_t *bits, Bytes marks)
+static void
+keep_with_bits(Run run, int width, const uint8_t *bits, Bytes *marks)
 {
 	for (int byte = 0; byte < width; byte++)
-		if (bits[byte] != 0)
-			marks &= (Bytes) ((load(plane + (size_t) stride * byte) & bits[byte]) == bits[byte]);
-	return marks;
+		if (bits[byte] != 0 && !keep_equal(run, byte, bits[byte], bits[byte], marks))
+			return;
 }
 
-static Bytes
-search_ranges(const RpfColumnTest *test, const uint8_t *plane, int stride, Bytes marks)
+static void
+keep_in_any_range(Run run, const RpfColumnTest *test, Bytes *marks)
 {
 	uint8_t field[RPF_MAX_COLUMN_BYTES];
 
-	for (int lane = 0; lane < LANES; lane++)
-		if (marks[lane] != 0)
+	for (int row = 0; row < run.groups * LANES; row++)
+		if (marks[row / LANES][row % LANES] != 0)
 		{
-			rpf_planes_get((RpfPlanes){plane, stride, test->width}, lane, field);
-			marks[lane] = is_in_ranges(test, field) ? UINT8_MAX : 0;
+			rpf_planes_get((RpfPlanes){run.plane, run.stride, test->width}, row, field);
+			marks[row / LANES][row % LANES] = is_in_ranges(test, field) ? UINT8_MAX : 0;
 		}
-	return marks;
 }
 
-static inline Bytes
-pass_test(const RpfColumnTest *test, const uint8_t *plane, int stride, Bytes marks)
+static void
+keep_alternative(Run run, const RpfColumnTest *test, size_t number, Bytes *marks)
 {
-	size_t width = test->width;
-	Bytes passed = {0};
+	if (test->kind == RPF_TEST_RANGES)
+		keep_in_range(run, test->width, test->values + 2 * number * test->width, marks);
+	else
+		keep_with_bits(run, test->width, test->values + number * test->width, marks);
+}
 
+static void
+keep_passing(Run run, const RpfColumnTest *test, Bytes *marks)
+{
+	Bytes untried[RUN_GROUPS];
+	Bytes tried[RUN_GROUPS];
+
+	if (test->count == 1)
+	{
+		keep_alternative(run, test, 0, marks);
+		return;
+	}
 	if (test->kind == RPF_TEST_RANGES && test->count > MAX_TRIED_RANGES)
-		return search_ranges(test, plane, stride, marks);
-	for (int i = 0; i < test->count; i++)
-		passed |=
-			test->kind == RPF_TEST_RANGES
-				? lie_in_range(plane, stride, test->width, test->values + 2 * width * i, marks)
-				: have_bits(plane, stride, test->width, test->values + width * i, marks);
-	return passed;
+	{
+		keep_in_any_range(run, test, marks);
+		return;
+	}
+	for (int i = 0; i < run.groups; i++)
+		untried[i] = marks[i];
+	for (int alternative = 0; alternative < test->count; alternative++)
+	{
+		memcpy(tried, untried, sizeof(Bytes) * run.groups);
+		keep_alternative(run, test, alternative, tried);
+		for (int i = 0; i < run.groups; i++)
+			untried[i] &= ~tried[i];
+	}
+	for (int i = 0; i < run.groups; i++)
+		marks[i] &= ~untried[i];
 }
 
 int
@@ -202,15 +267,17 @@ rpf_apply_test(const RpfColumnTest *test, RpfPlanes planes, int count, uint8_t *
 	const uint8_t *plane = planes.data + (size_t) test->offset * planes.stride;
 	int left = 0;
 
-	for (int first = 0; first < count; first += LANES)
+	for (int first = 0; first < count; first += RUN_GROUPS * LANES)
 	{
-		Bytes marked = load(marks + first);
+		int groups = (count - first + LANES - 1) / LANES;
+		Run run = {plane + first, planes.stride, groups < RUN_GROUPS ? groups : RUN_GROUPS};
+		Bytes *marked = (Bytes *) (marks + first);
+		Bytes counts = {0};
 
-		if (is_zero(marked))
-			continue;
-		marked = pass_test(test, plane + first, planes.stride, marked);
-		memcpy(marks + first, &marked, LANES);
-		left += count_marks(marked);
+		keep_passing(run, test, marked);
+		for (int i = 0; i < run.groups; i++)
+			counts -= marked[i];
+		left += sum_of(counts);
 	}
 	return left;
 }

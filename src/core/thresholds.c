@@ -227,3 +227,15 @@ rpf_thresholds_for(const RpfThresholdBasis *basis, double recall, double rank)
 			fmax(priority, at_recall(calibration->priorities[1], recall) * rank_factor(rank, 1));
 	return (RpfThresholds){(float) priority, sigmas};
 }
+
+/*
+ * Rule 9: where rows are tested in the leaves, rule 7 goes by their depth among all rows, and rule
+ * 6 by the geometric mean of that and their rank. The limit has risen with the depth already: on
+ * the million texts, rule 6 by depth reads two thirds more pages for a filter of 1%, to gain 0.002.
+ */
+float
+rpf_priority_among_few(const RpfThresholdBasis *basis, double recall, double rank, double depth)
+{
+	return rpf_thresholds_for(basis, recall, is_deep(basis, depth) ? depth : sqrt(rank * depth))
+		.priority;
+}

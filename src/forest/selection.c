@@ -3,6 +3,9 @@
 #include "forest/selection.h"
 #include "page/recent_buffers.h"
 
+/* The flag of NULL and the first bytes of a field decide nearly all comparisons. */
+#define LIKELY_PLANES 5
+
 static void
 append_key_field(RpfSelection *selection, RpfKey key)
 {
@@ -73,7 +76,9 @@ rpf_append_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment, Rpf
 static bool
 reads_plane(const RpfColumnTest *test, int byte)
 {
-	return test->kind == RPF_TEST_RANGES || test->count != 1 || test->values[byte] != 0;
+	if (test->kind == RPF_TEST_RANGES)
+		return byte < LIKELY_PLANES;
+	return test->count != 1 || test->values[byte] != 0;
 }
 
 /*

@@ -395,9 +395,8 @@ current_sieve(const RpfCollector *collector)
 }
 
 /*
- * A row that is the tenth among those that pass a test is far deeper among all, and its leaf is as
- * hard to find as any at that rank. So the threshold rises with the rank that the round has
- * reached. Returns whether it has.
+ * A row that is the tenth among those that pass a test is far deeper among all, so the threshold
+ * rises with the depth that the round has reached. Returns whether it has.
  */
 static bool
 raise_thresholds(RpfCollector *collector)
@@ -411,7 +410,8 @@ raise_thresholds(RpfCollector *collector)
 
 	if (collector->order != RPF_BY_PRIORITY || depth <= (double) collector->rank)
 		return false;
-	collector->priority = Max(priority, rpf_thresholds_for(basis, recall, depth).priority);
+	collector->priority =
+		Max(priority, rpf_priority_among_few(basis, recall, (double) collector->rank, depth));
 	return collector->priority > priority;
 }
 
