@@ -121,9 +121,9 @@ make_request(IndexScanDesc scan, ScanOpaque *state)
 	RpfFidelity fidelity =
 		scan->numberOfKeys > 0 ? read_keys(scan, state, &request) : RPF_TESTS_ARE_EXACT;
 
-	if (state->filter != NULL)
-		rpf_filter_start(state->filter, fidelity);
-	scan->xs_recheck = state->filter == NULL && fidelity != RPF_TESTS_ARE_EXACT;
+	bool is_rechecked = state->filter != NULL && rpf_filter_start(state->filter, fidelity);
+
+	scan->xs_recheck = !is_rechecked && fidelity != RPF_TESTS_ARE_EXACT;
 	return request;
 }
 

@@ -12,6 +12,8 @@ typedef struct ListScan
 	RpfSelection *selection;
 	size_t most;
 	RpfRowIds *ids;
+	bool enters_trees;
+	bool has_given_up;
 	RpfTrail trail; /* its steps are visited in the order in which they are added */
 	bool has_recovered;
 } ListScan;
@@ -20,11 +22,16 @@ static void
 add_children(ListScan *scan, RpfStepNumber step, const RpfNodeView *node)
 {
 	uint8 children[RPF_MAX_CHILDREN];
-	int count = node->has_keys ? rpf_children_for_keys(node, scan->selection->keys, children) : 0;
+	int count = 0;
 
-	for (int child = 0; !node->has_keys && child < node->child_count; child++)
-		if (!rpf_link_is_null(node->children[child]))
-			children[count++] = child;
+	if (node->has_keys)
+		count = rpf_children_for_keys(node, scan->selection->keys, children);
+	else if (!scan->enters_trees)
+		scan->has_given_up = true;
+	else
+		for (int child = 0; child < node->child_count; child++)
+			if (!rpf_link_is_null(node->children[child]))
+				children[count++] = child;
 	for (int i = 0; i < count; i++)
 		rpf_trail_add_keyed_child(&scan->trail, step, node, children[i]);
 }
@@ -35,7 +42,7 @@ read_leaf(ListScan *scan, RpfChain chain, RpfLeafSelection leaf, RpfLink *missin
 {
 	RpfIndex *index = scan->index;
 
-	while (!rpf_link_is_null(chain.next) && scan->ids->count <= scan->most)
+	while (!rpf_link_is_null(chain.next) && !scan->has_given_up)
 	{
 		RpfRecord record;
 
@@ -44,6 +51,7 @@ read_leaf(ListScan *scan, RpfChain chain, RpfLeafSelection leaf, RpfLink *missin
 			return false;
 		rpf_anticipate_slot(index->relation, rpf_link_id(chain.next));
 		rpf_append_wanted_rows(leaf, &record.segment, scan->ids);
+		scan->has_given_up = scan->ids->count > scan->most;
 		if (!rpf_link_is_null(chain.next))
 			rpf_anticipate_columns(leaf, index, rpf_link_id(chain.next), &record.segment);
 		rpf_unlock_page(&index->pager);
@@ -79,27 +87,37 @@ rpf_sort_distinct_ids(RpfRowIds *ids)
 }
 
 /* A successor is added to the trail like a child, and may give rows that have come already. */
-bool
-rpf_list_rows(RpfIndex *index, int tree, RpfSelection *selection, size_t most, RpfRowIds *ids)
+static bool
+run_scan(ListScan scan, int tree)
 {
-	RpfBranch root = rpf_root_branch(index, tree);
-	ListScan scan = {index, selection, most, ids};
+	RpfBranch root = rpf_root_branch(scan.index, tree);
 
 	if (rpf_link_is_null(root.link))
 		return true;
 	for (RpfStepNumber step = rpf_trail_add_top(&scan.trail, &root);
-		 step < scan.trail.count && ids->count <= most; step++)
+		 step < scan.trail.count && !scan.has_given_up; step++)
 	{
 		RpfSuccession succession;
 		RpfLink missing;
 
 		if (!visit(&scan, step, &missing))
-			scan.has_recovered |= rpf_trail_recover(&scan.trail, index, step, missing, &succession);
+			scan.has_recovered |=
+				rpf_trail_recover(&scan.trail, scan.index, step, missing, &succession);
 	}
 	RPF_FREE(&scan.trail);
-	if (ids->count > most)
-		return false;
-	if (scan.has_recovered)
-		rpf_sort_distinct_ids(ids);
-	return true;
+	if (scan.has_recovered && !scan.has_given_up)
+		rpf_sort_distinct_ids(scan.ids);
+	return !scan.has_given_up;
+}
+
+bool
+rpf_list_rows(RpfIndex *index, int tree, RpfSelection *selection, size_t most, RpfRowIds *ids)
+{
+	return run_scan((ListScan){index, selection, most, ids, .enters_trees = true}, tree);
+}
+
+bool
+rpf_list_few_rows(RpfIndex *index, RpfSelection *selection, size_t most, RpfRowIds *ids)
+{
+	return run_scan((ListScan){index, selection, most, ids}, rpf_tree_for(RPF_ROW_POINT));
 }

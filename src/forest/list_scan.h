@@ -11,6 +11,10 @@
 extern bool rpf_list_rows(RpfIndex *index, int tree, RpfSelection *selection, size_t most,
 						  RpfRowIds *ids);
 
+/* The same for the first tree, but it also gives up at any key that has more than a leaf. */
+extern bool rpf_list_few_rows(RpfIndex *index, RpfSelection *selection, size_t most,
+							  RpfRowIds *ids);
+
 extern void rpf_sort_distinct_ids(RpfRowIds *ids);
 
 #endif

@@ -65,3 +65,16 @@ rpf_backlog_admit(RpfBacklog *backlog, size_t first)
 	}
 	return 0;
 }
+
+void
+rpf_backlog_free(RpfBacklog *backlog)
+{
+	if (backlog->rows.capacity > 0)
+	{
+		pfree(backlog->rows.estimates);
+		pfree(backlog->rows.standard_errors);
+		pfree(backlog->rows.ids);
+	}
+	RPF_FREE(&backlog->taken);
+	*backlog = (RpfBacklog){0};
+}

@@ -42,4 +42,6 @@ rpf_mark_taken(RpfBacklog *backlog, size_t position)
  */
 extern size_t rpf_backlog_admit(RpfBacklog *backlog, size_t first);
 
+extern void rpf_backlog_free(RpfBacklog *backlog);
+
 #endif

@@ -229,7 +229,8 @@ take_row(RpfCollector *collector, size_t position)
 
 	if (!isfinite(bounds.score) || !(bounds.lower <= bounds.upper))
 		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
-	if (row.kind != RPF_ROW_POINT || rpf_request_excludes(collector->request, row.tid))
+	if (row.kind != RPF_ROW_POINT || !rpf_wants_distance(collector->request, bounds.lower) ||
+		rpf_request_excludes(collector->request, row.tid))
 		return;
 	rpf_ranking_add_bounded(collector->ranking, row.tid, &bounds);
 	collector->code_error = Max(collector->code_error, row.point.error);
@@ -467,7 +468,8 @@ consider_detours(RpfCollector *collector)
 	size_t worth = 0;
 
 	if (collector->selection->conditions.test_count > 0 && !collector->has_tried_roster)
-		worth = rpf_worth_of_roster(collector->index, effort, is_exact);
+		worth = rpf_worth_of_roster(collector->index, effort,
+									is_exact ? INFINITY : (double) collector->rank);
 	collector->has_tried_roster |= worth > 0;
 	if (worth > 0 && collect_from_roster(collector, worth))
 		collector->source = FROM_NOWHERE;
@@ -548,6 +550,7 @@ scan_again(RpfCollector *collector, RpfFrontier *frontier)
 
 	while (frontier->scan_again != NULL && frontier->scan_again(frontier, &collector->backlog.rows))
 	{
+		collector->effort.entries += (int64) (collector->backlog.rows.count - first);
 		rpf_backlog_admit(&collector->backlog, first);
 		first = collector->backlog.rows.count;
 	}
@@ -623,6 +626,17 @@ rpf_collect_leaves(RpfCollector *collector, int64 leaves)
 			return RPF_HAUL_TOO_MUCH;
 	}
 	return RPF_HAUL_ENOUGH;
+}
+
+void
+rpf_collector_release(RpfCollector *collector)
+{
+	seen_destroy(collector->seen);
+	collector->seen = NULL;
+	rpf_backlog_free(&collector->backlog);
+	RPF_FREE(&collector->shortlist.pqueue);
+	RPF_FREE(&collector->best.pqueue);
+	collector->shortlist = collector->best = (RpfQueue){0};
 }
 
 const RpfEffort *

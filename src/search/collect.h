@@ -34,6 +34,9 @@ extern RpfHaul rpf_collect_nearest(RpfCollector *collector, int64 rank);
 /* The paper's Algorithm 3: give the ranking every row of the first few leaves. */
 extern RpfHaul rpf_collect_leaves(RpfCollector *collector, int64 leaves);
 
+/* Give back the memory of its rows. It collects no more until the next start. */
+extern void rpf_collector_release(RpfCollector *collector);
+
 /* Since the start. */
 extern const RpfEffort *rpf_collector_effort(const RpfCollector *collector);
 

@@ -19,21 +19,28 @@
 #define BOUNDING_COST 3.0
 
 /*
- * The roster is tried if at most this share of the rows met have passed their tests. The trees
- * would then be searched so far that testing every row, and reading the store for all that pass, is
- * less.
+ * In nanoseconds, as measured on the real sets: a leaf, an entry that is kept from it, one that is
+ * only tested there or in the roster, and a row read from the store, with each of its dimensions.
  */
-#define ROSTER_SHARE (1.0 / 200)
+#define LEAF_TIME 1500.0
+#define KEPT_ENTRY_TIME 14.0
+#define TESTED_ENTRY_TIME 7.0
+#define ROSTER_ENTRY_TIME 1.0
+#define STORED_ROW_TIME 150.0
+#define DIMENSION_TIME 0.4
+#define RANKING_TIME 200.0
 
-/* It is given up at this many times that share, since conditions may favour rows far from here. */
-#define ROSTER_TOLERANCE 3
+/* On text a search for ten rows meets this many times the root of the rows, and more by this power.
+ */
+#define MET_ROWS_FACTOR 55
+#define DEPTH_POWER 0.45
 
-/* Before that the trees get this share of the rows, which is all that few dimensions need. */
-#define TESTED_SHARE (1.0 / 128)
-#define LEAST_TESTED_ROWS 1024
+/* In few dimensions it meets far fewer. So the trees first get this share of the roster's time. */
+#define ROSTER_PATIENCE 0.125
 
-/* An exact search bounds most of the rows that pass in any case. */
-#define EXACT_ROSTER_SHARE (1.0 / 16)
+/* Conditions may favour rows that lie far from here, so the roster is allowed so many times more.
+ */
+#define ROSTER_TOLERANCE 2
 
 bool
 rpf_prefers_store(const RpfIndex *index, const RpfEffort *effort)
@@ -47,15 +54,33 @@ rpf_prefers_store(const RpfIndex *index, const RpfEffort *effort)
 	return effort->leaves >= TELLING_LEAVES && spent > patience * pass;
 }
 
+static double
+stored_row_time(const RpfIndex *index)
+{
+	return STORED_ROW_TIME + DIMENSION_TIME * index->meta.dimensions;
+}
+
+/* The trees take less for each row that passes, but the fewer do, the more of them must be read. */
 size_t
-rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, bool is_exact)
+rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, double rank)
 {
 	double tested = (double) effort->selection->tested;
-	double share = is_exact ? EXACT_ROSTER_SHARE : ROSTER_SHARE;
+	double share = ((double) effort->selection->passed + 1) / (tested + 1);
+	double roster = effort->rows * (ROSTER_ENTRY_TIME + share * stored_row_time(index));
+	double trees;
 
-	if (!rpf_has_roster(&index->meta) || effort->rows == 0 ||
-		tested < Max(LEAST_TESTED_ROWS, TESTED_SHARE * effort->rows) ||
-		(double) effort->selection->passed > share * tested)
+	if (!rpf_has_roster(&index->meta) || TESTED_ENTRY_TIME * tested < ROSTER_PATIENCE * roster)
 		return 0;
-	return (size_t) ceil(ROSTER_TOLERANCE * share * effort->rows);
+	trees = TESTED_ENTRY_TIME * Min(2 * effort->rows, MET_ROWS_FACTOR * sqrt(effort->rows) *
+														  pow(rank / 10 / share, DEPTH_POWER));
+	if (isinf(rank))
+		trees += effort->rows * share * stored_row_time(index);
+	return trees > roster ? (size_t) ceil(ROSTER_TOLERANCE * trees / stored_row_time(index)) : 0;
+}
+
+double
+rpf_cost_of_effort(const RpfIndex *index, const RpfEffort *effort)
+{
+	return LEAF_TIME * (double) effort->leaves + KEPT_ENTRY_TIME * (double) effort->entries +
+		   (stored_row_time(index) + RANKING_TIME) * (double) effort->bounded;
 }

@@ -17,8 +17,13 @@ typedef struct RpfEffort
 /* For an exact search: whether a pass over the store is the better way on. */
 extern bool rpf_prefers_store(const RpfIndex *index, const RpfEffort *effort);
 
-/* How many wanted rows it would pay to look up through the roster. Zero if it is not worth a try.
+/*
+ * How many wanted rows it would pay to look up through the roster, on the way to a rank among them.
+ * Zero if it is not worth a try. An exact search, which meets most rows, gives an infinite rank.
  */
-extern size_t rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, bool is_exact);
+extern size_t rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, double rank);
+
+/* In nanoseconds, on a cached index. */
+extern double rpf_cost_of_effort(const RpfIndex *index, const RpfEffort *effort);
 
 #endif

@@ -8,7 +8,7 @@
  * In nanoseconds, as measured on cached tables with the cheapest of filters. A dearer one adds more
  * to a pass than to the rounds, which then end too early but still within twice the better choice.
  */
-#define REJECTED_ROW_COST 2500.0
+#define REJECTED_ROW_COST 400.0
 #define TABLE_PAGE_COST 400.0
 #define TABLE_ROW_COST 40.0
 #define INDEX_PAGE_COST 700.0
@@ -17,8 +17,8 @@
 #define SORTED_ROW_COST 400.0
 #define DETOAST_COST 2500.0
 
-/* The server moves a longer array out of its row. */
-#define MAX_INLINE_DIMENSIONS 500
+/* A round costs about as much as all before it. */
+#define ROUND_GROWTH 2
 
 static double
 cost_through_table(const RpfRemainder *remainder)
@@ -69,11 +69,13 @@ bool
 rpf_prefers_remainder(const RpfRemainder *remainder, RpfProgress progress)
 {
 	int dimensions = remainder->index->meta.dimensions;
-	double rejected_share = (double) progress.rejected / (double) Max(progress.consumed, 1);
-	double waste = REJECTED_ROW_COST * Min(rejected_share, 1) * (double) progress.next_rank;
-	double sorting =
-		(SORTED_ROW_COST + dimensions + (dimensions > MAX_INLINE_DIMENSIONS ? DETOAST_COST : 0)) *
-		Max(1 - rejected_share, 0) * wanted_rows(remainder);
+	double rejected_share = Min(1, (double) progress.rejected / (double) Max(progress.consumed, 1));
+	double waste =
+		ROUND_GROWTH * (rejected_share * rpf_cost_of_effort(remainder->index, remainder->effort) +
+						REJECTED_ROW_COST * (double) progress.rejected);
+	double sorting = (SORTED_ROW_COST + dimensions +
+					  (dimensions > RPF_MAX_INLINE_DIMENSIONS ? DETOAST_COST : 0)) *
+					 (1 - rejected_share) * wanted_rows(remainder);
 
 	/* The sizes of the table cost a system call, which most searches are spared by this. */
 	if (waste <= sorting + TABLE_ROW_COST * wanted_rows(remainder))

@@ -23,7 +23,7 @@ typedef struct RpfProgress
 {
 	int64 consumed;
 	int64 rejected; /* of those */
-	int64 next_rank;
+
 } RpfProgress;
 
 /* Whether the rows that the filter throws away would cost more than this by the next round's end.

@@ -11,6 +11,10 @@
 /* An exact search's answers do not depend on its rounds, so its first is for a LIMIT up to this. */
 #define MAX_FIRST_QUOTA 1000
 
+/* A key with so few rows, which lie in the table's own pages, is quicker to measure than to bound.
+ */
+#define FEW_ROWS 16
+
 /* Stages follow each other in this order, though a search may skip some. */
 typedef enum Stage
 {
@@ -40,6 +44,7 @@ struct RpfStages
 	RpfSelection selection;
 	bool has_exact_rounds;
 	int probes;
+	bool has_all_rows; /* from the start, measured */
 
 	Stage stage;
 	int64 quota; /* the rank up to which the ranking's candidates are complete */
@@ -67,15 +72,11 @@ rpf_stages_create(RpfIndex *index, RpfTableReader *table)
 	return stages;
 }
 
-/* List the wanted rows of one kind, in the order of their heap addresses. */
+/* List rows of one kind in the order of their heap addresses, and free their ids. */
 static void
-read_list(RpfStages *stages, RpfRowKind kind)
+list_addresses(RpfStages *stages, RpfRowKind kind, RpfRowIds ids)
 {
-	RpfSelection selection = stages->selection; /* whose counts are of the trees */
-	RpfRowIds ids = {0};
-
 	stages->listed.count = stages->next_listed = 0;
-	rpf_list_rows(stages->index, rpf_tree_for(kind), &selection, SIZE_MAX, &ids);
 	for (size_t i = 0; i < ids.count; i++)
 	{
 		RpfRow row;
@@ -89,11 +90,35 @@ read_list(RpfStages *stages, RpfRowKind kind)
 	RPF_SORT(&stages->listed, rpf_compare_tid_numbers);
 }
 
-/* Rows too far out to have points are few, and every search measures them all. */
 static void
-add_far_rows(RpfStages *stages)
+read_list(RpfStages *stages, RpfRowKind kind)
 {
-	read_list(stages, RPF_ROW_TOO_FAR);
+	RpfSelection selection = stages->selection; /* whose counts are of the trees */
+	RpfRowIds ids = {0};
+
+	rpf_list_rows(stages->index, rpf_tree_for(kind), &selection, SIZE_MAX, &ids);
+	list_addresses(stages, kind, ids);
+}
+
+/* Returns false if the wanted keys have more rows with points than that. */
+static bool
+read_few_rows(RpfStages *stages)
+{
+	RpfSelection selection = stages->selection;
+	RpfRowIds ids = {0};
+	bool are_few = selection.conditions.has_keys && stages->probes == 0 &&
+				   stages->index->meta.dimensions <= RPF_MAX_INLINE_DIMENSIONS &&
+				   rpf_list_few_rows(stages->index, &selection, FEW_ROWS, &ids);
+
+	if (!are_few)
+		ids.count = 0;
+	list_addresses(stages, RPF_ROW_POINT, ids);
+	return are_few;
+}
+
+static void
+measure_listed_rows(RpfStages *stages)
+{
 	for (size_t i = 0; i < stages->listed.count; i++)
 	{
 		RpfCandidate row = {.score = INFINITY, .tid = rpf_numbered_tid(stages->listed.items[i])};
@@ -118,6 +143,7 @@ sort_remainder(RpfStages *stages)
 	RpfHandover handover = rpf_ranking_hand_over(stages->ranking);
 	RpfRemainder remainder = remainder_of(stages);
 
+	rpf_collector_release(stages->collector);
 	for (size_t i = 0; i < stages->first_rows.count; i++)
 		*RPF_APPEND(&handover.settled) = stages->first_rows.items[i];
 	RPF_SORT(&handover.settled, rpf_compare_tid_numbers);
@@ -130,7 +156,9 @@ static void
 begin_rounds(RpfStages *stages)
 {
 	stages->quota = 0;
-	stages->is_last_round = false;
+	stages->is_last_round = stages->has_all_rows;
+	if (stages->has_all_rows)
+		return;
 	if (stages->has_exact_rounds)
 		rpf_collector_descend(stages->collector, 1, RPF_BY_FLOOR);
 	else
@@ -193,6 +221,18 @@ begin_stage(RpfStages *stages, Stage stage)
 																		   : RPF_ROW_NULL);
 }
 
+/* Under cosine, a query of all zeros is at NaN from every row. */
+static bool
+has_distances(const RpfStages *stages)
+{
+	const RpfVector *query = stages->request->vector;
+	bool is_zero = rpf_metric_normalises(stages->index->meta.metric);
+
+	for (int i = 0; i < query->length && is_zero; i++)
+		is_zero = rpf_element(query, i) == 0;
+	return !is_zero;
+}
+
 /* Returns false if points cannot order the rows for this query. */
 static bool
 prepare_query(RpfStages *stages)
@@ -221,6 +261,23 @@ choose_goal(RpfStages *stages)
 	stages->probes = !meta->has_key || has_one_key ? request->goal.probes : 0;
 }
 
+/* Rows too far out to have points are few, and every search measures them all. */
+static void
+begin_ordered(RpfStages *stages)
+{
+	stages->has_all_rows = has_distances(stages) && read_few_rows(stages);
+	if (stages->has_all_rows)
+		measure_listed_rows(stages);
+	else if (!prepare_query(stages))
+	{
+		sort_remainder(stages);
+		return;
+	}
+	read_list(stages, RPF_ROW_TOO_FAR);
+	measure_listed_rows(stages);
+	begin_stage(stages, STAGE_FIRST_NULLS);
+}
+
 void
 rpf_stages_start(RpfStages *stages, const RpfRequest *request)
 {
@@ -229,6 +286,7 @@ rpf_stages_start(RpfStages *stages, const RpfRequest *request)
 	stages->earlier_rejections = rpf_table_rejections(stages->table);
 	stages->unranked_rows = 0;
 	stages->first_rows.count = 0;
+	stages->has_all_rows = false;
 	choose_goal(stages);
 	rpf_selection_start(&stages->selection, &request->conditions);
 	rpf_ranking_start(stages->ranking, stages->index->meta.metric, request->vector);
@@ -240,13 +298,8 @@ rpf_stages_start(RpfStages *stages, const RpfRequest *request)
 		stages->stage = STAGE_UNORDERED;
 		rpf_stored_rows_start(&stages->stored, stages->index, &stages->selection);
 	}
-	else if (!prepare_query(stages))
-		sort_remainder(stages);
 	else
-	{
-		add_far_rows(stages);
-		begin_stage(stages, STAGE_FIRST_NULLS);
-	}
+		begin_ordered(stages);
 }
 
 void
@@ -292,8 +345,7 @@ prefers_remainder(RpfStages *stages)
 {
 	RpfRemainder remainder = remainder_of(stages);
 	RpfProgress progress = {rpf_ranking_consumed(stages->ranking),
-							rpf_table_rejections(stages->table) - stages->earlier_rejections,
-							stages->quota};
+							rpf_table_rejections(stages->table) - stages->earlier_rejections};
 
 	return progress.rejected > 0 &&
 		   (uint64) last_rank(stages) >= rpf_rows_held(&stages->index->meta) &&
@@ -435,7 +487,7 @@ rpf_stages_next(RpfStages *stages, RpfFoundRow *row)
 bool
 rpf_stages_may_miss(const RpfStages *stages)
 {
-	return !stages->has_exact_rounds || stages->probes > 0;
+	return !stages->has_all_rows && (!stages->has_exact_rounds || stages->probes > 0);
 }
 
 int64

@@ -62,14 +62,20 @@ rpf_find_filter(IndexScanState *node, Relation index)
 	return filter;
 }
 
-/* An index condition may be a policy, so the recheck comes before any other code sees a row. */
-void
+/*
+ * An index condition may be a policy, so the recheck comes before any other code sees a row. Where
+ * there is none, and keys are all but sure to be right, the executor can do it without a fetch.
+ */
+bool
 rpf_filter_start(RpfFilter *filter, RpfFidelity fidelity)
 {
+	bool is_lossy = fidelity == RPF_TESTS_ARE_LOSSY;
 	bool is_first = filter->is_duty || (filter->has_clauses && filter->moment == RPF_EARLY);
 
-	filter->must_recheck = fidelity != RPF_TESTS_ARE_EXACT;
-	filter->recheck_moment = is_first || fidelity == RPF_TESTS_ARE_LOSSY ? RPF_EARLY : RPF_LATE;
+	filter->must_recheck =
+		is_lossy || (fidelity != RPF_TESTS_ARE_EXACT && (filter->is_duty || filter->has_clauses));
+	filter->recheck_moment = is_first || is_lossy ? RPF_EARLY : RPF_LATE;
+	return filter->must_recheck;
 }
 
 static bool

@@ -31,8 +31,9 @@ typedef enum RpfMoment
 /* NULL if the node is. */
 extern RpfFilter *rpf_find_filter(IndexScanState *node, Relation index);
 
-/* Call this at each start of the scan. */
-extern void rpf_filter_start(RpfFilter *filter, RpfFidelity fidelity);
+/* Call this at each start of the scan. Returns false if the executor is to recheck the conditions.
+ */
+extern bool rpf_filter_start(RpfFilter *filter, RpfFidelity fidelity);
 
 /* Whether there is anything to try. The filter may be NULL. */
 extern bool rpf_filter_applies(const RpfFilter *filter, RpfMoment moment);

@@ -30,6 +30,7 @@ struct RpfTableReader
 	/* Set up at the first read, which many scans never need. */
 	IndexFetchTableData *fetch;
 	TupleTableSlot *slot;
+	ItemPointerData fetched; /* the address that the slot's row was fetched by */
 	MemoryContext row_context;
 	RpfValueReader values;
 	AttrNumber column;	   /* of the table; zero for an expression */
@@ -83,9 +84,16 @@ fetch_row(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid)
 	RPF_ASSERT_NO_PAGE_LOCKED();
 	if (reader->fetch == NULL)
 		start_reading(reader);
-	if (!table_index_fetch_tuple(reader->fetch, &tid, reader->access.snapshot, reader->slot,
-								 &call_again, NULL))
-		return false;
+	if (TTS_EMPTY(reader->slot) || !ItemPointerEquals(&tid, &reader->fetched))
+	{
+		reader->fetched = tid;
+		if (!table_index_fetch_tuple(reader->fetch, &tid, reader->access.snapshot, reader->slot,
+									 &call_again, NULL))
+		{
+			ExecClearTuple(reader->slot);
+			return false;
+		}
+	}
 	*ctid = reader->slot->tts_tid;
 	return true;
 }

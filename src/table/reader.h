@@ -9,6 +9,9 @@
 #include "core/distance.h"
 #include "table/filter.h"
 
+/* The server moves a longer array of reals out of its row. */
+#define RPF_MAX_INLINE_DIMENSIONS 500
+
 typedef struct RpfTableReader RpfTableReader;
 
 /* What a reader reads, and for whom. */
