@@ -163,3 +163,4 @@ FROM unnest(ARRAY['tenant = 0', 'tenant = 120', 'tenant = 1 AND lot > 90']) cond
      format('SELECT %s FROM parts WHERE %s ORDER BY 1 LIMIT 30', distance(), condition) query;
 
 DROP TABLE docs, all_docs, parts;
+DROP ROUTINE tenant_of, make_docs, distance, pages_for, verify_tenants, recall_for, index_leaves, grow;

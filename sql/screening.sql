@@ -4,7 +4,7 @@ UPDATE items SET note = repeat(md5(id::text), 100) WHERE id % 5 = 0;
 CALL make_forest('leaf_size = 30, recall = 1');
 SELECT distance_to(vec('clusters', 8, -1)) AS distance \gset
 
--- Makes a filter volatile, which keeps it from being tried early.
+-- Makes a filter volatile, so that it is tried only on rows that are about to be returned.
 CREATE FUNCTION late(passes bool) RETURNS bool LANGUAGE plpgsql VOLATILE
 AS 'BEGIN RETURN passes; END';
 
@@ -75,12 +75,15 @@ SELECT versus_seqscan('SELECT id FROM items WHERE must_be_odd(id) ORDER BY ' || 
 ROLLBACK;
 
 -- The gain: wide rows that fail the filter are not fetched from TOAST to settle their order.
+-- The limit on rows keeps the scan from going over to the table.
 CALL make_items('uniform', 600, 600);
 CALL make_forest();
+SET rpforest.max_scan_rows = 599;
 SELECT within(pages_read(format(query, 'id % 30 = 0'))::float8
               / pages_read(format(query, 'late(id % 30 = 0)')), 0, 0.75)
 FROM CAST('SELECT id FROM items WHERE %s ORDER BY v <-> vec(''uniform'', 600, -1) LIMIT 10' AS text)
      query;
+RESET rpforest.max_scan_rows;
 
 -- An approximate scan's answers can: a row that fails no longer turns a nearer one into a miss.
 CALL make_items('uniform', 32, 4000);
