@@ -15,6 +15,10 @@ SELECT saves_pages(format('SELECT id FROM items ORDER BY %s LIMIT 20', :'distanc
        saves_pages(format('SELECT ARRAY(SELECT id FROM items ORDER BY %s LIMIT 20)', :'distance'),
                    format('SELECT ARRAY(SELECT %s FROM items ORDER BY 1 LIMIT 20)', :'distance'))
        AS in_subplan;
+SELECT form, saves_pages(format('SELECT id FROM items ORDER BY %s %s LIMIT 20', key, direction),
+                         format('SELECT id, %s FROM items ORDER BY 2 %s LIMIT 20', key, direction))
+FROM (VALUES ('1 - (v <-> $q)', 'DESC'), ('$q <-> v', 'ASC')) keys (form, direction),
+     replace(form, '$q', format('%L::real[]', vec('clusters', 600, -1))) key;
 
 -- Each statement is run as it is, since the top of its plan is what matters.
 CREATE FUNCTION rows_at_top(query text, uses_index bool) RETURNS text[] LANGUAGE plpgsql AS $$
@@ -39,6 +43,8 @@ FROM (VALUES
     ('only ordered', 'SELECT id % 1000 FROM items ORDER BY $d LIMIT 12 OFFSET 3'),
     ('selected', 'SELECT id % 1000, $d FROM items ORDER BY 2 LIMIT 12'),
     ('in an expression', 'SELECT 1 - ($d), id % 1000 FROM items ORDER BY $d LIMIT 12'),
+    ('by similarity', 'SELECT id % 1000 FROM items ORDER BY 1 - ($d) DESC LIMIT 12'),
+    ('its similarity', 'SELECT id % 1000, 1 - ($d) FROM items ORDER BY 2 DESC LIMIT 12'),
     ('with ties', 'SELECT id % 1000 FROM items ORDER BY $d FETCH FIRST 12 ROWS WITH TIES'),
     ('with ties, counted', 'SELECT cardinality(ARRAY(SELECT id FROM items ORDER BY $d
                                                      FETCH FIRST 12 ROWS WITH TIES)) < 20'),

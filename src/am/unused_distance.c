@@ -8,6 +8,7 @@
 
 #include "am/am.h"
 #include "am/unused_distance.h"
+#include "table/monotone.h"
 
 static ExecutorStart_hook_type next_start_hook;
 
@@ -21,11 +22,21 @@ scan_at_top(PlanState *node)
 
 	while (IsA(node, LimitState) && ((Limit *) node->plan)->limitOption != LIMIT_OPTION_WITH_TIES)
 		node = outerPlanState(node);
-	if (!IsA(node, IndexScanState))
+	if (!IsA(node, IndexScanState) || ((IndexScan *) node->plan)->indexorderbyorig == NIL)
 		return NULL;
 	index = ((IndexScanState *) node)->iss_RelationDesc; /* a plain EXPLAIN does not open it */
 	return index != NULL && index->rd_indam->amgettuple == rpf_get_tuple ? (IndexScanState *) node
 																		 : NULL;
+}
+
+/* The scan's distance, or a similarity made from it. */
+static bool
+is_sort_key(Expr *expression, const IndexScan *plan)
+{
+	const OpExpr *order = linitial_node(OpExpr, plan->indexorderbyorig);
+	List *steps;
+
+	return equal(rpf_query_in(rpf_peel_steps(expression, &steps), order), lsecond(order->args));
 }
 
 /*
@@ -51,7 +62,7 @@ skip_in_plan(PlanState *top)
 		TargetEntry *target = lfirst(made);
 
 		if (lfirst_node(TargetEntry, given)->resjunk &&
-			list_member(((IndexScan *) node->plan)->indexorderbyorig, target->expr))
+			is_sort_key(target->expr, (IndexScan *) node->plan))
 		{
 			target = flatCopyTargetEntry(target);
 			target->expr = (Expr *) makeNullConst(exprType((Node *) target->expr), -1, InvalidOid);
