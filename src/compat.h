@@ -3,7 +3,9 @@
 #define RPF_COMPAT_H
 
 #include "access/stratnum.h"
+#include "miscadmin.h"
 #include "nodes/pathnodes.h"
+#include "optimizer/cost.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "utils/rel.h"
@@ -27,9 +29,11 @@
 #include "storage/read_stream.h"
 #define rpf_declare_parallel_build(routine) ((routine)->amcanbuildparallel = true)
 #define rpf_restrict_search_path() RestrictSearchPath()
+#define rpf_array_length(root, array) estimate_array_length(root, array)
 #else
 #define rpf_declare_parallel_build(routine) ((void) 0)
 #define rpf_restrict_search_path() ((void) 0)
+#define rpf_array_length(root, array) estimate_array_length(array)
 #endif
 
 #if PG_VERSION_NUM >= 180000
@@ -70,6 +74,22 @@ rpf_equivalence_members(EquivalenceClass *class, Relids relids)
 	return members;
 #else
 	return class->ec_members;
+#endif
+}
+
+/* What the server adds for a sort of a path's rows, were sorts enabled. A limit of -1 is none. */
+static inline Cost
+rpf_sort_cost(PlannerInfo *root, const Path *input, double limit)
+{
+	int width = input->pathtarget->width;
+	Path sort;
+
+#if PG_VERSION_NUM >= 180000
+	cost_sort(&sort, root, NIL, 0, 0, input->rows, width, 0, work_mem, limit);
+	return sort.startup_cost;
+#else
+	cost_sort(&sort, root, NIL, 0, input->rows, width, 0, work_mem, limit);
+	return sort.startup_cost - (enable_sort ? 0 : disable_cost);
 #endif
 }
 

@@ -29,7 +29,4 @@ extern void rpf_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_co
 							  Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
 							  double *correlation, double *pages);
 
-/* The cost of one call of a distance operator, which is mostly that of detoasting. */
-extern Cost rpf_distance_cost(PlannerInfo *root, Node *call);
-
 #endif

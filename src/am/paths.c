@@ -2,7 +2,7 @@
  * The server gives an index an ordered path only for a distance that ascends, and before 17 only if
  * that is the whole order. So each index is offered here to the server again, alone, as though the
  * query were ordered by just the distance in its first sort key. The path that comes back is given
- * that sort key, and takes the place of the server's own.
+ * that sort key and its true cost, and takes the place of the server's own.
  */
 #include "postgres.h"
 
@@ -14,7 +14,9 @@
 #include "am/am.h"
 #include "am/left_out.h"
 #include "am/paths.h"
+#include "am/price.h"
 #include "compat.h"
+#include "table/cutoff.h"
 #include "table/direction.h"
 #include "table/monotone.h"
 
@@ -101,18 +103,28 @@ stand_in_for(const PathKey *key, const RelOptInfo *relation)
 	return stand_in;
 }
 
-/* The server's path through one index in the stand-in's order, or NULL. */
+static List *
+substituted(List *order, const PathKey *key, PathKey *stand_in)
+{
+	return order != NIL && linitial(order) == key ? list_make1(stand_in) : order;
+}
+
+/* The server's path through one index, with a stand-in for the first sort key, or NULL. */
 static IndexPath *
 ordered_path(PlannerInfo *root, IndexOptInfo *index, PathKey *stand_in)
 {
 	RelOptInfo *relation = index->rel;
 	List *order = root->query_pathkeys;
+	List *sort_order = root->sort_pathkeys;
+	List *window_order = root->window_pathkeys;
 	List *indexes = relation->indexlist;
 	List *paths = relation->pathlist;
 	IndexPath *found = NULL;
 	ListCell *cell;
 
 	root->query_pathkeys = list_make1(stand_in);
+	root->sort_pathkeys = substituted(sort_order, linitial(order), stand_in);
+	root->window_pathkeys = substituted(window_order, linitial(order), stand_in);
 	relation->indexlist = list_make1(index);
 	relation->pathlist = NIL;
 	create_index_paths(root, relation);
@@ -120,6 +132,8 @@ ordered_path(PlannerInfo *root, IndexOptInfo *index, PathKey *stand_in)
 		if (IsA(lfirst(cell), IndexPath) && lfirst_node(IndexPath, cell)->indexorderbys != NIL)
 			found = lfirst(cell);
 	root->query_pathkeys = order;
+	root->sort_pathkeys = sort_order;
+	root->window_pathkeys = window_order;
 	relation->indexlist = indexes;
 	relation->pathlist = paths;
 	return found;
@@ -138,6 +152,30 @@ give_order(IndexPath *path, PathKey *key)
 		order->inputcollid = rpf_collation_for_descending(key->pk_nulls_first);
 		path->indexorderbys = list_make1(order);
 	}
+}
+
+static bool
+has_cutoff(const IndexPath *path)
+{
+	ListCell *cell;
+
+	foreach(cell, path->indexinfo->indrestrictinfo)
+		if (rpf_is_cutoff(lfirst_node(RestrictInfo, cell)->clause, linitial(path->indexorderbys)))
+			return true;
+	return false;
+}
+
+/*
+ * A scan gives the rows that it finds late at its end. One that is read that far is dearer than a
+ * sort, unless the index is the only quick way to its rows, and then it gets a sort above it. A
+ * user who has disabled the other plans gets the scan as it is.
+ */
+static Path *
+sorted_if_read_whole(PlannerInfo *root, IndexPath *path)
+{
+	if (!rpf_is_read_whole(root) || has_cutoff(path) || !enable_sort || !enable_seqscan)
+		return &path->path;
+	return (Path *) create_sort_path(root, path->path.parent, &path->path, path->path.pathkeys, -1);
 }
 
 static void
@@ -169,13 +207,14 @@ replace_forest_paths(PlannerInfo *root, RelOptInfo *relation)
 			continue;
 		give_order(path, key);
 		rpf_add_left_out_conditions(root, path);
-		cost_index(path, root, 1, false);
 		paths = lappend(paths, path);
 	}
-	if (paths != NIL)
-		remove_forest_paths(relation);
+	if (paths == NIL)
+		return;
+	remove_forest_paths(relation);
+	rpf_price_paths(root, relation, paths);
 	foreach(cell, paths)
-		add_path(relation, lfirst(cell));
+		add_path(relation, sorted_if_read_whole(root, lfirst(cell)));
 }
 
 static bool

@@ -4,7 +4,7 @@
 #include "fmgr.h"
 #include "nodes/supportnodes.h"
 
-#include "am/am.h"
+#include "am/distance_cost.h"
 #include "func/conversion.h"
 #include "table/recent_arrays.h"
 #include "table/vector.h"
@@ -51,6 +51,6 @@ rpforest_distance_support(PG_FUNCTION_ARGS)
 	if (!IsA(node, SupportRequestCost))
 		PG_RETURN_POINTER(NULL);
 	request->startup = 0;
-	request->per_tuple = rpf_distance_cost(request->root, request->node);
+	request->per_tuple = rpf_distance_cost(rpf_widths_in(request->root, request->node));
 	PG_RETURN_POINTER(request);
 }
