@@ -84,10 +84,16 @@ extern bool rpf_needs_exact_search(const RpfThresholdBasis *basis, double recall
 /* The thresholds of the round for the rows up to a rank. */
 extern RpfThresholds rpf_thresholds_for(const RpfThresholdBasis *basis, double recall, double rank);
 
-/* The priority for the rows up to a rank among those that pass a test, which is `depth` among all.
- */
+/* How many of the rows that a search has met pass its tests. */
+typedef struct RpfDensity
+{
+	double overall;
+	double nearest; /* among about the first eighth of them */
+} RpfDensity;
+
+/* The priority for the rows up to a rank among those that pass. */
 extern float rpf_priority_among_few(const RpfThresholdBasis *basis, double recall, double rank,
-									double depth);
+									RpfDensity density);
 
 /* The sigmas for rows of which only one tree gives an estimate, as all its leaves are scanned. */
 extern float rpf_sigmas_for_one_tree(float sigmas);

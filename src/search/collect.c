@@ -7,6 +7,7 @@
 #include "search/backlog.h"
 #include "search/collect.h"
 #include "search/crowds.h"
+#include "search/density.h"
 #include "search/parts.h"
 
 #define INITIAL_SEEN 256
@@ -69,6 +70,7 @@ struct RpfCollector
 	RpfLeafOrder order;
 	int64 rounds;
 	RpfEffort effort;
+	RpfMilestones milestones;
 	int64 most_bounded;
 	uint64 earlier_slow_reads;
 
@@ -133,6 +135,7 @@ rpf_collector_start(RpfCollector *collector, const RpfRequest *request, const Rp
 	rpf_backlog_start(&collector->backlog, memory / BACKLOG_SHARE / RPF_BACKLOG_ROW_BYTES);
 	collector->most_bounded = (int64) ((memory - memory / BACKLOG_SHARE) / BOUNDED_ROW_BYTES);
 	collector->effort = (RpfEffort){.selection = selection};
+	collector->milestones = (RpfMilestones){0};
 	collector->code_error = 0;
 	collector->earlier_slow_reads = collector->index->pager.slow_reads;
 }
@@ -402,17 +405,15 @@ current_sieve(const RpfCollector *collector)
 static bool
 raise_thresholds(RpfCollector *collector)
 {
-	const RpfSelection *selection = collector->selection;
 	const RpfThresholdBasis *basis = &collector->parts.basis;
 	double recall = collector->request->goal.recall;
 	double found = (double) (collector->rank - collector->wanted + collector->best.pqueue.count);
-	double depth = found * (double) selection->tested / (double) Max(selection->passed, 1);
+	RpfDensity density = rpf_density(&collector->milestones, collector->selection);
 	float priority = collector->priority;
 
-	if (collector->order != RPF_BY_PRIORITY || depth <= (double) collector->rank)
+	if (collector->order != RPF_BY_PRIORITY || found == 0)
 		return false;
-	collector->priority =
-		Max(priority, rpf_priority_among_few(basis, recall, (double) collector->rank, depth));
+	collector->priority = Max(priority, rpf_priority_among_few(basis, recall, found, density));
 	return collector->priority > priority;
 }
 
@@ -504,6 +505,7 @@ scan_leaf(RpfCollector *collector, RpfFrontier *frontier, RpfTakenLeaf *leaf)
 		rpf_crowds_add(collector->crowds, frontier, leaf);
 		draw_from_crowds(collector);
 	}
+	rpf_note_milestone(&collector->milestones, collector->selection);
 	consider_detours(collector);
 }
 

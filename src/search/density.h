@@ -1,0 +1,46 @@
+/* How the share of rows that pass a search's tests changes as the search goes outwards. */
+#ifndef RPF_DENSITY_H
+#define RPF_DENSITY_H
+
+#include "forest/selection.h"
+
+/* Each has at least twice the rows of the one before, so the oldest has an eighth or less. */
+#define RPF_MILESTONES 4
+
+typedef struct RpfMilestone
+{
+	int64 tested;
+	int64 passed;
+} RpfMilestone;
+
+/* The last few, oldest first. Zeroed, it is of a search that has met no row. */
+typedef struct RpfMilestones
+{
+	RpfMilestone items[RPF_MILESTONES];
+} RpfMilestones;
+
+/* Call this after each leaf. */
+static inline void
+rpf_note_milestone(RpfMilestones *milestones, const RpfSelection *selection)
+{
+	RpfMilestone *items = milestones->items;
+
+	if (selection->tested <= 2 * items[RPF_MILESTONES - 1].tested)
+		return;
+	memmove(items, items + 1, sizeof(RpfMilestone) * (RPF_MILESTONES - 1));
+	items[RPF_MILESTONES - 1] = (RpfMilestone){selection->tested, selection->passed};
+}
+
+/* One more row is taken to have passed, so that a few rows without any are no proof. */
+static inline RpfDensity
+rpf_density(const RpfMilestones *milestones, const RpfSelection *selection)
+{
+	const RpfMilestone *first = milestones->items;
+
+	while (first->tested == 0 && first < milestones->items + RPF_MILESTONES - 1)
+		first++;
+	return (RpfDensity){(double) (selection->passed + 1) / (double) (selection->tested + 1),
+						(double) (first->passed + 1) / (double) (first->tested + 1)};
+}
+
+#endif
