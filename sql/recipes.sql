@@ -35,6 +35,11 @@ ANALYZE points;
 SET rpforest.recall = 1;
 SELECT title, unaided(recipe(title))
 FROM unnest('{Similarity search,More like this,Distance cut-off}'::text[]) title;
+BEGIN;
+DELETE FROM points WHERE id > 1000;
+INSERT INTO points (id, v) SELECT -id, scaled(v, 1.001) FROM points WHERE id <= 50;
+SELECT unaided(recipe('Near-duplicates'));
+ROLLBACK;
 RESET rpforest.recall;
 
 SELECT require_forest(recipe('kNN classification'));
@@ -42,7 +47,7 @@ CALL run('kNN classification');
 SELECT count(*), within(avg((label::int = floor(20 * uniform(1, id, 0)))::int), 0.9, 1) AS accuracy
 FROM result;
 
--- Each tenant gets its own rows, under a plan that suits its size.
+-- Each tenant gets its own rows, under one plan.
 BEGIN;
 SELECT recipe('Many tenants') \gexec
 SELECT recipe('Many tenants', 2) AS search \gset
@@ -54,13 +59,7 @@ SET LOCAL app.tenant = 0;
 SELECT access_path(:'search'), unaided(:'search');
 SET LOCAL app.tenant = 7;
 SELECT access_path(:'search'), count(*), bool_and(id % 500 = 7) AS own_rows FROM (:search) found;
-SET LOCAL plan_cache_mode = force_custom_plan;
-SELECT 'PREPARE search AS ' || replace(:'search', 'ORDER BY', 'WHERE tenant = $1 ORDER BY')
-       AS prepare \gset
-:prepare;
-SELECT access_path('EXECUTE search(7)');
-SET LOCAL app.tenant = 0;
-SELECT access_path('EXECUTE search(0)');
+
 RESET ROLE;
 DROP OWNED BY regress_rpforest_tenant;
 DROP ROLE regress_rpforest_tenant;

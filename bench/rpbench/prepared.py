@@ -1,13 +1,17 @@
-"""A prepared statement with one generic plan, timed on the server's clock."""
+"""A prepared statement with one generic plan, timed on the server's clock or at a client."""
 
 import statistics
+import time
 from itertools import count
+
+from psycopg import pq
 
 from . import plans
 from .search import Contender
 from .table import Table
 
 EXPLAINED_QUERIES = 20
+ROUND_TRIPS = 300
 _numbers = count(1)
 
 
@@ -40,6 +44,20 @@ class Prepared:
 
     def contender(self) -> Contender:
         return Contender(lambda queries: f"SELECT * FROM {self.name}({queries})", self.settings)
+
+    def round_trip_ms(self) -> float:
+        """At the leanest of clients: libpq on a Unix socket, with the query in binary already."""
+        server = self.table.server
+        queries = server.run(
+            f"SELECT array_send(v) FROM {self.table.queries} ORDER BY id LIMIT {ROUND_TRIPS}"
+        )
+        with server.settings(self.settings):
+            start = time.perf_counter()
+            for query in queries:
+                result = server.connection.pgconn.exec_prepared(self.name.encode(), query, [1], 1)
+                if result.status != pq.ExecStatus.TUPLES_OK:
+                    raise RuntimeError(result.error_message.decode())
+            return (time.perf_counter() - start) * 1000 / len(queries)
 
     def _execution(self, query_id: int = 0) -> str:
         query = self.table.server.value(f"SELECT {self.table.query_by_id(query_id)}::text")

@@ -26,7 +26,7 @@ new_node(int length, int count)
 
 	node.members = NEW(RpfMember, count);
 	for (int i = 0; i < count; i++)
-		node.members[i] = (RpfMember){rpf_plain_code(NEW(float, length), length), i};
+		node.members[i] = (RpfMember){rpf_plain_code(NEW(float, length), length), i, NULL};
 	return node;
 }
 

@@ -148,3 +148,30 @@ TEST(a_crowd_is_not_the_best_leaf_unless_there_are_only_crowds)
 	CHECK(rpf_least_key_after((RpfStanding){1, 0, 2, 5}, true) == 5);
 	CHECK(rpf_least_key_after((RpfStanding){1, 0, 100, 5}, true) == 1);
 }
+
+TEST(a_key_that_has_grown_is_searched_as_an_index_that_has)
+{
+	RpfThresholdBasis basis = calibrated_at(0);
+	double uncalibrated = usual_priority((RpfThresholdBasis){.rows_added = ROWS});
+	double fresh = usual_priority(basis);
+
+	CHECK(usual_priority(rpf_basis_for_keys(&basis, 1000, 1000)) == uncalibrated);
+	basis.rows_added = ROWS;
+	basis.strays = 5;
+	CHECK(usual_priority(rpf_basis_for_keys(&basis, 1000, 0)) == fresh);
+	basis.strays = ROWS;
+	CHECK(usual_priority(rpf_basis_for_keys(&basis, 1000, 0)) == uncalibrated);
+}
+
+TEST(a_test_raises_the_threshold_as_it_keeps_fewer_rows_or_farther_ones)
+{
+	RpfThresholdBasis basis = calibrated_at(0);
+	double few = rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){0.1, 0.1});
+
+	CHECK(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){1, 1}) == usual_priority(basis));
+	CHECK_BETWEEN(few, 1.01 * usual_priority(basis), 1.1 * usual_priority(basis));
+	CHECK(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){0.1, 0.5}) == few);
+	CHECK_BETWEEN(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){0.1, 0.01}), 1.1 * few,
+				  1.3 * few);
+	CHECK(isinf(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){20.0 / ROWS, 20.0 / ROWS})));
+}

@@ -11,7 +11,7 @@ from ..curves import Point
 from ..documents import EMPTY_TENANT, FIRST_OTHER_TENANT, SOURCE_TENANT, Documents
 from ..lab import Lab
 from ..prepared import Prepared
-from ..search import for_each_query, measure_point, summarise, time_in_turns
+from ..search import TURNS, for_each_query, measure_point, summarise, time_in_turns
 from ..table import FORCE_INDEX, Table
 from ..truth import Truth
 
@@ -146,6 +146,10 @@ class Service:
                 | {"buffers": search.buffers(), "plan": chosen[name]}
                 for (name, search), result in zip(searches.items(), timed, strict=True)
             }
+            if "own" in searches:
+                turns = [[s.round_trip_ms() for s in searches.values()] for _ in range(TURNS)]
+                for name, times in zip(searches, zip(*turns, strict=True), strict=True):
+                    points[name]["round_trip_ms"] = float(np.median(times))
         rows = int(np.count_nonzero(self.docs.columns["tenant"] == case.tenant))
         return {"tenant": case.name, "rows": rows, **points}
 

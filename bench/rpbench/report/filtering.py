@@ -72,14 +72,15 @@ def _tenant_row(name: str, case: Tree, sort_ms: float | None = None) -> list[str
         number(shared["ms"]),
         number(own["ms"]) + ("" if own["plan"] == "forest" else " (sorted)"),
         ratio(shared["ms"], own["ms"]) if case["rows"] else "",
+        ratio(shared["round_trip_ms"], own["round_trip_ms"]) if case["rows"] else "",
         f"{shared['buffers']:,.0f} / {own['buffers']:,.0f}",
         number(sort_ms),
     ]
 
 
 def _tenant_table(rows: Iterator[list[str]]) -> str:
-    header = ["Tenant", "Rows", "Recall", "ms", "Own table, ms", "Ratio", "Pages: shared / own"]
-    return table([*header, "Btree and sort, ms"], rows)
+    header = ["Tenant", "Rows", "Recall", "ms", "Own table, ms", "Ratio", "At a client"]
+    return table([*header, "Pages: shared / own",  "Btree and sort, ms"], rows)
 
 
 def _tenants(parts: Tree) -> str:
