@@ -22,6 +22,20 @@ use_shape(const RpfMeta *meta)
 				(meta->dimensions > 0 && meta->leaf_size >= 2));
 }
 
+/* Columns are copied to buffers of a fixed size, and tested a whole group of rows at a time. */
+static void
+use_columns(const RpfMeta *meta)
+{
+	REQUIRE(meta->column_bytes >= (meta->has_key ? RPF_KEY_BYTES : 0));
+	REQUIRE(meta->column_bytes <= (meta->version > 1 ? RPF_MAX_COLUMN_BYTES : 0));
+	REQUIRE(rpf_has_roster(meta) || rpf_link_is_null(meta->roots[RPF_LISTS + RPF_ROSTER]));
+	for (int tree = -RPF_LISTS; tree <= 0; tree++)
+	{
+		REQUIRE(rpf_segment_capacity(meta, tree) >= RPF_LANES);
+		REQUIRE(meta->column_bytes == 0 || rpf_segment_capacity(meta, tree) % RPF_LANES == 0);
+	}
+}
+
 /* A threshold that is not a number would never let a search decide. */
 static void
 use_calibration(const RpfMeta *meta)
@@ -64,11 +78,14 @@ LLVMFuzzerTestOneInput(const uint8 *bytes, size_t size)
 	REQUIRE(rpf_decode_meta(page, &meta) == NULL);
 	REQUIRE(meta.metric == sound.metric && meta.dimensions == sound.dimensions &&
 			meta.routing == sound.routing);
+	REQUIRE(meta.has_key == sound.has_key && meta.column_bytes == sound.column_bytes &&
+			memcmp(meta.roots, sound.roots, sizeof(meta.roots)) == 0);
 
 	damage(&input, page, landmarks, lengthof(landmarks));
 	if (rpf_decode_meta(page, &meta) == NULL)
 	{
 		use_shape(&meta);
+		use_columns(&meta);
 		use_calibration(&meta);
 		use_examples(&meta.examples);
 	}

@@ -24,13 +24,43 @@ sound_node_of_centres(const RpfMeta *meta, RpfV2Node *node, int bits, int choice
 static size_t
 sound_tiled_segment(const RpfMeta *meta, RpfV1Segment *segment, int choice)
 {
-	int tiles = 1 + choice % 3;
+	int tiles = Min(1 + choice % 3, rpf_segment_capacity(meta, 0) / RPF_LANES);
 
 	*segment = (RpfV1Segment){.header = {.kind = RPF_V2_SEGMENT, .bits = meta->short_bits},
 							  .count = tiles * RPF_LANES - choice % RPF_LANES,
 							  .capacity = tiles * RPF_LANES};
 	return sizeof(*segment) +
-		   tiles * rpf_v2_bytes_per_tile(rpf_sketch_length(meta->dimensions), meta->short_bits);
+		   tiles * rpf_v2_bytes_per_tile(rpf_sketch_length(meta->dimensions), meta->short_bits) +
+		   (size_t) meta->column_bytes * segment->capacity;
+}
+
+static size_t
+sound_plain_segment(const RpfMeta *meta, RpfV1Segment *segment, int choice)
+{
+	int bits = rpf_tree_short_bits(meta, segment->header.tree);
+	int count = Min(RPF_V1_MIN_CODED_CAPACITY + choice % 20,
+					rpf_segment_capacity(meta, segment->header.tree));
+
+	segment->header.bits = bits;
+	segment->count = count;
+	segment->capacity = meta->column_bytes > 0 ? RPF_ROUND_TO_LANES(count) : count;
+	return sizeof(*segment) +
+		   segment->capacity *
+			   (rpf_v1_entry_size(rpf_sketch_length(meta->dimensions), bits) + meta->column_bytes);
+}
+
+/* Every other child has one key, as a large key's has. */
+static size_t
+sound_key_node(RpfV2KeyNode *node, int choice)
+{
+	node->header.kind = RPF_V2_KEY_NODE;
+	node->count = 2 + choice % (RPF_MAX_CHILDREN - 1);
+	node->high = PG_UINT64_MAX;
+	for (int i = 1; i < node->count; i++)
+		node->lows[i] = i % 2 == 0 ? node->lows[i - 1] + 1 : PG_UINT64_MAX / node->count * i;
+	for (int i = 0; i < node->count; i++)
+		((RpfLink *) rpf_v2_view_key_node(node).children)[i] = some_link;
+	return rpf_v2_key_node_size(node->count);
 }
 
 /* Write a record's fixed part over zeros, and return the size of the whole. */
@@ -45,27 +75,33 @@ sound_record(Input *input, const RpfMeta *meta, RpfV1Header *header)
 	RpfV1Segment *segment = (RpfV1Segment *) header;
 
 	header->kind = RPF_V1_ROW + take_byte(input) % RPF_V1_SEGMENT;
+	header->tree = (int16) - (take_byte(input) % (RPF_LISTS + 1));
+	if (!rpf_has_tree(meta, header->tree))
+		header->tree = 0;
 	switch (header->kind)
 	{
 		case RPF_V1_ROW:
-			header->bits = bits;
+			header->bits = rpf_kind_in(header->tree) == RPF_ROW_POINT ? bits : 0;
+			code = header->bits > 0 ? code : 0;
 			((RpfV1Row *) header)->tid.ip_posid = FirstOffsetNumber;
-			return sizeof(RpfV1Row) + (code > RPF_V1_MAX_INLINE_CODE ? sizeof(RpfLink) : code);
+			return sizeof(RpfV1Row) + (rpf_v1_is_chunked(meta, code) ? sizeof(RpfLink) : code) +
+				   meta->column_bytes;
 		case RPF_V1_NODE:
+			if (meta->has_key && (rpf_is_list(header->tree) || take_byte(input) % 2 == 0))
+				return sound_key_node((RpfV2KeyNode *) header, choice);
+			header->tree = 0;
 			if (rpf_has_centres(meta))
 				return sound_node_of_centres(meta, (RpfV2Node *) header, bits, choice);
 			header->bits = bits == 8 ? 8 : 0;
 			return sizeof(RpfV1Node) + (bits == 8 ? (size_t) sketch : sizeof(uint64));
 		case RPF_V1_LEAF:
-			header->bits = meta->short_bits > 0 ? bits : 0;
+			header->bits = rpf_tree_short_bits(meta, header->tree) > 0 ? bits : 0;
 			((RpfV1Leaf *) header)->newest_segment = some_link;
 			return sizeof(RpfV1Leaf) + rpf_code_size(sketch, header->bits);
 		case RPF_V1_SEGMENT:
-			if (rpf_has_centres(meta))
-				return sound_tiled_segment(meta, segment, choice);
-			header->bits = meta->short_bits;
-			segment->count = segment->capacity = RPF_V1_MIN_CODED_CAPACITY + choice % 20;
-			return sizeof(*segment) + segment->capacity * rpf_v1_entry_size(sketch, header->bits);
+			return rpf_tree_has_centres(meta, header->tree)
+					   ? sound_tiled_segment(meta, segment, choice)
+					   : sound_plain_segment(meta, segment, choice);
 		default:
 			return sizeof(RpfV1Chunk) + 1 + choice;
 	}
@@ -96,8 +132,10 @@ use_code(RpfCode code)
 }
 
 static void
-use_row(const RpfRow *row)
+use_row(const RpfMeta *meta, const RpfRow *row)
 {
+	memcpy(scratch, row->columns, meta->column_bytes);
+	REQUIRE(row->key == rpf_key_in(meta, (const uint8 *) scratch));
 	REQUIRE(row->tid.ip_posid != InvalidOffsetNumber && row->kind < RPF_ROW_KINDS);
 	REQUIRE(isfinite(row->point.error) && isfinite(row->point.norm));
 	if (row->kind == RPF_ROW_POINT && !row->is_chunked)
@@ -128,6 +166,30 @@ use_centres(const RpfCentresView *centres, int count)
 	memcpy(scratch, centres->leaves, count);
 }
 
+/* An insert and a search must come to the same child, at either end of its range. */
+static void
+use_keys(const RpfNodeView *node)
+{
+	uint8 children[RPF_MAX_CHILDREN];
+	int linked = 0;
+
+	REQUIRE(node->child_count >= 2);
+	memcpy(scratch, node->keys.tallies, sizeof(RpfKeyTally) * node->child_count);
+	for (int child = 0; child < node->child_count; child++)
+	{
+		RpfKeyRange keys = rpf_keys_of_child(node, child);
+		int has_link = !rpf_link_is_null(node->children[child]);
+
+		REQUIRE(keys.low <= keys.high);
+		REQUIRE(rpf_child_for_key(node, keys.low) == child);
+		REQUIRE(rpf_child_for_key(node, keys.high) == child);
+		REQUIRE(rpf_children_for_keys(node, (RpfKeySet){&keys, 1}, children) == has_link);
+		REQUIRE(!has_link || children[0] == child);
+		linked += has_link;
+	}
+	REQUIRE(rpf_children_for_keys(node, (RpfKeySet){&RPF_ALL_KEYS, 1}, children) == linked);
+}
+
 static void
 use_node(const RpfMeta *meta, const RpfNodeView *node)
 {
@@ -135,8 +197,14 @@ use_node(const RpfMeta *meta, const RpfNodeView *node)
 	RpfCode code = rpf_plain_code(point, frame.sketch);
 
 	REQUIRE(node->child_count > 0 && node->child_count <= RPF_MAX_CHILDREN);
-	REQUIRE(node->has_centres == rpf_has_centres(meta));
 	memcpy(scratch, node->children, sizeof(RpfLink) * node->child_count);
+	if (node->has_keys)
+	{
+		REQUIRE(meta->has_key);
+		use_keys(node);
+		return;
+	}
+	REQUIRE(node->has_centres == rpf_has_centres(meta));
 	if (node->has_centres)
 	{
 		use_centres(&node->centres, node->child_count);
@@ -145,6 +213,25 @@ use_node(const RpfMeta *meta, const RpfNodeView *node)
 	REQUIRE(isfinite(node->split.cut));
 	if (node->split.elements != NULL)
 		REQUIRE(isfinite(rpf_split_margin(&frame, &node->split, &code, scratch)));
+}
+
+/* Test the last bytes, whose planes end the record, for those that the last row has. */
+static void
+use_planes(RpfPlanes planes, int count)
+{
+	int width = Min(planes.width, RPF_KEY_BYTES);
+	uint8 columns[RPF_MAX_COLUMN_BYTES];
+	uint8 range[2 * RPF_KEY_BYTES];
+	uint8 marks[RPF_ROUND_TO_LANES(MAX_CAPACITY)];
+	RpfColumnTest test = {RPF_TEST_RANGES, planes.width - width, width, 1, range};
+
+	rpf_planes_get(planes, count - 1, columns);
+	memcpy(range, columns + test.offset, width);
+	memcpy(range + width, range, width);
+	rpf_mark_all(count, marks);
+	REQUIRE(rpf_apply_test(&test, planes, count, marks) <= count);
+	test.kind = RPF_TEST_BITS;
+	REQUIRE(rpf_apply_test(&test, planes, count, marks) > 0 && marks[count - 1] != 0);
 }
 
 static void
@@ -160,6 +247,8 @@ use_segment(const RpfSegmentView *segment)
 	if (segment->tiles.bits > 0)
 		use_tiles(&segment->tiles);
 	memcpy(scratch, segment->rows, sizeof(RpfPackedId) * segment->count);
+	if (segment->columns.width > 0 && segment->count > 0)
+		use_planes(segment->columns, segment->count);
 }
 
 /* Decodes a copy of exactly the record's size, so that ASan sees any read beyond it. */
@@ -172,8 +261,9 @@ use_record(const RpfMeta *meta, RpfRecord record)
 	record.stored.bytes = memcpy(copy, record.stored.bytes, record.stored.size);
 	REQUIRE(rpf_decode_record(meta, &record) == NULL);
 	REQUIRE(record.tree >= -RPF_LISTS && record.tree < meta->trees);
+	REQUIRE(record.tree != RPF_ROSTER || rpf_has_roster(meta));
 	if (record.kind == RPF_ROW)
-		use_row(&record.row);
+		use_row(meta, &record.row);
 	else if (record.kind == RPF_NODE)
 		use_node(meta, &record.node);
 	else if (record.kind == RPF_SEGMENT)

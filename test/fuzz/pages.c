@@ -38,6 +38,7 @@ sound_meta(Input *input)
 {
 	static const int dimensions[] = {1, 16, 17, 100, 784, 1537, 2040, RPF_MAX_DIMENSIONS};
 	static const int short_bits[] = {0, 1, 2, 4};
+	static const int column_bytes[] = {0, 2, RPF_KEY_BYTES, 13, 41, RPF_MAX_COLUMN_BYTES};
 	RpfMeta meta = {.version = RPF_FORMAT_VERSION,
 					.direction = RPF_DIRECTION_REFINED,
 					.cut = RPF_CUT_BALANCED,
@@ -51,9 +52,12 @@ sound_meta(Input *input)
 	meta.metric = RPF_METRIC_L2 + take_byte(input) % 3;
 	meta.dimensions = dimensions[take_byte(input) % lengthof(dimensions)];
 	meta.short_bits = short_bits[take_byte(input) % lengthof(short_bits)];
+	meta.column_bytes = column_bytes[take_byte(input) % lengthof(column_bytes)];
+	meta.has_key = take_byte(input) % 4 != 0 && meta.column_bytes >= RPF_KEY_BYTES;
+	if (rpf_has_roster(&meta))
+		meta.roots[RPF_LISTS + RPF_ROSTER] = (RpfLink){.block = 2, .slot = 1};
 	/* No index has codes so long that a page cannot hold a segment of them. */
-	if (rpf_v1_page_capacity(rpf_sketch_length(meta.dimensions), meta.short_bits) <
-		RPF_V1_MIN_CODED_CAPACITY)
+	if (rpf_segment_capacity(&meta, 0) < RPF_V1_MIN_CODED_CAPACITY)
 		meta.short_bits = 1;
 	if (take_byte(input) % 2 == 1)
 	{
