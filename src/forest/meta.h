@@ -18,11 +18,21 @@ extern void rpf_read_meta(RpfIndex *index);
 extern const char *rpf_try_read_meta(RpfIndex *index, BlockNumber *block);
 
 /* Tests and rows are laid out by the catalog's description, so the metapage's must be the same. */
+static inline const char *
+rpf_columns_problem(const RpfMeta *meta, int column_bytes, bool has_key)
+{
+	return meta->column_bytes != column_bytes || meta->has_key != has_key
+			   ? "metapage does not match the index's columns"
+			   : NULL;
+}
+
 static inline void
 rpf_expect_columns(const RpfIndex *index, int column_bytes, bool has_key)
 {
-	if (index->meta.column_bytes != column_bytes || index->meta.has_key != has_key)
-		rpf_corrupted(index, RPF_META_BLOCK, "metapage does not match the index's columns");
+	const char *problem = rpf_columns_problem(&index->meta, column_bytes, has_key);
+
+	if (problem != NULL)
+		rpf_corrupted(index, RPF_META_BLOCK, problem);
 }
 
 static inline RpfLink

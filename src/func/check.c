@@ -11,6 +11,7 @@
 #include "forest/verify.h"
 #include "func/check_heap.h"
 #include "func/check_tree.h"
+#include "table/columns.h"
 
 /* Returns a problem only if it would keep the row from being read. */
 static const char *
@@ -83,9 +84,17 @@ static void
 check_index(RpfInspection *inspection)
 {
 	RpfCheck check = {.inspection = inspection, .index = inspection->index};
+	Relation relation = check.index->relation;
 	BlockNumber block;
 	const char *problem = rpf_try_read_meta(check.index, &block);
 
+	if (problem == NULL)
+	{
+		block = RPF_META_BLOCK;
+		problem =
+			rpf_columns_problem(&check.index->meta, rpf_column_bytes(rpf_column_layout(relation)),
+								rpf_vector_column(relation) > 0);
+	}
 	if (problem != NULL)
 		rpf_report_problem(&check, block, "%s", problem);
 	if (problem != NULL || !check_pages(&check))

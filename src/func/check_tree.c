@@ -203,7 +203,13 @@ check_none_is_missing(RpfCheck *check, int tree)
 	{
 		const RpfStoredRow *row = &check->rows.items[i];
 
-		if (row->kind == rpf_kind_in(tree) && !row->is_found)
+		if (row->kind != rpf_kind_in(tree) || row->is_found)
+			continue;
+		if (tree == RPF_ROSTER)
+			rpf_report_problem(check, rpf_id_block(row->id),
+							   "row (%u,%u) is missing from the roster",
+							   RPF_TID_ARGUMENTS(&row->tid));
+		else
 			rpf_report_problem(check, rpf_id_block(row->id), "row (%u,%u) is missing from tree %d",
 							   RPF_TID_ARGUMENTS(&row->tid), tree);
 	}

@@ -180,11 +180,53 @@ my @subtle_with_centres = (
 	[ "lies outside its leaf's radius", sub { set(leaf(), radius => 0); segment()->{block} } ],
 	[ 'is missing from tree 0', sub { set(top(), child('link'), 0, 0, 0); undef } ]);
 
+sub directory { return topmost('key_node'); }
+sub key_child { return $file->child_fields(directory(), $_[0])->{ $_[1] }; }
+sub roster_segment { return (in_tree('segment', -4))[0]; }
+sub flip { return set(@_, $file->get(@_) ^ 1); }
+
+# The key takes the first eight bytes of a row's columns, and the lot the other five.
+sub flip_lot { return flip($_[0], $file->column_field($_[0], 12, 0)); }
+
+# Of an index with a key and a kept column, as the first two lists.
+my @noticed_with_columns = (
+	[ 'metapage has invalid columns', sub { set($file->meta, has_key => 2) } ],
+	[ 'metapage has invalid columns', sub { set($file->meta, column_bytes => 257) } ],
+	[ 'metapage has invalid columns', sub { set($file->meta, column_bytes => 8) } ],
+	[ 'node has the wrong size', sub { set(directory(), count => 2) } ],
+	[ 'node has an invalid count', sub { set(directory(), count => 1); $file->resize(directory(), 52) } ],
+	[ 'node has its keys out of order', sub { set(directory(), key_child(1, 'low'), 0) } ],
+	[ 'node has its keys out of order', sub { set(directory(), high => 1) } ],
+	[ 'link leads to no record', sub { $file->remove(directory()) } ],
+	[
+		'record lies at the wrong depth',
+		sub { set(directory(), key_child(0, 'link'), $file->link_to(directory())) }
+	],
+	[
+		'link leads to a record of another kind or tree',
+		sub { set(directory(), key_child(0, 'link'), $file->link_to(root())); root()->{block} }
+	]);
+
+my @subtle_with_columns = (
+	[ "metapage does not match the index's columns", sub { set($file->meta, has_key => 0) } ],
+	[ "metapage does not match the index's columns", sub { set($file->meta, column_bytes => 12) } ],
+	[ 'has the wrong columns in its leaf', sub { flip_lot(segment()) } ],
+	[ 'has the wrong columns in its leaf', sub { flip_lot(roster_segment()) } ],
+	[ 'has the wrong columns in its leaf', sub { flip_lot(null_segment()) } ],
+	[ 'differs from its columns in the table', sub { flip_lot(row()) } ],
+	[ 'lies under another key', sub { set(directory(), key_child(1, 'low'), 2); undef } ],
+	[ 'node has other keys than its parent gives it', sub { set(directory(), key_child(0, 'low'), 1) } ],
+	[ 'node has other keys than its parent gives it', sub { flip(directory(), 'high') } ],
+	[ 'is missing from tree 0', sub { set(directory(), key_child(0, 'link'), 0, 0, 0); undef } ],
+	[ 'is missing from the roster', sub { set(roster_segment(), count => 1); undef } ],
+	[ 'is missing from the roster', sub { set($file->meta, roster => 0, 0, 0); undef } ]);
+
 # A few bytes of one record, of a page's header and slots, or of the metapage.
 sub damage_at_random
 {
 	my @kinds = $file->records('node') ? qw(node segment) : qw(centre_node tiled_segment);
-	my $kind = (qw(row leaf page meta), @kinds)[ rand 6 ];
+	push @kinds, qw(row leaf page meta), $file->records('key_node') ? ('key_node') x 4 : ();
+	my $kind = $kinds[ rand @kinds ];
 	my @parts =
 		$kind eq 'meta' ? { %{ $file->meta }, size => 760 }
 	  : $kind eq 'page' ? map { +{ %{ $file->page($_) }, size => 60 } } 1 .. $file->blocks - 1
@@ -208,11 +250,15 @@ my @cases = (
 	(map { { problem => $_->[0], damage => $_->[1], is_noticed => 1, has_centres => 1 } }
 		@noticed_with_centres),
 	(map { { problem => $_->[0], damage => $_->[1], has_centres => 1 } } @subtle_with_centres),
-	(map { { damage => \&damage_at_random, has_centres => $_ % 2 } } 1 .. 2 * $RANDOM_FILES));
+	(map { { problem => $_->[0], damage => $_->[1], is_noticed => 1, has_columns => 1 } }
+		@noticed_with_columns),
+	(map { { problem => $_->[0], damage => $_->[1], has_columns => 1 } } @subtle_with_columns),
+	(map { { damage => \&damage_at_random, has_centres => $_ % 2, has_columns => $_ % 5 < 2 } }
+		1 .. 2 * $RANDOM_FILES));
 my $other_rule = { damage => sub { set($file->meta, threshold_rule => 200) }, has_centres => 1 };
 my $future = { damage => sub { set($file->meta, version => 999) } };
 my $ancient = { damage => sub { set($file->meta, version => 0) } };
-my $intact = { damage => sub { } };
+my @intact = ({}, { has_columns => 1 });
 
 # Row 0 is outside the index, and the NULLs make a chain of segments.
 my $node = RPForest::Node->launch('main');
@@ -221,14 +267,16 @@ $session->query(
 	'CREATE TABLE narrow AS SELECT id, embedding(id, 16) AS v FROM generate_series(0, 600) id;
 	 CREATE TABLE wide AS SELECT id, embedding(id, 9000) AS v FROM generate_series(0, 3) id');
 my $tables = 0;
-for my $case (@cases, $future, $ancient, $other_rule, $intact)
+for my $case (@cases, $future, $ancient, $other_rule, @intact)
 {
 	my $table = $case->{table} = 'damaged' . $tables++;
 	my $routing = $case->{has_centres} ? 'centres' : 'cuts';
+	my ($columns, $add_columns) =
+	  $case->{has_columns} ? ('tenant, v, lot', "CALL add_tenants('$table');") : ('v', '');
 	$case->{dimensions} = $case->{is_wide} ? 9000 : 16;
 	$case->{path} = $node->data_dir . '/' . $session->query(
-		"CREATE TABLE $table AS TABLE @{[ $case->{is_wide} ? 'wide' : 'narrow' ]};
-		 CREATE INDEX ${table}_v ON $table USING rpforest (v)
+		"CREATE TABLE $table AS TABLE @{[ $case->{is_wide} ? 'wide' : 'narrow' ]}; $add_columns
+		 CREATE INDEX ${table}_v ON $table USING rpforest ($columns)
 		   WITH (routing = $routing, trees = 1, leaf_size = 40) WHERE id <> 0;
 		 INSERT INTO $table SELECT generate_series(1001, 1012);
 		 SELECT pg_relation_filepath('${table}_v')");
@@ -245,9 +293,10 @@ $node->start;
 
 sub scan_sql
 {
-	my ($case, $recall) = @_;
+	my ($case, $recall, $condition) = @_;
+	$condition //= 'true';
 	return "SET rpforest.recall = $recall;
-		SELECT count(id) FROM (SELECT id FROM $case->{table} WHERE id <> 0
+		SELECT count(id) FROM (SELECT id FROM $case->{table} WHERE id <> 0 AND $condition
 			ORDER BY v <-> embedding(-1, $case->{dimensions}) OFFSET 0) s";
 }
 
@@ -264,6 +313,7 @@ sub uses_sql
 	return (
 		scan_sql($case, 1),
 		scan_sql($case, 0.9),
+		(map { scan_sql($case, 0.9, $_) } $case->{has_columns} ? ('tenant IN (0, 1, -9)', 'lot = 7') : ()),
 		"SELECT count(*) FROM rpforest_info('${table}_v')",
 		"SELECT count(*) FROM rpforest_leaves('${table}_v')",
 		"SELECT count(*) FROM rpforest_graph('${table}_v', 2)",
@@ -292,10 +342,13 @@ sub unexpected_errors
 }
 
 $session = $node->damage_session;
-is($session->query(check_sql($intact)), '', 'an intact index has no problem');
-like($session->query(scan_sql($intact, 1) =~ s/SELECT/EXPLAIN SELECT/r),
-	qr/Index Scan using damaged/, 'the scans use the index');
-is(join('', map { $session->error_of($_) } uses_sql($intact)), '', 'and all uses of it succeed');
+for my $intact (@intact)
+{
+	is($session->query(check_sql($intact)), '', 'an intact index has no problem');
+	like($session->query(s/SELECT/EXPLAIN SELECT/r), qr/Index Scan using damaged/, 'a scan uses the index')
+	  for grep { /ORDER BY/ } uses_sql($intact);
+	is(join('', map { $session->error_of($_) } uses_sql($intact)), '', 'and all uses of it succeed');
+}
 
 for my $case (grep { $_->{problem} } @cases)
 {

@@ -12,9 +12,11 @@ plan skip_all => 'the offsets are little-endian' if pack('S', 1) ne pack('v', 1)
 
 my $PAGE = $RPForest::IndexFile::PAGE;
 my $LEAST_CALIBRATED_ROWS = 500;
+my $ROSTER = -4;
 srand($ENV{RPFOREST_STRESS_SEED} // 1);
 
-# With one tree, a whole approximate scan needs every record.  An exact one can do with the store.
+# With one tree, a whole approximate scan needs every record but the roster's.  An exact one can do
+# with the store.  A layout may name the parts to damage, and conditions with their numbers of rows.
 my %LAYOUTS = (
 	coded => { dimensions => 24, rows => 600, operator => '<->', index => '(v) WITH (leaf_size = 40,' },
 	bare => {
@@ -25,6 +27,14 @@ my %LAYOUTS = (
 	},
 	chunked =>
 	  { dimensions => 4200, rows => 6, operator => '<#>', index => '(v float4_ip_ops) WITH (leaf_size = 2,' },
+	keyed => {
+		dimensions => 70,
+		rows => 1100,
+		operator => '<->',
+		index => '(tenant_of(id), v, (id % 251)) WITH (leaf_size = 40,',
+		parts => qr/meta|^key_node|^tiled_segment|^row|roster/,
+		conditions => { 'tenant_of(id) = 0' => 370, 'id % 251 = 7' => 5 }
+	},
 	centres => { dimensions => 70, rows => 600, operator => '<->', index => '(v) WITH (leaf_size = 40,' });
 
 # The bytes of each kind before its code, direction or entries; for the metapage, before its frame.
@@ -37,21 +47,24 @@ my %FIXED_BYTES = (
 	leaf => 40,
 	segment => 32,
 	centre_node => 32,
-	tiled_segment => 32);
+	tiled_segment => 32,
+	key_node => 24);
 
 my %FILLS = (
 	zeroed => sub { "\0" x $_[0] },
 	'set to ones' => sub { "\xFF" x $_[0] },
 	garbled => sub { pack 'C*', map { rand 256 } 1 .. $_[0] });
 
-# The first and the last record of each kind in the tree and in the lists, and the metapage.
+# The first and the last record of each kind in the tree, the roster and the other lists, and
+# the metapage.
 sub parts_of
 {
 	my ($file) = @_;
 	my %parts = (meta => { %{ $file->meta }, size => $file->get($file->page(0), 'lower') - 24 });
 	for my $record ($file->records)
 	{
-		my $name = ($file->get($record, 'tree') < 0 ? 'listed ' : '') . $record->{kind};
+		my $tree = $file->get($record, 'tree');
+		my $name = ($tree == $ROSTER ? "the roster's " : $tree < 0 ? 'listed ' : '') . $record->{kind};
 		$parts{$name} //= $record;
 		$parts{"last $name"} = $record if $name =~ /node/ || $name eq 'frame_chunk';
 	}
@@ -85,8 +98,8 @@ sub add_case
 	my $path = $session->query(
 		"CREATE TABLE $table AS TABLE $layout;
 		 CREATE INDEX ${table}_v ON $table USING rpforest $LAYOUTS{$layout}{index} trees = 1);
-		 INSERT INTO $table SELECT generate_series(1001, 1012);
-		 DELETE FROM $table WHERE id = 1012;
+		 INSERT INTO $table SELECT generate_series(2001, 2012);
+		 DELETE FROM $table WHERE id = 2012;
 		 SELECT pg_relation_filepath('${table}_v')");
 	push @cases, { %{ $LAYOUTS{$layout} }, %case, table => $table, path => $node->data_dir . "/$path" };
 	return $cases[-1];
@@ -101,7 +114,7 @@ for my $layout (sort keys %LAYOUTS)
 	$session->query('CHECKPOINT');
 	my $parts = parts_of(RPForest::IndexFile->load($intact->{path}));
 	my %is_taken;
-	for my $name (sort keys %$parts)
+	for my $name (grep { $_ =~ ($LAYOUTS{$layout}{parts} // '.') } sort keys %$parts)
 	{
 		for my $stretch (grep { !$is_taken{"@$_[1, 2]"}++ } stretches_of($parts->{$name}))
 		{
@@ -111,6 +124,7 @@ for my $layout (sort keys %LAYOUTS)
 				name => "$layout: $name, $what $_",
 				start => $start,
 				bytes => $FILLS{$_}->($length),
+				is_roster => scalar($name =~ /roster/),
 				is_noticed => $is_noticed) for $is_noticed ? qw(zeroed garbled) : sort keys %FILLS;
 		}
 	}
@@ -129,8 +143,8 @@ for my $block (0 .. 2)
 		start => $block * $PAGE + 24,
 		bytes => $FILLS{garbled}->($PAGE - 24),
 		is_harmless => 1);
-	$session->query("VACUUM $case->{table}; DELETE FROM $case->{table} WHERE id = 1011;
-		INSERT INTO $case->{table} VALUES (1011)");
+	$session->query("VACUUM $case->{table}; DELETE FROM $case->{table} WHERE id = 2011;
+		INSERT INTO $case->{table} VALUES (2011)");
 	$case->{path} .= '_fsm';
 }
 
@@ -177,16 +191,23 @@ start_with_damage();
 for my $case (@cases)
 {
 	my ($table, $rows) = ($case->{table}, $case->{rows} + 11);
-	my $scan = "SELECT count(id) FROM (SELECT id FROM $table
+	my $scan = "SELECT count(id) FROM (SELECT id FROM $table WHERE true
 		ORDER BY v $case->{operator} embedding(-1, $case->{dimensions}) OFFSET 0) s";
 
 	like($session->query("EXPLAIN $scan"), qr/Index Scan using/, "$case->{name}: the plan")
 	  unless $case->{bytes};
 	for my $recall (1, 0.9)
 	{
-		my $needs_all = $recall < 1 && $case->{rows} >= $LEAST_CALIBRATED_ROWS;
+		my $needs_all = $recall < 1 && $case->{rows} >= $LEAST_CALIBRATED_ROWS && !$case->{is_roster};
 		ends_well($case, "SELECT at recall $recall", "SET rpforest.recall = $recall; $scan",
 			$rows, !$case->{is_noticed} ? '\d+' : $needs_all ? 'damage' : $rows);
+	}
+	for my $condition (sort keys %{ $case->{conditions} // {} })
+	{
+		my ($sql, $count) = ($scan =~ s/true/$condition/r, $case->{conditions}{$condition});
+		like($session->query("EXPLAIN $sql"), qr/Index Cond/, "$case->{name}: the plan for $condition")
+		  unless $case->{bytes};
+		ends_well($case, "SELECT where $condition", $sql, $count, $case->{is_noticed} ? $count : '\d+');
 	}
 	ends_well($case, 'rpforest_check',
 		"SELECT count(*) > 0 FROM rpforest_check('${table}_v', heap => true)",

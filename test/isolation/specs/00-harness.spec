@@ -2,7 +2,8 @@
 # include a file, so this one runs first and leaves them in the database; the
 # TAP tests run its setup block.  Its own steps show that they can fail.
 #
-# They work on any table with the columns id and v and one rpforest index.
+# They work on any table with the columns id and v and one rpforest index.  If
+# the index has the integer columns tenant or lot, they put conditions on those.
 
 setup
 {
@@ -18,6 +19,19 @@ CREATE FUNCTION embedding(n bigint, dimensions int DEFAULT 8, shift float8 DEFAU
 RETURNS real[] IMMUTABLE PARALLEL SAFE
 RETURN ARRAY(SELECT (shift + noise(n & 15, -d) + noise(n, d) / 2)::real
              FROM generate_series(1, dimensions) d);
+
+-- Tenant 0 has a third of the rows, and NULL a fifteenth.  Others have a fifth of
+-- each thousand, and the rest five or six rows each.
+CREATE FUNCTION tenant_of(id int) RETURNS int IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN id % 3 = 0 THEN 0 WHEN id % 10 = 1 THEN NULL
+            WHEN id % 10 > 6 THEN 1 + id / 1000 ELSE -1 - id / 14 END;
+
+CREATE PROCEDURE add_tenants(tab regclass)
+LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('ALTER TABLE %s ADD tenant int GENERATED ALWAYS AS (tenant_of(id)) STORED,
+                                   ADD lot int GENERATED ALWAYS AS (id %% 251) STORED', tab);
+END $$;
 
 CREATE FUNCTION forest_of(tab regclass) RETURNS regclass STABLE
 RETURN (SELECT indexrelid
@@ -45,7 +59,8 @@ BEGIN
         embedding(-query, coalesce(dimensions, 8)));
 END $$;
 
-CREATE FUNCTION require_index_scan(tab regclass, statement text) RETURNS text
+CREATE FUNCTION require_index_scan(tab regclass, statement text, has_condition bool DEFAULT false)
+RETURNS text
 LANGUAGE plpgsql AS $$
 DECLARE
     plan jsonb;
@@ -55,7 +70,30 @@ BEGIN
                              jsonb_build_object('name', forest_of(tab)::text)) THEN
         RAISE 'the plan has no ordered scan of an rpforest index on %', tab;
     END IF;
+    IF has_condition AND NOT jsonb_path_exists(plan,
+            '$.** ? (exists(@."Order By") && exists(@."Index Cond"))') THEN
+        RAISE 'the index on % is given no condition', tab;
+    END IF;
     RETURN statement;
+END $$;
+
+-- A single lot is rare enough for a search to turn to the roster.
+CREATE FUNCTION conditions_for(tab regclass, query int) RETURNS SETOF text
+LANGUAGE plpgsql AS $$
+DECLARE
+    columns name[] := ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = forest_of(tab));
+    tenants int[];
+BEGIN
+    RETURN NEXT 'true';
+    IF 'tenant' = ANY (columns) THEN
+        EXECUTE format('SELECT ARRAY(SELECT tenant FROM %s ORDER BY noise(id, $1) LIMIT 8)', tab)
+            INTO tenants USING query;
+        RETURN QUERY VALUES ('tenant = 0'), ('tenant IS NULL'),
+                            (format('tenant = ANY (%L)', tenants || ARRAY[1, -1]));
+    END IF;
+    IF 'lot' = ANY (columns) THEN
+        RETURN QUERY VALUES ('lot = 7'), ('lot > 150');
+    END IF;
 END $$;
 
 CREATE FUNCTION compare_rows(returned bigint[], expected bigint[]) RETURNS SETOF text
@@ -69,17 +107,17 @@ $$;
 
 -- Read the index to its end in each mode, beside the heap in the same snapshot.
 -- OFFSET 0 keeps the ordered aggregate from taking its order from the index.
-CREATE FUNCTION scan_problems(tab regclass, query int DEFAULT 1) RETURNS SETOF text
+CREATE FUNCTION scan_problems_where(tab regclass, query int, condition text) RETURNS SETOF text
 SET enable_seqscan = off SET enable_sort = off SET jit = off
 SET rpforest.recall = 0 SET rpforest.probes = 0
 LANGUAGE plpgsql AS $$
 DECLARE
     statement text := format(
         'SELECT * FROM (SELECT array_agg(id) AS returned, array_agg(d) AS returned_order
-                        FROM (SELECT id, %1$s AS d FROM %2$s ORDER BY d) s) by_index,
+                        FROM (SELECT id, %1$s AS d FROM %2$s WHERE %3$s ORDER BY d) s) by_index,
                        (SELECT array_agg(id) AS expected, array_agg(d ORDER BY d) AS expected_order
-                        FROM (SELECT id, %1$s AS d FROM %2$s OFFSET 0) s) by_heap',
-        distance_sql(tab, query), tab);
+                        FROM (SELECT id, %1$s AS d FROM %2$s WHERE %3$s OFFSET 0) s) by_heap',
+        distance_sql(tab, query), tab, condition);
     mode record;
     scan record;
 BEGIN
@@ -87,13 +125,19 @@ BEGIN
                               m(name, recall, probes) LOOP
         PERFORM set_config('rpforest.recall', mode.recall::text, true),
                 set_config('rpforest.probes', mode.probes::text, true);
-        EXECUTE require_index_scan(tab, statement) INTO scan;
+        EXECUTE require_index_scan(tab, statement, condition <> 'true') INTO scan;
         RETURN QUERY SELECT mode.name || ': ' || compare_rows(scan.returned, scan.expected);
         IF mode.name = 'exact' AND scan.returned_order IS DISTINCT FROM scan.expected_order THEN
             RETURN NEXT 'exact: not the order of a sequential scan';
         END IF;
     END LOOP;
 END $$;
+
+CREATE FUNCTION scan_problems(tab regclass, query int DEFAULT 1) RETURNS SETOF text
+LANGUAGE sql AS $$
+    SELECT concat_ws(', ', nullif(condition, 'true'), problem)
+    FROM conditions_for(tab, query) condition, scan_problems_where(tab, query, condition) problem
+$$;
 
 -- "sound", or what is wrong with the table's index.
 CREATE FUNCTION verdict(tab regclass, query int DEFAULT 1) RETURNS text
@@ -108,17 +152,20 @@ $$;
 -- Open a cursor on the index, and one on the heap to compare it with.  Under
 -- READ COMMITTED nothing may commit during the call.  What has been fetched is
 -- kept in a setting, because a standby has no temporary tables.
-CREATE FUNCTION open_scan(tab regclass, recall float8, query int DEFAULT 1) RETURNS void
+CREATE FUNCTION open_scan(tab regclass, recall float8, query int DEFAULT 1,
+                          condition text DEFAULT 'true') RETURNS void
 SET enable_seqscan = off SET enable_sort = off SET jit = off
 LANGUAGE plpgsql AS $$
 DECLARE
     by_index refcursor := 'by_index';
     by_heap refcursor := 'by_heap';
-    statement text := format('SELECT id, %s AS d FROM %s', distance_sql(tab, query), tab);
+    statement text := format('SELECT id, %s AS d FROM %s WHERE %s',
+                             distance_sql(tab, query), tab, condition);
 BEGIN
     PERFORM set_config('rpforest.recall', recall::text, true),
             set_config('harness.fetched', '', true);
-    OPEN by_index NO SCROLL FOR EXECUTE require_index_scan(tab, statement || ' ORDER BY d');
+    OPEN by_index NO SCROLL FOR EXECUTE
+        require_index_scan(tab, statement || ' ORDER BY d', condition <> 'true');
     OPEN by_heap NO SCROLL FOR EXECUTE
         format('SELECT array_agg(id ORDER BY d), array_agg(d ORDER BY d) FROM (%s OFFSET 0) s',
                statement);

@@ -14,7 +14,7 @@ my $PAGE_HEADER = 24;
 # What damage may cause: the index's own error, and the server's about heap addresses and pages.
 our $DAMAGE_ERROR = qr/\AERROR:  (XX002: .* at block \d+|XX001|.*could not (read|open))/;
 
-my @KINDS = (undef, qw(row row_chunk frame_chunk node leaf segment centre_node tiled_segment));
+my @KINDS = (undef, qw(row row_chunk frame_chunk node leaf segment centre_node tiled_segment key_node));
 
 # Each field is an offset and a format of pack.  A link is block, generation, slot.
 my $LINK = 'L L S';
@@ -46,7 +46,10 @@ my %FIELDS = (
 		routing => [ 665, 'C' ],
 		threshold_rule => [ 666, 'C' ],
 		example_count => [ 668, 'S' ],
-		examples => [ 672, $LINK ]
+		examples => [ 672, $LINK ],
+		has_key => [ 696, 'C' ],
+		column_bytes => [ 698, 'S' ],
+		roster => [ 700, $LINK ]
 	},
 	row => { %HEADER, tid => [ 8, 'S3' ], scale => [ 16, 'f' ], error => [ 20, 'f' ], norm => [ 24, 'f' ] },
 	row_chunk => \%CHUNK,
@@ -74,7 +77,8 @@ my %FIELDS = (
 		count => [ 28, 'C' ],
 		first_constant => [ 32, 'f' ]
 	},
-	tiled_segment => { %SEGMENT, first_constant => [ 32, 'f' ], first_bits => [ 160, 'C' ] });
+	tiled_segment => { %SEGMENT, first_constant => [ 32, 'f' ], first_bits => [ 160, 'C' ] },
+	key_node => { %HEADER, tier => [ 8, 'L' ], count => [ 12, 'S' ], high => [ 16, 'Q' ] });
 
 sub load
 {
@@ -187,14 +191,29 @@ sub follow
 sub entry_field
 {
 	my ($self, $segment, $position) = @_;
-	return [ $segment->{size} - 6 * ($self->get($segment, 'capacity') - $position), 'S3' ];
+	my $after_ids = $self->get($self->meta, 'column_bytes');
+	return [ $segment->{size} - (6 + $after_ids) * $self->get($segment, 'capacity') + 6 * $position, 'S3' ];
 }
 
-# The fields that a node of centres has for one child, in an index of up to 16 dimensions.
+# The field that holds one byte of a row's columns, in its record or at a position of a segment.
+sub column_field
+{
+	my ($self, $record, $byte, $position) = @_;
+	my $from_end = $self->get($self->meta, 'column_bytes') - $byte;
+	return [ $record->{size} - $from_end, 'C' ] if $record->{kind} eq 'row';
+	return [ $record->{size} - $from_end * $self->get($record, 'capacity') + $position, 'C' ];
+}
+
+# The fields that a node has for one child: of a directory, or of centres in up to 16 dimensions.
 sub child_fields
 {
 	my ($self, $node, $child) = @_;
 	my $count = $self->get($node, 'count');
+	return {
+		low => [ 24 + 8 * $child, 'Q' ],
+		link => [ 24 + 8 * $count + 12 * $child, $LINK ],
+		tally => [ 24 + 20 * $count + 8 * $child, 'L L' ]
+	} if $node->{kind} eq 'key_node';
 	my $links = 32 + 256 * int(($count + 15) / 16);
 	return {
 		link => [ $links + 12 * $child, $LINK ],
