@@ -7,12 +7,12 @@
 use strict;
 use warnings;
 
-use List::Util qw(shuffle);
+use List::Util qw(min shuffle);
 use RPForest::Node;
 use Test::More;
 use Time::HiRes qw(time);
 
-my $SECONDS = $ENV{RPFOREST_STRESS_SECONDS} // 15;
+my $SECONDS = $ENV{RPFOREST_STRESS_SECONDS} // 24;
 my $SEED = $ENV{RPFOREST_STRESS_SEED} // 1;
 my $WRITERS = 3;
 
@@ -20,14 +20,21 @@ my $WRITERS = 3;
 my $EXPECTED_ERROR = qr/\AERROR:  (canceling statement|could not serialize access)/;
 srand $SEED;
 
-# The seed also picks the index: its operator, its class and its options.  It is routed by
-# centres at first, and by cuts for the last third of the time.
+# The seed also picks the index: its operator, its class, its options and its columns.
 my @INDEXES = (
 	[ '<->', 'float4_l2_ops', 'trees = 3, leaf_size = 12' ],
 	[ '<->', 'float4_l2_ops', 'trees = 2, leaf_size = 40' ],
 	[ '<=>', 'float4_cosine_ops', 'trees = 2, leaf_size = 4, direction = random, cut = uniform' ],
 	[ '<#>', 'float4_ip_ops', 'trees = 2' ]);
 my ($operator, $class, $options) = @{ $INDEXES[ $SEED % @INDEXES ] };
+my @COLUMNS = ('%s, tenant, lot', ('tenant, %s, lot') x 3, 'tenant, lot, %s');
+
+# It is built anew for each stage, with columns and without, under either routing.  A stage has
+# those two and its share of the time.  The first grows from nothing.
+my @STAGES = map { ([ $_, 'centres', 0.3 ], [ $_, 'cuts', 0.2 ]) } $COLUMNS[ $SEED % @COLUMNS ], '%s';
+push @STAGES, splice @STAGES, 0, 2 if $SEED % 3 == 0;
+my $has_columns;
+my $LOTS = 251;
 
 my $node = RPForest::Node->launch(
 	'main',
@@ -36,13 +43,12 @@ my $node = RPForest::Node->launch(
 	min_wal_size => '4MB',
 	log_min_messages => 'log');
 $node->sql(
-	'CREATE TABLE items (id int PRIMARY KEY, v real[], writer int, version int)
+	'CREATE TABLE items (id int PRIMARY KEY, v real[], writer int, version int, tenant int, lot int)
 	   WITH (fillfactor = 80, vacuum_truncate = off);
 	 CREATE TABLE commits (writer int PRIMARY KEY, version int);'
-	  . "INSERT INTO commits SELECT generate_series(1, $WRITERS), 0;
-		 CREATE INDEX forest ON items USING rpforest (v $class) WITH (routing = centres, $options)");
+	  . "INSERT INTO commits SELECT generate_series(1, $WRITERS), 0");
 
-my %count = map { $_ => 0 } qw(rows commits aborts scans vacuums crashes losses);
+my %count = map { $_ => 0 } qw(rows commits aborts scans vacuums crashes losses), 'rows under conditions';
 my @problems;
 my ($last_id, $last_version, $shift, $wanted_rows) = (0, 0, 0, 1000);
 
@@ -72,27 +78,46 @@ sub vector_sql
 	  : "embedding(id + ${version}::bigint * 1000003, 8, $shift)";
 }
 
-# One statement of a writer, applied to %$rows (id => version) too.
+# The tenants for some rows, as SQL and as a function of the id.  One is always large, a few at
+# a time are growing, and the rest have a handful of rows.  As a string, NULL is empty.
+sub choose_tenants
+{
+	my ($version) = @_;
+	my $growing = 1 + int($version / 40 + rand 3);
+	my $kind = rand;
+	return
+		$kind < 0.05 ? ('NULL::int', sub { '' })
+	  : $kind < 0.35 ? (0, sub { 0 })
+	  : $kind < 0.65 ? ($growing, sub { $growing })
+	  : $kind < 0.8 ? ('-1 - id % 30', sub { -1 - $_[0] % 30 })
+	  : ('-100 - id / 3', sub { -100 - int($_[0] / 3) });
+}
+
+# One statement of a writer, applied to %$rows (id => [version, tenant, lot]) too.
 sub change_sql
 {
 	my ($writer, $rows, $version) = @_;
 	my $size = pick(1, 5, 20, 100);
 	my $kind = rand;
+	my ($tenant_sql, $tenant_of) = choose_tenants($version);
+	my $columns_sql = "$version, $tenant_sql, (id + $version) % $LOTS";
+	my $write = sub { $rows->{$_} = [ $version, $tenant_of->($_), ($_ + $version) % $LOTS ] for @_ };
 
 	$writer->{changed} += $size;
 	if (!%$rows || $kind < (keys %$rows < $wanted_rows ? 0.5 : 0.1))
 	{
 		my $first = $last_id + 1;
 		$last_id += $size;
-		$rows->{$_} = $version for $first .. $last_id;
-		return sprintf 'INSERT INTO items SELECT id, %s, %d, %d FROM generate_series(%d, %d) id',
-		  vector_sql($version), $writer->{number}, $version, $first, $last_id;
+		$write->($first .. $last_id);
+		return sprintf 'INSERT INTO items SELECT id, %s, %d, %s FROM generate_series(%d, %d) id',
+		  vector_sql($version), $writer->{number}, $columns_sql, $first, $last_id;
 	}
 
 	# The oldest rows lie together, so taking those empties whole leaves.
 	my @ids = sort { $a <=> $b } keys %$rows;
 	@ids = shuffle @ids if rand() < 0.5;
-	splice @ids, $size if @ids > $size;
+	my $leaving = rand() < 0.1 ? $rows->{ $ids[0] }[1] : undef;
+	@ids = defined $leaving ? grep { $rows->{$_}[1] eq $leaving } @ids : splice @ids, 0, $size;
 	$writer->{changed} -= $size - @ids;
 	my $where = 'WHERE id IN (' . join(',', @ids) . ')';
 	if ($kind < 0.75)
@@ -100,31 +125,61 @@ sub change_sql
 		delete @$rows{@ids};
 		return "DELETE FROM items $where";
 	}
-	$rows->{$_} = $version for @ids;
+	if ($kind < 0.82)
+	{
+		$write->(@ids);
+		return "UPDATE items SET (version, tenant, lot) = ($columns_sql) $where";
+	}
+	$rows->{$_} = [ $version, @{ $rows->{$_} }[ 1, 2 ] ] for @ids;
 	return "UPDATE items SET version = $version"
-	  . ($kind < 0.9 ? ', v = ' . vector_sql($version) : '') . " $where";
+	  . ($kind < 0.93 ? ', v = ' . vector_sql($version) : '') . " $where";
+}
+
+# Conditions are SQL, and a function of a row's tenant and lot.
+my $EVERY_ROW = [ 'true', sub { 1 } ];
+
+sub choose_condition
+{
+	my ($writer) = @_;
+	return $EVERY_ROW unless $has_columns;
+	my @held = grep { length } map { $_->[1] } @{ $writer->{rows} }{ sort keys %{ $writer->{rows} } };
+	my ($one, @more) = map { pick(@held, $last_version) } 1 .. 6;
+	my %is_listed = map { $_ => 1 } $one, @more;
+	my $lot = int rand $LOTS;
+	return pick(
+		$EVERY_ROW,
+		[ "tenant = $one", sub { $_[0] eq $one } ],
+		[ 'tenant IN (' . join(', ', $one, @more) . ')', sub { $is_listed{ $_[0] } } ],
+		[ 'tenant IS NULL', sub { $_[0] eq '' } ],
+		[ "tenant = $one AND lot < $lot", sub { $_[0] eq $one && $_[1] < $lot } ],
+		[ "lot = $lot", sub { $_[1] == $lot } ],
+		[ "lot BETWEEN $lot AND $lot + 9", sub { $_[1] >= $lot && $_[1] <= $lot + 9 } ]);
 }
 
 sub rows_by_index_sql
 {
-	my ($writer) = @_;
+	my ($writer, $condition) = @_;
 	my $recall = pick(0.9, 0.99, 1);
 	return "SET enable_seqscan = off; SET enable_sort = off; SET rpforest.recall = $recall;
 		SELECT require_index_scan('items', \$\$
-			SELECT id, version FROM items WHERE writer = $writer->{number}
-			ORDER BY v $operator embedding(-$last_version, 8, $shift) \$\$) \\gexec
+			SELECT id, version, tenant, lot FROM items WHERE writer = $writer->{number} AND $condition->[0]
+			ORDER BY v $operator embedding(-$last_version, 8, $shift) \$\$,
+			'$condition->[0]' <> 'true') \\gexec
 		RESET enable_seqscan; RESET enable_sort";
 }
 
 sub compare_with_model
 {
-	my ($writer, $reply) = @_;
-	my %missing = map { ("$_|$writer->{rows}{$_}" => 1) } keys %{ $writer->{rows} };
+	my ($writer, $condition, $reply) = @_;
+	my $rows = $writer->{rows};
+	my %missing = map { (join('|', $_, @{ $rows->{$_} }) => 1) }
+	  grep { $condition->[1]->(@{ $rows->{$_} }[ 1, 2 ]) } keys %$rows;
+	$count{'rows under conditions'} += keys %missing if $condition != $EVERY_ROW;
 	my @extra = grep { !delete $missing{$_} } split /\n/, $reply;
 	$count{scans}++;
 	$count{losses} += keys %missing;
-	push @problems, sprintf 'writer %d: %d rows lost, %d repeated or not committed',
-	  $writer->{number}, scalar keys %missing, scalar @extra
+	push @problems, sprintf 'writer %d, where %s: %d rows lost, %d repeated or not committed',
+	  $writer->{number}, $condition->[0], scalar keys %missing, scalar @extra
 	  if %missing || @extra;
 	return;
 }
@@ -148,8 +203,12 @@ sub settle
 sub write_or_compare
 {
 	my ($writer) = @_;
-	return (rows_by_index_sql($writer), sub { compare_with_model($writer, $_[0]) unless $_[1] })
-	  if rand() < 0.1;
+	if (rand() < ($has_columns ? 0.3 : 0.1))
+	{
+		my $condition = choose_condition($writer);
+		return (rows_by_index_sql($writer, $condition),
+			sub { compare_with_model($writer, $condition, $_[0]) unless $_[1] });
+	}
 
 	my ($version, %rows) = (++$last_version, %{ $writer->{rows} });
 	my $commit = rand() < 0.9;
@@ -182,10 +241,10 @@ sub scan
 	return ("SELECT verdict('items', $last_version)", \&expect_sound) if rand() < 0.3;
 	return (
 		sprintf(
-			"BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT open_scan('items', %s, %d);
+			"BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT open_scan('items', %s, %d, '%s');
 			 SELECT advance_scan(%d), pg_sleep(%f) FROM generate_series(1, 4);
 			 SELECT finish_scan(); COMMIT",
-			pick(0.9, 1), $last_version, pick(1, 50, 500), rand 0.05),
+			pick(0.9, 1), $last_version, choose_condition($_[0]{observed})->[0], pick(1, 50, 500), rand 0.05),
 		\&expect_sound);
 }
 
@@ -203,7 +262,7 @@ sub maintain
 }
 
 my @writers = map { { number => $_, rows => {}, next => \&write_or_compare } } 1 .. $WRITERS;
-my @clients = (@writers, { next => \&scan }, { next => \&maintain });
+my @clients = (@writers, { next => \&scan, observed => $writers[0] }, { next => \&maintain });
 
 sub start_next
 {
@@ -244,38 +303,45 @@ sub connect_and_compare
 	for my $writer (@writers)
 	{
 		settle($writer, undef);
-		compare_with_model($writer, $writer->{session}->query(rows_by_index_sql($writer)));
+		compare_with_model($writer, $EVERY_ROW, $writer->{session}->query(rows_by_index_sql($writer, $EVERY_ROW)));
 	}
 	expect_sound($node->sql("SELECT verdict('items')"));
 	return;
 }
 
-my $end = time + $SECONDS;
-my $has_centres = 1;
-connect_and_compare();
-while ((time < $end || $has_centres) && !@problems)
+sub work_and_crash
 {
-	if ($has_centres && time > $end - $SECONDS / 3)
-	{
-		$node->sql('VACUUM (INDEX_CLEANUP ON) items');
-		is($node->forest_info('items', "details->'stranded_records'"), 0, 'no space stays stranded under centres');
-		$node->sql('ALTER INDEX forest SET (routing = cuts); REINDEX INDEX forest');
-		$has_centres = 0;
-	}
+	my ($end) = @_;
 	$wanted_rows = pick(100, 1000, 2500);
 	$shift = 0 if rand() < 0.2;
-	work_until(time + 0.5 + rand 4);
-	last if @problems;
+	work_until(0.5 + min($end, time + rand 4));
+	return if @problems;
 	if   (rand() < 0.5) { $node->crash_and_recover; }
 	else                { $node->kill_backend_and_recover(pick(@clients)->{session}); }
 	$count{crashes}++;
 	connect_and_compare();
+	return;
+}
+
+for (@STAGES)
+{
+	my ($columns, $routing, $share) = @$_;
+	my $end = time + $share * $SECONDS;
+	my $definition = sprintf "($columns) WITH (routing = $routing, $options)", "v $class";
+
+	$has_columns = $columns ne '%s';
+	$node->sql("DROP INDEX IF EXISTS forest; CREATE INDEX forest ON items USING rpforest $definition");
+	connect_and_compare();
+	do { work_and_crash($end) } while time < $end && !@problems;
+	unshift @problems, "with $definition:" and last if @problems;
+	$node->sql('VACUUM (INDEX_CLEANUP ON) items');
+	is($node->forest_info('items', "details->'stranded_records'"), 0, "no space stays stranded: $definition");
 }
 
 diag "seed $SEED, $SECONDS s: $count{rows} rows changed in $count{commits} commits, "
-  . join ', ', map { "$count{$_} $_" } qw(aborts scans vacuums crashes losses);
+  . join ', ', map { "$count{$_} $_" } qw(aborts scans vacuums crashes losses), 'rows under conditions';
 is(join("\n", @problems), '', 'the index agreed with the model throughout');
-cmp_ok($count{$_}, '>', 0, "there were $_") for qw(commits scans crashes);
-$node->heals('items', 'no space stays stranded') unless @problems;
+cmp_ok($count{$_}, '>', 0, "there were $_") for qw(commits scans crashes), 'rows under conditions';
+$node->heals('items', 'the index takes new rows') unless @problems;
 
 done_testing();
