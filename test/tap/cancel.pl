@@ -53,6 +53,17 @@ $node->heals('items', 'cancelled VACUUMs heal');
 $node->sql($node->insert_sql('items', 10_001, 11_500));
 survives_cancels('REINDEX', 'items', 'REINDEX INDEX forest');
 survives_cancels('rpforest_tune', 'items', "SELECT rpforest_tune('forest')");
+
+$node->sql(
+	q{CREATE TABLE keyed (LIKE items);
+	  CALL add_tenants('keyed');
+	  CREATE INDEX ON keyed USING rpforest (tenant, v, lot) WITH (routing = centres, leaf_size = 8)});
+survives_cancels('inserts of new tenants', 'keyed', $node->insert_sql('keyed', 1, 1500));
+$node->sql('DELETE FROM keyed WHERE id % 8 <> 0');
+survives_cancels("VACUUM with merges of tenants' leaves", 'keyed', 'VACUUM keyed');
+$node->heals('keyed', 'an index with a key heals');
+$node->sql($node->insert_sql('keyed', 10_001, 11_000));
+survives_cancels('REINDEX with a key', 'keyed', 'REINDEX TABLE keyed');
 is($node->sql('SELECT count(*) FROM pg_ls_tmpdir()'), 0, 'no temporary file is left');
 
 # This one would run for many minutes.

@@ -7,7 +7,9 @@ use RPForest::Node;
 use Test::More;
 
 my $node = RPForest::Node->launch('main');
-$node->sql('CREATE TABLE items (id int PRIMARY KEY, v real[], note int) WITH (fillfactor = 80);'
+$node->sql(
+	q{CREATE TABLE items (id int PRIMARY KEY, v real[], note int) WITH (fillfactor = 80);
+	  CALL add_tenants('items');}
 	  . $node->insert_sql('items', 1, 3000));
 
 # Writer 0 has the even ids and writer 1 the odd ones, so they cannot deadlock.
@@ -34,19 +36,19 @@ sub writer
 my @writers = map { writer($_) } 0, 1;
 
 my $create = 'DROP INDEX CONCURRENTLY IF EXISTS forest;
-	CREATE INDEX CONCURRENTLY forest ON items USING rpforest (v) WITH (leaf_size = 8)';
+	CREATE INDEX CONCURRENTLY forest ON items USING rpforest (%s) WITH (leaf_size = 8)';
+my $reindex = 'REINDEX INDEX CONCURRENTLY forest';
 for (
-	[ 'CREATE INDEX', $create ],
-	[ 'REINDEX', 'REINDEX INDEX CONCURRENTLY forest' ],
-	[
-		'parallel REINDEX',
-		'ALTER TABLE items SET (parallel_workers = 2); REINDEX INDEX CONCURRENTLY forest'
-	])
+	[ 'CREATE INDEX', sprintf($create, 'v'), 0 ],
+	[ 'parallel REINDEX', $reindex, 2 ],
+	[ 'with columns, parallel CREATE INDEX', sprintf($create, 'tenant, v, lot'), 2 ],
+	[ 'with columns, REINDEX', $reindex, 0 ])
 {
-	my ($name, $sql) = @$_;
+	my ($name, $sql, $workers) = @$_;
+	$node->sql("ALTER TABLE items SET (parallel_workers = $workers)");
 	my $builder = $node->session;
 	is( $node->run_together(
-			4, [ $builder, sub { "$sql; SELECT verdict('items')" } ], @writers),
+			3, [ $builder, sub { "$sql; SELECT verdict('items')" } ], @writers),
 		'sound',
 		"$name CONCURRENTLY under writes");
 	$node->sql('VACUUM (INDEX_CLEANUP ON) items');

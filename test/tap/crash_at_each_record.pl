@@ -15,7 +15,7 @@ my $RECOVERIES = $LOOKS / 30;
 
 my $node = RPForest::Node->launch('primary', wal_keep_size => '1GB');
 $node->sql(
-	'CREATE TABLE items (id int, v real[]);
+	q{CREATE TABLE items (id int, v real[]);
 	 CREATE TABLE coded (LIKE items);
 	 CREATE INDEX ON coded USING rpforest (v) WITH (trees = 1, leaf_size = 40);
 	 CREATE TABLE settled (LIKE items);
@@ -23,8 +23,11 @@ $node->sql(
 	 CREATE TABLE fenced (LIKE items);
 	 CREATE INDEX ON fenced USING rpforest (v) WITH (trees = 1, leaf_size = 33);
 	 CREATE TABLE wide (LIKE items);
-	 CREATE INDEX ON wide USING rpforest (v) WITH (trees = 1, leaf_size = 2);
-	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 2, leaf_size = 8);'
+	 CREATE INDEX ON wide USING rpforest (v, id) WITH (trees = 1, leaf_size = 2);
+	 CREATE TABLE keyed (LIKE items);
+	 CALL add_tenants('keyed');
+	 CREATE INDEX ON keyed USING rpforest (tenant, v, lot) WITH (trees = 1, leaf_size = 8);
+	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 2, leaf_size = 8);}
 	  . $node->insert_sql('items', 1, 60));
 
 my $wal = RPForest::Wal->new($node);
@@ -70,8 +73,21 @@ my @changes = (
 		 DELETE FROM wide WHERE id > 1; VACUUM wide',
 		'wide'
 	],
+	[
+		'shared leaves that split, and a directory that is flattened',
+		'INSERT INTO keyed SELECT id, embedding(id) FROM generate_series(2, 1400, 3) id WHERE id % 10 < 7',
+		'keyed'
+	],
+	[ 'shared leaves that VACUUM merges', 'DELETE FROM keyed WHERE id % 35 <> 2; VACUUM keyed', 'keyed' ],
 	[ 'REINDEX', 'REINDEX TABLE items' ]);
-$_->[3] = [ $wal->record($_->[1]) ] for @changes;
+my @keyed_leaves;
+for (@changes)
+{
+	$_->[3] = [ $wal->record($_->[1]) ];
+	push @keyed_leaves, $node->forest_info('keyed', 'leaves') if ($_->[2] // '') eq 'keyed';
+}
+cmp_ok($keyed_leaves[0], '>', 40, 'shared leaves have split');
+cmp_ok($keyed_leaves[1], '<', $node->sql('SELECT count(*) / 2 FROM keyed'), 'and have been merged');
 
 sub spread
 {

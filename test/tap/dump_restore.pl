@@ -20,6 +20,10 @@ $node->sql(
 	CREATE TABLE empty (LIKE plain INCLUDING INDEXES);
 	CREATE TABLE sliced AS TABLE plain;
 	CREATE INDEX ON sliced USING rpforest ((v[1:4])) WHERE id % 2 = 0;
+	CREATE TABLE keyed AS TABLE plain;
+	CALL add_tenants('keyed');
+	CREATE INDEX ON keyed USING rpforest
+	  (tenant, (id % 2 = 0), v float4_cosine_ops, lot, (id::text) COLLATE "POSIX", (ARRAY[lot]));
 	CREATE TABLE parted (LIKE plain) PARTITION BY HASH (id);
 	CREATE TABLE part0 PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 0);
 	CREATE TABLE part1 PARTITION OF parted FOR VALUES WITH (MODULUS 2, REMAINDER 1);
@@ -36,10 +40,10 @@ my $describe = q{
 	SELECT md5(string_agg(l::text, '' ORDER BY l::text))
 	FROM (SELECT tree, array_agg(row_id ORDER BY row_id)
 	      FROM rpforest_leaves('plain_v_idx') GROUP BY tree, leaf) l;
-	SELECT verdict(t) FROM unnest('{plain,doubles,products,empty,part0,part1}'::regclass[]) t;
+	SELECT verdict(t) FROM unnest('{plain,doubles,products,empty,keyed,part0,part1}'::regclass[]) t;
 	SELECT count(*) FROM rpforest_check('sliced_v_idx', heap => true)};
 my $original = $node->sql($describe);
-like($original, qr/(\nsound){6}\n0\z/, 'the original is sound');
+like($original, qr/(\nsound){7}\n0\z/, 'the original is sound');
 
 sub restores
 {

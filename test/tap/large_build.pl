@@ -52,13 +52,14 @@ sub watch_build
 	my ($builder, $watcher) = ($node->session, $node->session);
 	my $pid = $builder->backend;
 	my $options = delete $settings{options} // 'routing = centres';
+	my $columns = delete $settings{columns} // 'v';
 	my %seen = (phases => {}, counts => {}, workers => {}, shared => 0, spilled => 0);
 
 	$builder->query("SET $_ = '$settings{$_}'") for keys %settings;
 	$builder->query(
 		"LOAD 'rpforest'; DROP INDEX IF EXISTS forest");
 	my $before = memory($pid, 'VmSize');
-	$builder->submit("CREATE INDEX forest ON $table USING rpforest (v) WITH ($options)");
+	$builder->submit("CREATE INDEX forest ON $table USING rpforest ($columns) WITH ($options)");
 	until ($builder->has_finished)
 	{
 		my ($phase, $done, $workers) = split /\|/, $watcher->query(
@@ -127,6 +128,39 @@ $seen = watch_build('items', %alone, maintenance_work_mem => '4MB', options => '
 built_well($seen, 'cuts in 4 MB');
 ok($seen->{spilled}, 'cuts in 4 MB: goes through temporary files');
 stays_within($seen, 4 + 12, 'cuts in 4 MB: memory');
+
+# One tenant has two thirds of the rows, and each other row is a tenant of its own.
+my %keyed = (columns => 'tenant, v, lot');
+$node->sql(
+	'CREATE TABLE keyed AS
+	 SELECT id, v, CASE WHEN id % 3 > 0 THEN 0 ELSE id END AS tenant, id % 251 AS lot FROM items;
+	 ALTER TABLE keyed SET (parallel_workers = 2);
+	 CREATE TABLE tiny WITH (parallel_workers = 2) AS
+	 SELECT id, ARRAY[noise(id, 1), noise(id, 2)]::real[] AS v, id / 2 AS tenant, id % 251 AS lot
+	 FROM generate_series(1, 250000) id');
+for my $table (qw(keyed tiny))
+{
+	for my $workers (0, 2)
+	{
+		my $name = "$table, $workers workers";
+		$seen = watch_build(
+			$table, %keyed,
+			max_parallel_maintenance_workers => $workers,
+			maintenance_work_mem => '4MB',
+			options => 'routing = ' . ($table eq 'keyed' ? 'centres' : 'cuts'));
+		is($seen->{error}, '', "$name: the build ends");
+		is(!!$seen->{workers}, !!$workers, "$name: workers are used if they are allowed");
+		ok($seen->{spilled}, "$name: goes through temporary files");
+		stays_within($seen, 4 + 12, "$name: memory");
+		is( $node->sql(
+				"SELECT problem FROM rpforest_check('forest', heap => true) LIMIT 3;
+				 SELECT scan_problems_where('$table', 1, 'tenant IN (3, 4, 30000, 59997)')"),
+			'',
+			"$name: the index is sound");
+		cmp_ok($node->forest_info($table, 'max_depth'), '>=', 2, "$name: the directory has levels")
+		  if $table eq 'tiny';
+	}
+}
 
 $seen = watch_build('items', maintenance_work_mem => '64MB', options => 'routing = cuts');
 built_well($seen, 'cuts in parallel');

@@ -42,7 +42,8 @@ for my $shard (@shards)
 	$shard->sql(
 		"VACUUM ANALYZE items;
 		 ALTER DATABASE postgres SET session_preload_libraries = auto_explain;
-		 ALTER DATABASE postgres SET auto_explain.log_min_duration = 0");
+		 ALTER DATABASE postgres SET auto_explain.log_min_duration = 0;
+		 ALTER DATABASE postgres SET auto_explain.log_analyze = on");
 	cmp_ok($shard->forest_info('items', 'rows'), '>', $ROWS / 4, $shard->name . ' has its share');
 	$shard->is_sound('items', $shard->name . ' is sound');
 }
@@ -142,6 +143,49 @@ like(
 	"$_: a shard that is down is an error, not a shorter answer") for qw(merged asynchronous);
 $shards[1]->start;
 is(nearest('merged', -1), $truth{-1}, 'the same session works once it is back');
+
+# Conditions on a key, on a kept column and on the distance go to the shards with the order.
+$coordinator->sql('CREATE TABLE docs (id int, v real[], tenant int, lot int) PARTITION BY HASH (id)');
+$shards[0]->sql('ALTER EXTENSION rpforest UPDATE');
+for my $n (0 .. 2)
+{
+	$shards[$n]->sql(
+		'CREATE TABLE docs AS SELECT id::int, v, tenant_of(id::int) AS tenant, id::int % 251 AS lot FROM items;
+		 CREATE INDEX keyed ON docs USING rpforest (tenant, v, lot);
+		 ANALYZE docs');
+	$coordinator->sql(
+		"CREATE FOREIGN TABLE docs_$n PARTITION OF docs
+		   FOR VALUES WITH (MODULUS 3, REMAINDER $n) SERVER shard$n OPTIONS (table_name 'docs')");
+}
+$coordinator->sql('CREATE TABLE local_docs AS TABLE docs; ANALYZE docs');
+
+# Each has a pattern for the plans that the shards log.  The cut-off keeps too few rows for the
+# LIMIT, so a scan that went on past it would reject well over a thousand.
+my $SCAN = qr/Index Scan using keyed .*\n/;
+for (
+	[ 'tenant = $2', 0, qr/$SCAN\s*Index Cond: \(tenant = / ],
+	[ 'tenant = $2', 3, qr/$SCAN\s*Index Cond: \(tenant = / ],
+	[ 'tenant = 0 AND lot < $2', 60, qr/$SCAN\s*Index Cond: .*tenant = .*lot < / ],
+	[ 'tenant = 0 AND v <-> $1 < $2 / 100.0', 65, qr/$SCAN.*Filter: [^\n]*<->(?!.*by Filter: \d{4})/s ])
+{
+	my ($condition, $value, $plan) = @$_;
+	$session->query(
+		"PREPARE $_ (real[], int) AS SELECT id FROM $_ WHERE $condition ORDER BY v <-> \$1 LIMIT 10")
+	  for qw(docs local_docs);
+	for my $mode ('force_custom_plan', 'force_generic_plan')
+	{
+		my $name = "$mode, $condition, with $value";
+		my @offsets = map { -s $_->logfile } @shards;
+		my ($found, $wanted) = map {
+			$session->query("SET plan_cache_mode = $mode; EXECUTE $_ (embedding(-1, 16), $value)")
+		} qw(docs local_docs);
+		is($found, $wanted || 'some rows', "$name: answers");
+		like(PostgreSQL::Test::Utils::slurp_file($shards[$_]->logfile, $offsets[$_]),
+			$plan, "$name: the index of shard $_ has the conditions")
+		  for 0 .. 2;
+	}
+	$session->query('DEALLOCATE docs; DEALLOCATE local_docs');
+}
 
 # The same table, in partitions on one server.
 $coordinator->sql(

@@ -6,14 +6,15 @@ use warnings;
 use RPForest::Node;
 use Test::More;
 
-# standby_with_centres.pl runs this file with the other routing.
+# standby_with_centres.pl runs this file with the other routing, and with columns.
 our $ROUTING //= 'cuts';
+our $COLUMNS //= 'v';
 
 my $primary = RPForest::Node->launch(
 	'primary',
 	wal_consistency_checking => 'generic',
 	wal_keep_size => '1GB');
-$primary->sql('CREATE TABLE items (id int, v real[]) WITH (vacuum_truncate = off)');
+$primary->sql("CREATE TABLE items (id int, v real[]) WITH (vacuum_truncate = off); CALL add_tenants('items')");
 
 # A conflict with heap cleanup holds replay up instead of cancelling a query.
 my %standby = map {
@@ -28,7 +29,7 @@ my @standbys = @standby{qw(on off)};
 sub catch_up { $primary->wait_for_catchup($_) for @standbys; return; }
 
 $primary->sql($primary->insert_sql('items', 1, 1000)
-	  . "; CREATE INDEX forest ON items USING rpforest (v) WITH (routing = $ROUTING, leaf_size = 40)");
+	  . "; CREATE INDEX forest ON items USING rpforest ($COLUMNS) WITH (routing = $ROUTING, leaf_size = 40)");
 catch_up();
 $_->is_sound('items', $_->name . ': a build arrives') for @standbys;
 
@@ -37,13 +38,14 @@ $_->is_sound('items', $_->name . ': a build arrives') for @standbys;
 my @cursors;
 for my $standby (@standbys)
 {
-	for my $recall (1, 0.9)
+	for ([ 1, 'true' ], [ 0.9, 'true' ], $COLUMNS eq 'v' ? () : ([ 1, 'lot > 50' ], [ 0.9, 'tenant = 0' ]))
 	{
+		my ($recall, $condition) = @$_;
 		my $session = $standby->session;
 		$session->query(
 			"BEGIN ISOLATION LEVEL REPEATABLE READ;
-			 SELECT open_scan('items', $recall), advance_scan(20)");
-		push @cursors, [ $session, $standby->name . ", recall $recall" ];
+			 SELECT open_scan('items', $recall, 1, '$condition'), advance_scan(20)");
+		push @cursors, [ $session, $standby->name . ", recall $recall, where $condition" ];
 	}
 }
 for my $round (1 .. 3)

@@ -26,9 +26,9 @@ sub is_empty_and_works
 	return;
 }
 
-$node->sql('CREATE UNLOGGED TABLE items (id int, v real[]);'
+$node->sql(q{CREATE UNLOGGED TABLE items (id int, v real[]); CALL add_tenants('items');}
 	  . $node->insert_sql('items', 1, 1000) . ';
-	 CREATE INDEX ON items USING rpforest (v) WITH (trees = 3, leaf_size = 8, dimensions = 8)');
+	 CREATE INDEX ON items USING rpforest (tenant, v, lot) WITH (trees = 3, leaf_size = 8, dimensions = 8)');
 
 my $before = $node->lsn('insert');
 $node->sql($node->insert_sql('items', 1001, 2000));
