@@ -40,6 +40,9 @@
 #define LEAST_HARDNESS 0.2
 #define HARD_DIMENSIONS 48.0
 
+/* Cuts do better than centres on easy sets, and up to this many times worse on hard ones. */
+#define CUTS_HARDNESS 5.0
+
 /* An exact search, for each row that it cannot rule out and each of that row's dimensions. */
 #define EXACT_TIME 0.03
 #define EXACT_DIMENSION_TIME 0.00014
@@ -51,15 +54,11 @@
 #define ENTRY_TIME 0.015
 #define ENTRY_DIMENSION_TIME 0.00004
 
-/* Tests lengthen a search by this power of the share that they keep, and for each row that fails.
- */
+/* Tests lengthen a search by a power of the share that they keep, and for each row that fails. */
 #define TESTS_POWER 0.45
 #define FAILED_ROW_TIME 0.05
 
-/* If they keep at most this share it tests the whole roster instead, as search/detours.c decides.
- */
-#define ROSTER_SHARE (1.0 / 200)
-#define EXACT_ROSTER_SHARE (1.0 / 16)
+/* For each row that is tested in the roster, which a search reads instead if that is quicker. */
 #define ROSTER_TIME 0.0015
 
 /* To bound a row from its code. */
@@ -211,10 +210,11 @@ hardness(const RpfDurationModel *model)
 {
 	const RpfMeta *meta = &model->meta;
 	double room = pow(Min(model->dimensions / HARD_DIMENSIONS, 1), 1.5);
+	double found = USUAL_HARDNESS * room;
 
-	if (meta->spacing <= 0 || meta->extent.max_norm <= 0)
-		return USUAL_HARDNESS * room;
-	return Max(Min(meta->spacing / meta->extent.max_norm, 1), LEAST_HARDNESS * room);
+	if (meta->spacing > 0 && meta->extent.max_norm > 0)
+		found = Max(Min(meta->spacing / meta->extent.max_norm, 1), LEAST_HARDNESS * room);
+	return meta->routing == RPF_ROUTING_CUTS ? CUTS_HARDNESS * found * found : found;
 }
 
 /* To find the rows up to a rank, in one forest of so many. */
@@ -254,11 +254,11 @@ search_with_tests(const RpfDurationModel *model, double rank)
 	double kept = Max(demand->kept, 1 / demand->rows);
 	Cost untested = search_forests(model, rank);
 	Cost further = untested * (pow(kept, -TESTS_POWER) - 1) +
-				   rank * (1 / kept - 1) * rpf_microseconds(FAILED_ROW_TIME);
+				   Max(rank, rpf_band_rank[0]) * (1 / kept - 1) * rpf_microseconds(FAILED_ROW_TIME);
+	Cost in_trees = untested + Min(further, is_exact(model) ? 0 : all_leaves(model));
+	Cost in_roster = demand->rows * (rpf_microseconds(ROSTER_TIME) + kept * bound_cost(model));
 
-	if (kept <= (is_exact(model) ? EXACT_ROSTER_SHARE : ROSTER_SHARE))
-		return demand->rows * (rpf_microseconds(ROSTER_TIME) + kept * bound_cost(model));
-	return untested + Min(further, is_exact(model) ? 0 : all_leaves(model));
+	return kept < 1 ? Min(in_trees, in_roster) : in_trees;
 }
 
 /* A row's cut-off is tested only if it passes the rest. */
