@@ -41,9 +41,9 @@ like(
 	qr/They take 258 bytes/,
 	'no column can be added to those');
 
-# At full precision, this code fits a page only without the columns.
-lives('columns that push a code into chunks', 2000, 100, "($WIDEST) WITH (leaf_size = 8)");
-lives('codes of several pages', 6000, 100, '(tenant, v, lot) WITH (leaf_size = 8, routing = cuts)');
+# At the least precision, this code fits a page only without the columns.
+lives('columns that push a code into chunks', 8000, 80, "($WIDEST) WITH (leaf_size = 8)");
+lives('codes of several pages', 9000, 80, '(tenant, v, lot) WITH (leaf_size = 8, routing = cuts)');
 
 # Until it has had an array, an index does not know how long its codes are.
 $node->sql(

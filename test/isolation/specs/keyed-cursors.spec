@@ -1,7 +1,8 @@
 # As cursors.spec, in an index with a key and a kept column.  Four cursors are
 # open at once: on some small tenants, on a large one, on a tenant that has
-# mostly NULLs, and on lots so rare that the search turns to the roster.  The
-# leaves and the directory that each started in are replaced under it.
+# mostly NULLs, and on a few rows of two clusters.  One is the query's own, so that
+# search turns to the roster only for the other.  The leaves and the directories
+# that each started with are replaced under it.
 
 setup
 {
@@ -10,11 +11,12 @@ setup
   CREATE FUNCTION add_rows(first int, last int) RETURNS void
   BEGIN ATOMIC
     INSERT INTO items (id, v)
-    SELECT id, CASE WHEN id % 7 <> 0 AND (id % 10 <> 1 OR id % 11 = 1) THEN embedding(id) END
+    SELECT id, CASE WHEN id % 7 <> 0 AND (id % 10 <> 1 OR id < 40) THEN embedding(id) END
     FROM generate_series(first, last) id;
   END;
   SELECT add_rows(1, 3000);
-  CREATE INDEX ON items USING rpforest (tenant, v, lot) WITH (routing = centres, leaf_size = 16);
+  CREATE INDEX forest ON items USING rpforest (tenant, v, lot, (id & 15))
+    WITH (routing = centres, leaf_size = 16);
   -- Dead before any cursor opens, so that VACUUM can remove them under it.
   DELETE FROM items WHERE id % 4 = 2 OR (tenant < 0 AND id % 4 <> 0);
 }
@@ -39,29 +41,33 @@ step open_nulls		{ BEGIN; SELECT open_scan('items', 0.9, 3, 'tenant IS NULL'), a
 step finish_nulls	{ SELECT finish_scan(); COMMIT; }
 
 session roster
-step open_roster	{ BEGIN; SELECT open_scan('items', 1, 4, 'lot < 12'), advance_scan(1); }
+step open_roster
+{
+  BEGIN;
+  SELECT open_scan('items', 0.5, 4, 'tenant = 0 AND id & 15 IN (3, 12) AND lot < 100'), advance_scan(1);
+}
 step finish_roster	{ SELECT finish_scan(); COMMIT; }
 
 session writer
 step use_cuts
 {
-  ALTER INDEX items_tenant_v_lot_idx SET (routing = cuts, leaf_size = 40);
+  ALTER INDEX forest SET (routing = cuts, leaf_size = 40);
   SELECT add_rows(20001, 21000);
   REINDEX TABLE items;
   DELETE FROM items WHERE id > 20000;
 }
 step split			{ SELECT add_rows(3001, 5000); }
-step grow_small		{ INSERT INTO items (id, v) SELECT id, v FROM items, generate_series(1, 12) WHERE tenant BETWEEN -30 AND -1; }
+step grow_small		{ INSERT INTO items (id, v) SELECT id, v FROM items, generate_series(1, 12) WHERE tenant BETWEEN -60 AND -1; }
 step delete_all		{ DELETE FROM items; }
 step vacuum			{ VACUUM (INDEX_CLEANUP ON, TRUNCATE OFF) items; }
 step verdict		{ SELECT verdict('items'); }
 
 permutation open_small open_large open_nulls open_roster
-  split fetch_large grow_small vacuum
-  finish_small finish_large finish_nulls finish_roster verdict
+  grow_small finish_roster split fetch_large vacuum
+  finish_small finish_large finish_nulls verdict
 permutation open_small open_large open_nulls open_roster
   vacuum fetch_large delete_all vacuum split
   finish_small finish_large finish_nulls finish_roster verdict
 permutation use_cuts open_small open_large open_nulls open_roster
-  vacuum fetch_large split grow_small
-  finish_small finish_large finish_nulls finish_roster verdict
+  grow_small finish_roster vacuum fetch_large split
+  finish_small finish_large finish_nulls verdict
