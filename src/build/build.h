@@ -86,6 +86,7 @@ typedef struct RpfBuild
 	RpfIndex *index;
 	ParallelTableScanDesc shared_scan; /* NULL without workers */
 	RpfSurvey *survey;
+	int workers; /* that the leader asks for to measure that */
 
 	RpfHelpers *helpers; /* NULL in workers, and where the leader has none */
 	RpfTrace *former;	 /* both NULL where there is none, and in workers */

@@ -83,6 +83,16 @@ build_trees(RpfBuild *build, int workers)
 }
 
 static void
+measure_survey(RpfSurvey *survey, void *argument)
+{
+	RpfBuild *build = argument;
+
+	build->survey = survey;
+	run_phase(build, RPF_PHASE_CALIBRATE, build->workers, survey->queries);
+	build->survey = NULL;
+}
+
+static void
 run_phases(RpfBuild *build)
 {
 	RpfIndex *index = build->index;
@@ -109,10 +119,8 @@ run_phases(RpfBuild *build)
 		return;
 
 	report_phase(RPF_PHASE_CALIBRATE, 0);
-	build->survey = rpf_survey_begin(index, state->store_end);
-	if (build->survey->queries > 0)
-		run_phase(build, RPF_PHASE_CALIBRATE, workers, build->survey->queries);
-	rpf_survey_finish(index, build->survey);
+	build->workers = workers;
+	rpf_calibrate_with(index, state->store_end, measure_survey, build);
 }
 
 RpfBuildTotals

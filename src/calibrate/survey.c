@@ -4,7 +4,7 @@
 #include "calibrate/rehearsal.h"
 #include "calibrate/survey.h"
 #include "core/select.h"
-#include "forest/directory.h"
+
 #include "forest/rows.h"
 #include "forest/sweep.h"
 
@@ -28,25 +28,21 @@
 
 StaticAssertDecl(RPF_SURVEY_ROWS <= RPF_MAX_EXAMPLES, "a survey has room for that many queries");
 
-/* Count the rows, and sample them. Keys that a search reads whole say nothing of thresholds. */
+/* Count all the rows, and sample those of some keys. */
 static void
-sample_rows(RpfIndex *index, RpfSurvey *survey)
+sample_rows(RpfIndex *index, const RpfOwnKeys *keys, RpfSurvey *survey)
 {
 	RpfSweep *sweep = rpf_sweep_before(index, survey->end);
 	RpfLottery lottery = {RPF_SURVEY_ROWS, (uint32) index->meta.seed};
-	RpfKeyRange all_keys = RPF_ALL_KEYS;
-	RpfOwnKeys large = {0};
 	RpfRow row;
 
-	if (index->meta.has_key)
-		rpf_find_large_keys(index, (RpfKeySet){&all_keys, 1}, &large);
 	while (rpf_sweep_next_row(sweep, false, &row))
 	{
 		if (row.kind != RPF_ROW_POINT)
 			continue;
 		survey->rows++;
 		if (rpf_lottery_admits(&lottery, &row) &&
-			(!index->meta.has_key || RPF_FIND(&large, &row.key, rpf_compare_keys) != NULL))
+			RPF_FIND(keys, &row.key, rpf_compare_keys) != NULL)
 			rpf_lottery_enter(&lottery, &row, rpf_link_id(sweep->link));
 	}
 	rpf_lottery_draw(&lottery);
@@ -59,16 +55,16 @@ sample_rows(RpfIndex *index, RpfSurvey *survey)
 }
 
 /* An index that had no rows took examples of any length, which its first row may not have had. */
-RpfSurvey *
-rpf_survey_begin(RpfIndex *index, BlockNumber end)
+static RpfSurvey *
+begin_survey(RpfIndex *index, BlockNumber end, const RpfOwnKeys *keys)
 {
 	RpfSurvey *survey = palloc0(sizeof(RpfSurvey));
 	RpfExamples examples = rpf_load_examples(index);
 
 	survey->end = end;
-	survey->turnover = (RpfTurnover){index->meta.rows_added, index->meta.rows_removed};
+
 	survey->extent = index->meta.extent;
-	sample_rows(index, survey);
+	sample_rows(index, keys, survey);
 	if (survey->rows < RPF_MIN_CALIBRATED_ROWS || survey->sampled_rows == 0)
 		return survey;
 	survey->queries = survey->sampled_rows;
@@ -264,8 +260,8 @@ fit_view(const RpfSurvey *survey, int band, RpfView view, int neighbours,
 	return true;
 }
 
-void
-rpf_survey_finish(RpfIndex *index, const RpfSurvey *survey)
+static RpfCalibration
+finish_survey(const RpfIndex *index, const RpfSurvey *survey)
 {
 	RpfCalibration calibration = {.rows = survey->rows};
 
@@ -281,21 +277,54 @@ rpf_survey_finish(RpfIndex *index, const RpfSurvey *survey)
 				fit_view(survey, band, view, 1, priorities);
 		calibration.bands++;
 	}
-	rpf_store_calibration(index, &calibration, survey->turnover);
+	return calibration;
+}
+
+void
+rpf_calibrate_with(RpfIndex *index, BlockNumber end, RpfSurveyor surveyor, void *argument)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest calibration", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	RpfKeyClass key_classes[1 + RPF_MAX_SIZE_CLASSES];
+	RpfCalibration found[1 + RPF_MAX_SIZE_CLASSES];
+	RpfSizeClasses larger;
+	RpfTurnover covered;
+
+	rpf_read_meta(index);
+	covered = (RpfTurnover){index->meta.rows_added, index->meta.rows_removed};
+	larger.count = rpf_classify_keys(index, key_classes) - 1;
+	MemoryContextSwitchTo(AllocSetContextCreate(context, "rpforest class", ALLOCSET_DEFAULT_SIZES));
+	for (int i = 0; i <= larger.count; i++)
+	{
+		RpfSurvey *survey = begin_survey(index, end, &key_classes[i].keys);
+
+		if (survey->queries > 0)
+			surveyor(survey, argument);
+		found[i] = finish_survey(index, survey);
+		MemoryContextReset(CurrentMemoryContext);
+	}
+	for (int i = 0; i < larger.count; i++)
+	{
+		larger.items[i] = found[i + 1];
+		larger.items[i].rows = key_classes[i + 1].least_rows;
+	}
+	rpf_store_calibration(index, &found[0], &larger, covered);
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(context);
+}
+
+static void
+measure_alone(RpfSurvey *survey, void *index)
+{
+	int slices = rpf_survey_slices(index, survey, 1);
+
+	for (int slice = 0; slice < slices; slice++)
+		rpf_survey_measure(index, survey, slice, slices);
 }
 
 void
 rpf_calibrate(RpfIndex *index)
 {
-	MemoryContext context =
-		AllocSetContextCreate(CurrentMemoryContext, "rpforest calibration", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(context);
-	RpfSurvey *survey = rpf_survey_begin(index, rpf_block_count(&index->pager));
-	int slices = survey->queries > 0 ? rpf_survey_slices(index, survey, 1) : 0;
-
-	for (int slice = 0; slice < slices; slice++)
-		rpf_survey_measure(index, survey, slice, slices);
-	rpf_survey_finish(index, survey);
-	MemoryContextSwitchTo(caller);
-	MemoryContextDelete(context);
+	rpf_calibrate_with(index, rpf_block_count(&index->pager), measure_alone, index);
 }

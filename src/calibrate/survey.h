@@ -5,22 +5,23 @@
 #ifndef RPF_SURVEY_H
 #define RPF_SURVEY_H
 
+#include "calibrate/size_classes.h"
 #include "calibrate/truth.h"
 #include "forest/examples.h"
 #include "forest/meta.h"
 
-/* A smaller index is searched exactly, which costs next to nothing. */
-#define RPF_MIN_CALIBRATED_ROWS 500
-
 /* With ten neighbours each, these show about 50 misses at a recall of 0.99, and 5 at 0.999. */
 #define RPF_SURVEY_ROWS 512
 
-/* A calibration in progress. A build's has no examples, so workers can fill it in shared memory. */
+/*
+ * The calibration of one class of keys, in progress. A build's has no examples, so workers can fill
+ * it in shared memory.
+ */
 typedef struct RpfSurvey
 {
 	BlockNumber end;
 	uint64 rows;
-	RpfTurnover turnover; /* at the start */
+
 	RpfExtent extent;
 	int sampled_rows;
 	RpfRowId ids[RPF_SURVEY_ROWS];
@@ -30,13 +31,17 @@ typedef struct RpfSurvey
 	float required[RPF_BANDS][RPF_VIEWS][RPF_MAX_EXAMPLES][RPF_BAND_NEIGHBOURS];
 } RpfSurvey;
 
-/* The caller holds RPF_CALIBRATION_LOCK. */
-extern void rpf_calibrate(RpfIndex *index);
+/* Measures all the slices of a survey. */
+typedef void (*RpfSurveyor)(RpfSurvey *survey, void *argument);
 
-/* The same in steps. Slices are independent; measuring one returns how many queries it had. */
-extern RpfSurvey *rpf_survey_begin(RpfIndex *index, BlockNumber end);
+/* The second uses only the rows before a block. The caller holds RPF_CALIBRATION_LOCK, or is
+ * building. */
+extern void rpf_calibrate(RpfIndex *index);
+extern void rpf_calibrate_with(RpfIndex *index, BlockNumber end, RpfSurveyor surveyor,
+							   void *argument);
+
+/* Slices are independent. Measuring one returns how many queries it had. */
 extern int rpf_survey_slices(const RpfIndex *index, const RpfSurvey *survey, int participants);
 extern int rpf_survey_measure(RpfIndex *index, RpfSurvey *survey, int slice, int slices);
-extern void rpf_survey_finish(RpfIndex *index, const RpfSurvey *survey);
 
 #endif

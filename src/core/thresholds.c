@@ -196,6 +196,21 @@ rpf_sigmas_for_one_tree(float sigmas)
 	return fmaxf(sigmas, DEEP_SIGMAS);
 }
 
+void
+rpf_raise_for_key(RpfCalibration *raised, const RpfCalibration *smallest,
+				  const RpfSizeClasses *classes, uint64_t rows)
+{
+	const RpfCalibration *own = smallest;
+
+	for (int i = 0; i < classes->count && classes->items[i].rows <= rows; i++)
+		own = &classes->items[i];
+	raised->bands = own->bands < raised->bands ? own->bands : raised->bands;
+	for (uint32_t band = 0; band < raised->bands; band++)
+		for (int level = 0; level < RPF_LEVELS; level++)
+			raised->priorities[band][level] =
+				fmaxf(raised->priorities[band][level], own->priorities[band][level]);
+}
+
 /*
  * Rule 8: rules 5 and 7 count the rows of the keys that are searched. A new tenant may have grown
  * wholly by inserts in an index that has hardly changed.

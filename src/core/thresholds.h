@@ -61,6 +61,22 @@ typedef struct RpfCalibration
 	float priorities[RPF_BANDS][RPF_LEVELS];
 } RpfCalibration;
 
+/*
+ * Larger trees need higher priorities, so an index with a key calibrates its keys in classes by
+ * size. The smallest have the index's own calibration, and these are the others.
+ */
+#define RPF_MAX_SIZE_CLASSES 7
+
+typedef struct RpfSizeClasses
+{
+	int count;
+	RpfCalibration items[RPF_MAX_SIZE_CLASSES]; /* the rows of each are its least, and rise */
+} RpfSizeClasses;
+
+/* Raise priorities to those for a key of so many rows. At first `raised` has RPF_BANDS of zeros. */
+extern void rpf_raise_for_key(RpfCalibration *raised, const RpfCalibration *smallest,
+							  const RpfSizeClasses *classes, uint64_t rows);
+
 /* Fit a band to the priorities at which known neighbours turned up. Reorders those. */
 extern void rpf_fit_band(double *required, int count, bool has_examples,
 						 float priorities[RPF_LEVELS]);

@@ -122,6 +122,7 @@ typedef struct RpfMeta
 	uint32
 		strays; /* rows that inserts put far outside their leaves, since the trees were settled */
 	RpfCalibration calibration;
+	RpfSizeClasses size_classes;
 	RpfStoredExamples examples;
 	RpfUpkeep upkeep;
 	RpfLink roots[RPF_LISTS + RPF_MAX_TREES]; /* the lists' and then the trees' */

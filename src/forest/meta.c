@@ -276,12 +276,14 @@ rpf_count_strays(RpfIndex *index, int64 strays)
 }
 
 void
-rpf_store_calibration(RpfIndex *index, const RpfCalibration *calibration, RpfTurnover covered)
+rpf_store_calibration(RpfIndex *index, const RpfCalibration *calibration,
+					  const RpfSizeClasses *classes, RpfTurnover covered)
 {
 	char *page = begin_change(index);
 	RpfMeta *meta = &index->meta;
 
 	meta->calibration = *calibration;
+	meta->size_classes = *classes;
 	meta->rows_added -= Min(meta->rows_added, covered.added);
 	meta->rows_removed -= Min(meta->rows_removed, covered.removed);
 	finish_change(index, page);

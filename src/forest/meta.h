@@ -83,7 +83,7 @@ extern void rpf_count_strays(RpfIndex *index, int64 strays);
  * RPF_CALIBRATION_LOCK, or is building the index.
  */
 extern void rpf_store_calibration(RpfIndex *index, const RpfCalibration *calibration,
-								  RpfTurnover covered);
+								  const RpfSizeClasses *classes, RpfTurnover covered);
 
 extern void rpf_store_spacing(RpfIndex *index, float spacing);
 

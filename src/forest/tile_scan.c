@@ -26,8 +26,10 @@ rpf_tile_scan_begin(RpfTileScan *scan, const RpfRecord *leaf, const RpfMeta *met
  * written on its page, which is given the time of a tile to arrive.
  */
 static void
-estimate_segment(RpfTileScan *scan, Relation relation, const RpfTiles *tiles, Estimates *out)
+estimate_segment(RpfTileScan *scan, Relation relation, const RpfSegmentView *segment,
+				 Estimates *out)
 {
+	const RpfTiles *tiles = &segment->tiles;
 	bool is_last = rpf_link_is_null(scan->chain.next);
 	RpfRecordId next = is_last ? scan->next_leaf : rpf_link_id(scan->chain.next);
 	size_t tile_size = rpf_tile_size(tiles->sketch, tiles->bits);
@@ -43,8 +45,11 @@ estimate_segment(RpfTileScan *scan, Relation relation, const RpfTiles *tiles, Es
 								out->standard_errors);
 	rpf_anticipate_lines(&scan->ahead);
 
-	/* A leaf is written just after its newest segment. */
+	/* A leaf is written just after its newest segment. The columns, which come last, are not read.
+	 */
 	scan->ahead = rpf_guess_records(relation, next, is_last ? 2 : 1);
+	if (segment->columns.width > 0)
+		scan->ahead.count -= scan->ahead.count * segment->columns.width / segment->bytes_per_row;
 	lines = scan->ahead.count;
 	rest.count -= head.count;
 	rest.data += tile_size * (head.count / RPF_LANES);
@@ -117,7 +122,7 @@ sift_segment(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *seg
 	int found;
 
 	if (takes_all)
-		estimate_segment(scan, index->relation, &segment->tiles, &all);
+		estimate_segment(scan, index->relation, segment, &all);
 	else if (mark_rows(scan, index, segment, marks) == 0)
 		return true;
 	else

@@ -49,6 +49,23 @@ StaticAssertDecl(RPF_BANDS == 2 && RPF_LEVELS == 8,
 StaticAssertDecl(RPF_ROUTING_CUTS == 0 && RPF_ROUTING_CENTRES == 1 && RPF_ROUTING_UNDECIDED == 2,
 				 "format 2 stores the routing by these numbers");
 
+/* In an index with a key, these follow its own priorities among the metapage's thresholds. */
+typedef struct RpfV2SizeClass
+{
+	uint32 least_rows; /* zero in those after the last */
+	uint32 bands;
+	float priorities[RPF_BANDS][RPF_LEVELS];
+} RpfV2SizeClass;
+
+RPF_ASSERT_SIZE(RpfV2SizeClass, 72);
+StaticAssertDecl(RPF_MAX_SIZE_CLASSES == 7, "so many fit the room for thresholds");
+
+static inline RpfV2SizeClass *
+rpf_v2_size_classes(const char *page)
+{
+	return (RpfV2SizeClass *) (rpf_v1_meta(page)->thresholds + RPF_BANDS * RPF_LEVELS);
+}
+
 static inline RpfV2Meta *
 rpf_v2_meta(const char *page)
 {

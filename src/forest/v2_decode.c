@@ -22,14 +22,35 @@ usable_bands(const char *page)
 	return rpf_v2_meta(page)->threshold_rule == RPF_THRESHOLD_RULE ? rpf_v1_meta(page)->bands : 0;
 }
 
-static bool
-has_valid_calibration(const char *page)
+static int
+usable_size_classes(const char *page)
 {
-	uint32 bands = usable_bands(page);
+	int count = 0;
+
+	while (rpf_v2_meta(page)->has_key && rpf_v2_meta(page)->threshold_rule == RPF_THRESHOLD_RULE &&
+		   count < RPF_MAX_SIZE_CLASSES && rpf_v2_size_classes(page)[count].least_rows > 0)
+		count++;
+	return count;
+}
+
+static bool
+are_valid_bands(uint32 bands, const void *priorities)
+{
 	bool is_valid = bands <= RPF_BANDS;
 
 	for (uint32 i = 0; is_valid && i < bands * RPF_LEVELS; i++)
-		is_valid = rpf_v1_is_length(rpf_v1_meta(page)->thresholds[i]);
+		is_valid = rpf_v1_is_length(((const float *) priorities)[i]);
+	return is_valid;
+}
+
+static bool
+has_valid_calibration(const char *page)
+{
+	const RpfV2SizeClass *classes = rpf_v2_size_classes(page);
+	bool is_valid = are_valid_bands(usable_bands(page), rpf_v1_meta(page)->thresholds);
+
+	for (int i = usable_size_classes(page) - 1; i >= 0; i--)
+		is_valid &= are_valid_bands(classes[i].bands, classes[i].priorities);
 	return is_valid && rpf_v1_is_length(rpf_v2_meta(page)->recent_norm) &&
 		   rpf_v1_is_length(rpf_v2_meta(page)->recent_error);
 }
@@ -69,6 +90,34 @@ rpf_v2_meta_problem(const char *page)
 	return has_valid_examples(rpf_v2_meta(page)) ? NULL : "metapage has invalid examples";
 }
 
+static void
+decode_size_classes(const char *page, RpfSizeClasses *classes)
+{
+	classes->count = usable_size_classes(page);
+	for (int i = 0; i < classes->count; i++)
+	{
+		const RpfV2SizeClass *stored = &rpf_v2_size_classes(page)[i];
+
+		classes->items[i].rows = stored->least_rows;
+		classes->items[i].bands = stored->bands;
+		memcpy(classes->items[i].priorities, stored->priorities, sizeof(stored->priorities));
+	}
+}
+
+static void
+encode_size_classes(const RpfSizeClasses *classes, char *page)
+{
+	RpfV2SizeClass *stored =
+		memset(rpf_v2_size_classes(page), 0, sizeof(*stored) * RPF_MAX_SIZE_CLASSES);
+
+	for (int i = 0; i < classes->count; i++)
+	{
+		stored[i].least_rows = Min(classes->items[i].rows, PG_UINT32_MAX);
+		stored[i].bands = classes->items[i].bands;
+		memcpy(stored[i].priorities, classes->items[i].priorities, sizeof(stored->priorities));
+	}
+}
+
 void
 rpf_v2_decode_meta(const char *page, RpfMeta *meta)
 {
@@ -82,6 +131,7 @@ rpf_v2_decode_meta(const char *page, RpfMeta *meta)
 										 stored->example_length, stored->example_type};
 	meta->recent_extent = (RpfExtent){stored->recent_norm, stored->recent_error};
 	meta->strays = stored->strays;
+	decode_size_classes(page, &meta->size_classes);
 	meta->has_key = stored->has_key;
 	meta->column_bytes = stored->column_bytes;
 	meta->roots[RPF_LISTS + RPF_ROSTER] = stored->roster;
@@ -95,6 +145,8 @@ rpf_v2_encode_meta(const RpfMeta *meta, char *page)
 	rpf_v1_meta(page)->bands = meta->calibration.bands;
 	memcpy(rpf_v1_meta(page)->thresholds, meta->calibration.priorities,
 		   sizeof(meta->calibration.priorities));
+	if (meta->has_key)
+		encode_size_classes(&meta->size_classes, page);
 	*rpf_v2_meta(page) = (RpfV2Meta){.upkeep = meta->upkeep,
 									 .routing = meta->routing,
 									 .threshold_rule = RPF_THRESHOLD_RULE,

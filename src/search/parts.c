@@ -22,10 +22,12 @@ compare_largest_first(const void *a, const void *b)
 	return first != second ? (first < second) - (first > second) : rpf_compare_keys(a, b);
 }
 
-/* One threshold serves all the large keys, so it is that of the one that has grown most. */
+/* One threshold serves all the large keys, so it is for the hardest and the one that has grown
+ * most. */
 static void
-count_large_keys(RpfParts *parts)
+count_large_keys(RpfParts *parts, const RpfMeta *meta)
 {
+	RpfCalibration raised = {meta->calibration.rows, RPF_BANDS};
 	double new_share = 0;
 
 	parts->rows = 0;
@@ -33,9 +35,12 @@ count_large_keys(RpfParts *parts)
 	{
 		RpfKeyTally tally = parts->large.items[i].tally;
 
+		rpf_raise_for_key(&raised, &meta->calibration, &meta->size_classes,
+						  rpf_tallied_rows(tally));
 		parts->rows += (double) rpf_tallied_rows(tally);
 		new_share = Max(new_share, tally.added / (double) rpf_tallied_rows(tally));
 	}
+	parts->basis.calibration = raised;
 	parts->basis = rpf_basis_for_keys(&parts->basis, (uint64) (parts->rows * (1 - new_share)),
 									  (uint64) (parts->rows * new_share));
 }
@@ -86,7 +91,7 @@ rpf_parts_start(RpfParts *parts, RpfIndex *index, const RpfQuery *query, RpfScop
 		rpf_find_large_keys(index, wanted, &parts->large);
 		RPF_SORT(&parts->large, compare_largest_first);
 		parts->large.count = Min(parts->large.count, RPF_MAX_LARGE_KEYS);
-		count_large_keys(parts);
+		count_large_keys(parts, &index->meta);
 	}
 	if (!index->meta.has_key || scope.order != RPF_BY_PRIORITY)
 	{

@@ -175,3 +175,20 @@ TEST(a_test_raises_the_threshold_as_it_keeps_fewer_rows_or_farther_ones)
 				  1.3 * few);
 	CHECK(isinf(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){20.0 / ROWS, 20.0 / ROWS})));
 }
+
+TEST(keys_get_the_highest_priorities_of_their_classes)
+{
+	RpfCalibration smallest = calibrated_at(3).calibration;
+	RpfSizeClasses classes = {2, {calibrated_at(5).calibration, calibrated_at(4).calibration}};
+	RpfCalibration raised = {.bands = RPF_BANDS};
+
+	classes.items[0].rows = 2000;
+	classes.items[1].rows = 9000;
+	rpf_raise_for_key(&raised, &smallest, &classes, 1999);
+	CHECK(raised.priorities[0][0] == 3);
+	rpf_raise_for_key(&raised, &smallest, &classes, 9000);
+	CHECK(raised.priorities[0][0] == 4);
+	rpf_raise_for_key(&raised, &smallest, &classes, 2000);
+	rpf_raise_for_key(&raised, &smallest, &classes, 10);
+	CHECK(raised.priorities[0][0] == 5);
+}
