@@ -1,6 +1,6 @@
 /*
- * Finds candidates for the ranking: it takes leaves from the frontier, and bounds the distances of
- * those of their rows that may matter, by their codes in the store. No row is handed over twice.
+ * Finds candidates for the ranking, a round at a time. It decides where rows are taken from, which
+ * is as a rule the frontiers' leaves, and how far that goes. search/intake.h does the rest.
  */
 #ifndef RPF_COLLECT_H
 #define RPF_COLLECT_H
@@ -38,6 +38,6 @@ extern RpfHaul rpf_collect_leaves(RpfCollector *collector, int64 leaves);
 extern void rpf_collector_release(RpfCollector *collector);
 
 /* Since the start. */
-extern const RpfEffort *rpf_collector_effort(const RpfCollector *collector);
+extern RpfEffort rpf_collector_effort(const RpfCollector *collector);
 
 #endif

@@ -35,7 +35,7 @@ rows_of_keys(const RpfRemainder *remainder)
 {
 	if (!remainder->selection->conditions.has_keys)
 		return (double) rpf_rows_held(&remainder->index->meta);
-	return Max(remainder->effort->rows, (double) remainder->effort->entries);
+	return Max(remainder->effort.rows, (double) remainder->effort.entries);
 }
 
 static double
@@ -71,7 +71,7 @@ rpf_prefers_remainder(const RpfRemainder *remainder, RpfProgress progress)
 	int dimensions = remainder->index->meta.dimensions;
 	double rejected_share = Min(1, (double) progress.rejected / (double) Max(progress.consumed, 1));
 	double waste =
-		ROUND_GROWTH * (rejected_share * rpf_cost_of_effort(remainder->index, remainder->effort) +
+		ROUND_GROWTH * (rejected_share * rpf_cost_of_effort(remainder->index, &remainder->effort) +
 						REJECTED_ROW_COST * (double) progress.rejected);
 	double sorting = (SORTED_ROW_COST + dimensions +
 					  (dimensions > RPF_MAX_INLINE_DIMENSIONS ? DETOAST_COST : 0)) *

@@ -15,7 +15,7 @@ typedef struct RpfRemainder
 	RpfTableReader *table;
 	const RpfRequest *request;
 	RpfSelection *selection;
-	const RpfEffort *effort;
+	RpfEffort effort;
 } RpfRemainder;
 
 /* How far the filter has let the rounds get. */

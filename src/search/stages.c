@@ -493,5 +493,5 @@ rpf_stages_may_miss(const RpfStages *stages)
 int64
 rpf_stages_leaves(const RpfStages *stages)
 {
-	return rpf_collector_effort(stages->collector)->leaves;
+	return rpf_collector_effort(stages->collector).leaves;
 }

@@ -1,0 +1,286 @@
+#include "postgres.h"
+
+#include "forest/rows.h"
+#include "page/recent_buffers.h"
+#include "search/intake.h"
+
+#define INITIAL_SEEN 256
+#define SELECTION_CHUNK 2048
+
+/* As many as the first round wants, so that it waits for memory about once. */
+#define BATCH_ROWS 10
+
+/* Fewer rows than this are queued as fast as the best of them are picked out. */
+#define MANY_ROWS 50
+
+/* Prefetching from the kernel's cache costs more than it saves, and one slow read may be chance. */
+#define SLOW_READS_TO_PREFETCH 2
+
+/*
+ * The backlog may take a third of work_mem, and the rows that have been bounded the rest: each as a
+ * candidate, in a queue and in the table of rows seen. A first round may need the least.
+ */
+#define BACKLOG_SHARE 3
+#define BOUNDED_ROW_BYTES 88
+#define LEAST_MEMORY ((size_t) 1024 * 1024)
+
+typedef struct SeenRow
+{
+	RpfPackedId id;
+	char status;
+} SeenRow;
+
+#define SH_PREFIX seen
+#define SH_ELEMENT_TYPE SeenRow
+#define SH_KEY_TYPE RpfPackedId
+#define SH_KEY id
+#define SH_HASH_KEY(table, key) ((uint32) rpf_mix(rpf_unpack_id(key)))
+#define SH_EQUAL(table, a, b) (rpf_unpack_id(a) == rpf_unpack_id(b))
+#define SH_SCOPE static inline pg_attribute_unused()
+#define SH_DECLARE
+#define SH_DEFINE
+#include "lib/simplehash.h"
+
+bool
+rpf_has_seen(void *intake, RpfRowId id)
+{
+	return seen_lookup(((RpfIntake *) intake)->seen, rpf_pack_id(id)) != NULL;
+}
+
+void
+rpf_intake_start(RpfIntake *intake, const RpfRequest *request, const RpfQuery *query)
+{
+	size_t memory = Max((size_t) work_mem * 1024, LEAST_MEMORY);
+
+	/* Clearing a table that one deep search has grown would slow all those after it. */
+	if (intake->seen != NULL && intake->seen->size > 16 * (uint64) INITIAL_SEEN)
+	{
+		seen_destroy(intake->seen);
+		intake->seen = NULL;
+	}
+	if (intake->seen != NULL)
+		seen_reset(intake->seen);
+	rpf_queue_clear(&intake->shortlist);
+	intake->request = request;
+	intake->query = query;
+	rpf_backlog_start(&intake->backlog, memory / BACKLOG_SHARE / RPF_BACKLOG_ROW_BYTES);
+	intake->most_bounded = (int64) ((memory - memory / BACKLOG_SHARE) / BOUNDED_ROW_BYTES);
+	intake->entries = intake->bounded = 0;
+	intake->code_error = 0;
+	intake->earlier_slow_reads = intake->index->pager.slow_reads;
+}
+
+void
+rpf_intake_release(RpfIntake *intake)
+{
+	if (intake->seen != NULL)
+		seen_destroy(intake->seen);
+	intake->seen = NULL;
+	rpf_backlog_free(&intake->backlog);
+	RPF_FREE(&intake->shortlist.pqueue);
+	RPF_FREE(&intake->best.pqueue);
+	intake->shortlist = intake->best = (RpfQueue){0};
+}
+
+/* With that many candidates at or below a score, no row above it can be among the nearest. */
+static void
+note_score(RpfIntake *intake, float score)
+{
+	if (score > intake->cutoff)
+		return;
+	rpf_queue_reserve(&intake->best);
+	rpf_pqueue_keep_lowest(&intake->best.pqueue, intake->wanted, score, 0);
+	if (rpf_has_enough(intake))
+		intake->limit = Min(intake->cutoff,
+							rpf_query_code_limit(intake->query, -intake->best.pqueue.items[0].key,
+												 intake->code_error));
+}
+
+void
+rpf_intake_begin_round(RpfIntake *intake, int64 rank)
+{
+	size_t waiting = rpf_ranking_waiting(intake->ranking);
+
+	if (intake->seen == NULL)
+		intake->seen = seen_create(CurrentMemoryContext, INITIAL_SEEN, NULL);
+	intake->wanted = rank - rpf_ranking_consumed(intake->ranking);
+	intake->sigmas = 0;
+	intake->limit = intake->cutoff;
+	rpf_queue_clear(&intake->best);
+	for (size_t i = 0; i < waiting; i++)
+		note_score(intake, rpf_ranking_waiting_score(intake->ranking, i));
+}
+
+void
+rpf_take_row(RpfIntake *intake, size_t position)
+{
+	RpfIndex *index = intake->index;
+	RpfRowId id = rpf_unpack_id(intake->backlog.rows.ids[position]);
+	RpfBounds bounds = {0};
+	bool was_seen;
+	RpfRow row;
+
+	rpf_mark_taken(&intake->backlog, position);
+	seen_insert(intake->seen, intake->backlog.rows.ids[position], &was_seen);
+	intake->bounded += !was_seen;
+	if (was_seen || !rpf_lock_row(index, id, &row))
+		return;
+	if (row.kind == RPF_ROW_POINT)
+		bounds = rpf_query_bounds(intake->query, &row.point);
+	rpf_unlock_row(index, &row);
+	CHECK_FOR_INTERRUPTS();
+
+	if (!isfinite(bounds.score) || !(bounds.lower <= bounds.upper))
+		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
+	if (row.kind != RPF_ROW_POINT || !rpf_wants_distance(intake->request, bounds.lower) ||
+		rpf_request_excludes(intake->request, row.tid))
+		return;
+	rpf_ranking_add_bounded(intake->ranking, row.tid, &bounds);
+	intake->code_error = Max(intake->code_error, row.point.error);
+	note_score(intake, bounds.score);
+}
+
+static bool
+passes_threshold(const RpfIntake *intake, size_t position)
+{
+	const RpfScannedRows *scanned = &intake->backlog.rows;
+
+	return scanned->estimates[position] - scanned->standard_errors[position] * intake->sigmas <=
+		   intake->limit;
+}
+
+/*
+ * Take the best few off the shortlist whose estimates are at most `highest`, and bound those that
+ * still pass. Their pages and records are all asked for first, so that the waits overlap.
+ */
+static void
+take_batch(RpfIntake *intake, double highest)
+{
+	RpfIndex *index = intake->index;
+	uint64 positions[BATCH_ROWS];
+	RpfRowId ids[BATCH_ROWS];
+	int count = 0;
+
+	while (count < BATCH_ROWS && rpf_queue_has_within(&intake->shortlist, highest))
+	{
+		uint64 position = rpf_pqueue_pop(&intake->shortlist.pqueue).value;
+
+		if (seen_lookup(intake->seen, intake->backlog.rows.ids[position]) != NULL)
+		{
+			rpf_mark_taken(&intake->backlog, position);
+			continue;
+		}
+		positions[count] = position;
+		ids[count] = rpf_unpack_id(intake->backlog.rows.ids[position]);
+		rpf_anticipate_slot(index->relation, ids[count++]);
+	}
+	if (index->pager.slow_reads - intake->earlier_slow_reads >= SLOW_READS_TO_PREFETCH && count > 1)
+		rpf_prefetch_records(&index->pager, ids, count);
+	for (int i = 0; i < count; i++)
+		rpf_anticipate_record(index->relation, ids[i]);
+	for (int i = 0; i < count; i++)
+		if (passes_threshold(intake, positions[i]))
+			rpf_take_row(intake, positions[i]);
+}
+
+/* Bounding the rows that are likely to be wanted lowers the limit for everything after. */
+static void
+take_likely(RpfIntake *intake)
+{
+	while (rpf_queue_has_within(&intake->shortlist, intake->limit) && !rpf_is_out_of_memory(intake))
+		take_batch(intake, intake->limit);
+}
+
+void
+rpf_take_possible_rows(RpfIntake *intake)
+{
+	RpfPqueue *shortlist = &intake->shortlist.pqueue;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < shortlist->count; i++)
+		if (passes_threshold(intake, shortlist->items[i].value))
+			shortlist->items[kept++] = shortlist->items[i];
+	shortlist->count = kept;
+	rpf_pqueue_reorder(shortlist);
+
+	while (shortlist->count > 0 && !rpf_is_out_of_memory(intake))
+		take_batch(intake, INFINITY);
+}
+
+/* Shortlist the scanned rows, from a position on, that pass a sieve. */
+static void
+shortlist_rows(RpfIntake *intake, size_t from, RpfSieve sieve)
+{
+	const RpfScannedRows *scanned = &intake->backlog.rows;
+
+	for (; from < scanned->count; from += SELECTION_CHUNK)
+	{
+		uint16 offsets[SELECTION_CHUNK];
+		int found = rpf_kernels->select(scanned->estimates + from, scanned->standard_errors + from,
+										(int) Min(scanned->count - from, SELECTION_CHUNK),
+										sieve.sigmas, sieve.limit, offsets);
+
+		for (int i = 0; i < found; i++)
+			if (!rpf_is_taken(&intake->backlog, from + offsets[i]))
+				rpf_queue_push(&intake->shortlist, scanned->estimates[from + offsets[i]],
+							   from + offsets[i]);
+	}
+}
+
+/*
+ * An estimate that at least a batch of the rows are within, and about three batches on average.
+ * Deal the rows into as many hands as a batch has rows, and take the highest of the hands' lowest.
+ */
+static float
+estimate_of_a_batch(const float *estimates, size_t count)
+{
+	float lowest[BATCH_ROWS];
+	float highest = -INFINITY;
+
+	memcpy(lowest, estimates, sizeof(lowest));
+	for (size_t dealt = BATCH_ROWS; dealt + BATCH_ROWS <= count; dealt += BATCH_ROWS)
+		for (int hand = 0; hand < BATCH_ROWS; hand++)
+			lowest[hand] = Min(lowest[hand], estimates[dealt + hand]);
+	for (int hand = 0; hand < BATCH_ROWS; hand++)
+		highest = Max(highest, lowest[hand]);
+	return highest;
+}
+
+/*
+ * Without a limit every row passes, and queueing a whole leaf takes a sixth of a query in few
+ * dimensions. So the best batch of these rows is taken first, which most often sets one. The
+ * shortlist is empty before, since take_likely() leaves nothing within an infinite limit.
+ */
+static void
+take_first_batch(RpfIntake *intake, size_t from)
+{
+	const RpfScannedRows *scanned = &intake->backlog.rows;
+	float estimate = estimate_of_a_batch(scanned->estimates + from, scanned->count - from);
+
+	Assert(intake->shortlist.pqueue.count == 0 || rpf_is_out_of_memory(intake));
+	shortlist_rows(intake, from, (RpfSieve){0, estimate});
+	take_batch(intake, INFINITY);
+	rpf_queue_clear(&intake->shortlist);
+}
+
+void
+rpf_take_new_rows(RpfIntake *intake, size_t first)
+{
+	size_t from;
+
+	intake->entries += (int64) (intake->backlog.rows.count - first);
+	from = rpf_backlog_admit(&intake->backlog, first);
+	if (from < first)
+		rpf_queue_clear(&intake->shortlist);
+	if (intake->limit == INFINITY && intake->backlog.rows.count - from >= MANY_ROWS)
+		take_first_batch(intake, from);
+	shortlist_rows(intake, from, rpf_threshold_sieve(intake));
+	take_likely(intake);
+}
+
+void
+rpf_take_old_rows(RpfIntake *intake)
+{
+	shortlist_rows(intake, 0, rpf_threshold_sieve(intake));
+	take_likely(intake);
+}
