@@ -42,7 +42,8 @@ static const float built_in_sigmas[RPF_LEVELS] = {0.2F,	 0.95F, 1.3F, 1.55F,
 #define FEWEST_STRAYS 4
 #define STRAY_SHARE 1e-4
 #define RANK_POWER (1.0 / 24)
-#define OPPOSITION_POWER (1.0 / 12)
+#define SPARSENESS_POWER (1.0 / 80)
+#define OPPOSITION_POWER (1.0 / 7)
 #define DEEP_RANK 500
 #define DEEP_SHARE (1.0 / 16)
 #define DEEP_SIGMAS 3.0F
@@ -245,11 +246,12 @@ rpf_thresholds_for(const RpfThresholdBasis *basis, double recall, double rank)
 }
 
 /*
- * Rule 9: where rows are tested in the leaves, rule 7 goes by their depth among all rows, and rule
- * 6 by the geometric mean of that and their rank. The limit has risen with the depth already: on
- * the million texts, rule 6 by depth reads two thirds more pages for a filter of 1%, to gain 0.002.
+ * Rule 9: where rows are tested in the leaves, rule 7 goes by their depth among all rows. Short of
+ * that the threshold falls a little with the share that pass, since the limit rises by more than
+ * the leaves' keys do. A filter of 1% would otherwise get 0.95 on the real sets when it asks for
+ * 0.9.
  *
- * Rule 10: it rises further where rows pass more often the farther they are. The nearest of them
+ * Rule 10: it rises where rows pass more often the farther they are. The nearest of them
  * then lie at the near edges of their leaves. GloVe needs this for a filter that keeps its far
  * side.
  */
@@ -259,8 +261,8 @@ rpf_priority_among_few(const RpfThresholdBasis *basis, double recall, double ran
 {
 	double depth = rank / density.overall;
 	double opposition = fmax(1, density.overall / density.nearest);
+	double factor = pow(density.overall, SPARSENESS_POWER) * pow(opposition, OPPOSITION_POWER);
 
-	return rpf_thresholds_for(basis, recall, is_deep(basis, depth) ? depth : sqrt(rank * depth))
-			   .priority *
-		   (float) pow(opposition, OPPOSITION_POWER);
+	return rpf_thresholds_for(basis, recall, is_deep(basis, depth) ? depth : rank).priority *
+		   (float) factor;
 }

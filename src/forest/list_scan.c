@@ -44,16 +44,19 @@ read_leaf(ListScan *scan, RpfChain chain, RpfLeafSelection leaf, RpfLink *missin
 
 	while (!rpf_link_is_null(chain.next) && !scan->has_given_up)
 	{
+		uint16 positions[RPF_MAX_SEGMENT_ROWS];
 		RpfRecord record;
+		int count;
 
 		*missing = chain.next;
 		if (!rpf_lock_segment(index, &chain, BUFFER_LOCK_SHARE, &record))
 			return false;
 		rpf_anticipate_slot(index->relation, rpf_link_id(chain.next));
-		rpf_append_wanted_rows(leaf, &record.segment, scan->ids);
-		scan->has_given_up = scan->ids->count > scan->most;
+		count = rpf_find_wanted_rows(leaf, &record.segment, positions);
 		if (!rpf_link_is_null(chain.next))
 			rpf_anticipate_columns(leaf, index, rpf_link_id(chain.next), &record.segment);
+		rpf_append_rows_at(&record.segment, positions, count, scan->ids);
+		scan->has_given_up = scan->ids->count > scan->most;
 		rpf_unlock_page(&index->pager);
 		CHECK_FOR_INTERRUPTS();
 	}

@@ -60,17 +60,29 @@ rpf_mark_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment,
 	return left;
 }
 
-void
-rpf_append_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment, RpfRowIds *ids)
+int
+rpf_find_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment,
+					 uint16 positions[RPF_MAX_SEGMENT_ROWS])
 {
 	uint8 marks[RPF_MAX_SEGMENT_ROWS];
 	const uint8 *mark = marks;
+	int count = rpf_mark_wanted_rows(leaf, segment, marks);
 
-	for (int left = rpf_mark_wanted_rows(leaf, segment, marks); left > 0; left--, mark++)
+	for (int i = 0; i < count; i++, mark++)
 	{
 		mark = memchr(mark, PG_UINT8_MAX, marks + segment->count - mark);
-		*RPF_APPEND(ids) = rpf_unpack_id(segment->rows[mark - marks]);
+		positions[i] = mark - marks;
+		__builtin_prefetch(&segment->rows[positions[i]]);
 	}
+	return count;
+}
+
+void
+rpf_append_rows_at(const RpfSegmentView *segment, const uint16 *positions, int count,
+				   RpfRowIds *ids)
+{
+	for (int i = 0; i < count; i++)
+		*RPF_APPEND(ids) = rpf_unpack_id(segment->rows[positions[i]]);
 }
 
 static bool

@@ -43,8 +43,11 @@ rpf_takes_every_row(RpfLeafSelection leaf)
 extern int rpf_mark_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment,
 								uint8 marks[RPF_MAX_SEGMENT_ROWS]);
 
-extern void rpf_append_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment,
-								   RpfRowIds *ids);
+/* List them instead, and start loading their ids for the second of these. */
+extern int rpf_find_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment,
+								uint16 positions[RPF_MAX_SEGMENT_ROWS]);
+extern void rpf_append_rows_at(const RpfSegmentView *segment, const uint16 *positions, int count,
+							   RpfRowIds *ids);
 
 /* Start loading what marking a segment's rows will read first. Best called after its slot's. */
 extern void rpf_anticipate_columns(RpfLeafSelection leaf, const RpfIndex *index,

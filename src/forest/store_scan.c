@@ -8,7 +8,7 @@
 #include "page/recent_buffers.h"
 
 /* How many rows ahead a page is asked for. The row itself is asked for at half of that. */
-#define ROWS_AHEAD 6
+#define ROWS_AHEAD 12
 
 static inline void
 offer_row(const RpfStoreScan *scan, RpfRecordId id, float floor)

@@ -92,6 +92,11 @@ estimate_marked(RpfTileScan *scan, const RpfTiles *tiles, const uint8 *marks, Es
 {
 	size_t tile_size = rpf_tile_size(tiles->sketch, tiles->bits);
 
+	/* They are all asked for first, so that the waits overlap. */
+	for (int first = 0; first < tiles->count; first += RPF_LANES)
+		if (has_marks(marks + first))
+			rpf_anticipate_lines(&(RpfLines){tiles->data + tile_size * (first / RPF_LANES),
+											 (int) (tile_size / RPF_CACHE_LINE) + 1});
 	for (int first = 0; first < tiles->count; first += RPF_LANES)
 	{
 		RpfTiles one = *tiles;

@@ -113,11 +113,11 @@ current_sieve(const RpfCollector *collector)
 }
 
 /*
- * A row that is the tenth among those that pass a test is far deeper among all, so the threshold
- * rises with the depth that the round has reached. Returns whether it has.
+ * Where rows are tested, the threshold follows the share of them that has passed so far. Returns
+ * whether it has risen.
  */
 static bool
-raise_thresholds(RpfCollector *collector)
+adapt_threshold(RpfCollector *collector)
 {
 	const RpfThresholdBasis *basis = &collector->parts.basis;
 	double recall = collector->request->goal.recall;
@@ -128,7 +128,7 @@ raise_thresholds(RpfCollector *collector)
 
 	if (collector->order != RPF_BY_PRIORITY || found == 0)
 		return false;
-	collector->priority = Max(priority, rpf_priority_among_few(basis, recall, found, density));
+	collector->priority = rpf_priority_among_few(basis, recall, found, density);
 	return collector->priority > priority;
 }
 
@@ -221,7 +221,9 @@ scan_leaf(RpfCollector *collector, RpfFrontier *frontier, RpfTakenLeaf *leaf)
 		rpf_crowds_add(collector->crowds, frontier, leaf);
 		draw_from_crowds(collector);
 	}
-	rpf_note_milestone(&collector->milestones, collector->selection);
+	if (collector->selection->conditions.test_count > 0 &&
+		rpf_note_milestone(&collector->milestones, collector->selection))
+		adapt_threshold(collector);
 	consider_detours(collector);
 }
 
@@ -258,7 +260,7 @@ collect_from_leaves(RpfCollector *collector)
 		for (int i = 0; i < collector->parts.count; i++)
 			has_taken |= collect_from_part(collector, &collector->parts.items[i]);
 		if (!has_taken || collector->selection->conditions.test_count == 0 ||
-			!raise_thresholds(collector))
+			!adapt_threshold(collector))
 			return;
 	}
 }

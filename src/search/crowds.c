@@ -81,6 +81,7 @@ static void
 read_segment(RpfCrowds *crowds, Crowd *crowd)
 {
 	RpfLink link = crowd->chain.next;
+	uint16 positions[RPF_MAX_SEGMENT_ROWS];
 	RpfRecord record;
 
 	if (!rpf_lock_segment(crowds->index, &crowd->chain, BUFFER_LOCK_SHARE, &record))
@@ -89,7 +90,9 @@ read_segment(RpfCrowds *crowds, Crowd *crowd)
 		crowd->frontier->recover(crowd->frontier, crowd->step, link);
 		return;
 	}
-	rpf_append_wanted_rows(crowd->wanted, &record.segment, &crowd->unread);
+	rpf_append_rows_at(&record.segment, positions,
+					   rpf_find_wanted_rows(crowd->wanted, &record.segment, positions),
+					   &crowd->unread);
 	rpf_unlock_page(&crowds->index->pager);
 }
 

@@ -19,16 +19,17 @@ typedef struct RpfMilestones
 	RpfMilestone items[RPF_MILESTONES];
 } RpfMilestones;
 
-/* Call this after each leaf. */
-static inline void
+/* Call this after each leaf. Returns whether that has reached another. */
+static inline bool
 rpf_note_milestone(RpfMilestones *milestones, const RpfSelection *selection)
 {
 	RpfMilestone *items = milestones->items;
 
 	if (selection->tested <= 2 * items[RPF_MILESTONES - 1].tested)
-		return;
+		return false;
 	memmove(items, items + 1, sizeof(RpfMilestone) * (RPF_MILESTONES - 1));
 	items[RPF_MILESTONES - 1] = (RpfMilestone){selection->tested, selection->passed};
+	return true;
 }
 
 /* One more row is taken to have passed, so that a few rows without any are no proof. */

@@ -27,8 +27,8 @@
 #define TESTED_ENTRY_TIME 7.0
 #define ROSTER_ENTRY_TIME 1.0
 #define STORED_ROW_TIME 150.0
-#define DIMENSION_TIME 0.4
-#define RANKING_TIME 200.0
+#define DIMENSION_TIME 0.35
+#define RANKING_TIME 220.0
 
 /* On text a search for ten rows meets this many times the root of the rows, and more by this power.
  */
@@ -36,7 +36,7 @@
 #define DEPTH_POWER 0.45
 
 /* In few dimensions it meets far fewer. So the trees first get this share of the roster's time. */
-#define ROSTER_PATIENCE 0.125
+#define ROSTER_PATIENCE 0.0625
 
 /* Conditions may favour rows that lie far from here, so the roster is allowed so many times more.
  */

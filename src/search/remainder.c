@@ -17,8 +17,8 @@
 #define SORTED_ROW_COST 400.0
 #define DETOAST_COST 2500.0
 
-/* A round costs about as much as all before it. */
-#define ROUND_GROWTH 2
+/* A round costs up to twice as much as all before it. */
+#define ROUND_GROWTH 3
 
 static double
 cost_through_table(const RpfRemainder *remainder)

@@ -98,7 +98,8 @@ sort_with_misses(RpfSearch *search, RpfFoundRow miss)
 		rpf_sorter_begin(search->table, search->index->meta.metric, &search->request, -INFINITY);
 	for (size_t i = 0; i < search->ahead.count; i++)
 		rpf_sorter_add(search->sorter, rpf_numbered_tid(search->ahead.items[i]));
-	search->ahead.count = 0;
+	RPF_FREE(&search->ahead);
+	search->ahead = (RpfTidNumbers){0};
 	do
 		rpf_sorter_add(search->sorter, row.tid);
 	while (row.is_miss && next_admitted(search, true, false, &row));

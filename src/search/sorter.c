@@ -53,13 +53,16 @@ rpf_sorter_begin(RpfTableReader *table, RpfMetric metric, const RpfRequest *requ
 	RpfSorter *sorter = palloc(sizeof(RpfSorter));
 	TupleDesc description = CreateTemplateTupleDesc(COLUMNS);
 
+	/* Under a LIMIT the rows of one sort may go into another. */
+	int memory = request->sorted_rows > 0 ? work_mem / 2 : work_mem;
+
 	TupleDescInitEntry(description, 1 + COLUMN_RANK, NULL, INT8OID, -1, 0);
 	TupleDescInitEntry(description, 1 + COLUMN_TID, NULL, INT8OID, -1, 0);
 	*sorter = (RpfSorter){table, metric, request, last_distance, context};
 	sorter->sort =
 		tuplesort_begin_heap(description, COLUMNS, (AttrNumber[]){1 + COLUMN_RANK, 1 + COLUMN_TID},
 							 (Oid[]){Int8LessOperator, Int8LessOperator}, (Oid[COLUMNS]){0},
-							 (bool[COLUMNS]){0}, work_mem, NULL, TUPLESORT_NONE);
+							 (bool[COLUMNS]){0}, memory, NULL, TUPLESORT_NONE);
 	sorter->in = MakeSingleTupleTableSlot(description, &TTSOpsVirtual);
 	sorter->out = MakeSingleTupleTableSlot(description, &TTSOpsMinimalTuple);
 	MemoryContextSwitchTo(caller);

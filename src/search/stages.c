@@ -15,6 +15,10 @@
  */
 #define FEW_ROWS 16
 
+/* After the rounds, the memory of so many is given back for a sort. Less is kept for the next run.
+ */
+#define MANY_BOUNDED_ROWS 4096
+
 /* Stages follow each other in this order, though a search may skip some. */
 typedef enum Stage
 {
@@ -212,6 +216,8 @@ begin_stage(RpfStages *stages, Stage stage)
 		begin_rounds(stages);
 	else if (stage == STAGE_MISSES)
 	{
+		if (rpf_collector_effort(stages->collector).bounded > MANY_BOUNDED_ROWS)
+			rpf_collector_release(stages->collector);
 		stages->misses.count = 0;
 		rpf_ranking_take_misses(stages->ranking, &stages->misses);
 		rpf_sort_last_first(&stages->misses);

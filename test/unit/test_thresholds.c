@@ -163,16 +163,16 @@ TEST(a_key_that_has_grown_is_searched_as_an_index_that_has)
 	CHECK(usual_priority(rpf_basis_for_keys(&basis, 1000, 0)) == uncalibrated);
 }
 
-TEST(a_test_raises_the_threshold_as_it_keeps_fewer_rows_or_farther_ones)
+TEST(a_test_lowers_the_threshold_a_little_unless_it_keeps_far_rows_or_next_to_none)
 {
 	RpfThresholdBasis basis = calibrated_at(0);
 	double few = rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){0.1, 0.1});
 
 	CHECK(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){1, 1}) == usual_priority(basis));
-	CHECK_BETWEEN(few, 1.01 * usual_priority(basis), 1.1 * usual_priority(basis));
+	CHECK_BETWEEN(few, 0.95 * usual_priority(basis), 0.99 * usual_priority(basis));
 	CHECK(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){0.1, 0.5}) == few);
-	CHECK_BETWEEN(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){0.1, 0.01}), 1.1 * few,
-				  1.3 * few);
+	CHECK_BETWEEN(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){0.1, 0.01}), 1.2 * few,
+				  1.5 * few);
 	CHECK(isinf(rpf_priority_among_few(&basis, 0.99, 10, (RpfDensity){20.0 / ROWS, 20.0 / ROWS})));
 }
 
