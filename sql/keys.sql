@@ -70,7 +70,8 @@ FROM rpforest_graph('forest', 5) JOIN docs a ON a.ctid = source JOIN docs b ON b
 SELECT queries, within(recall, 0.97, 1) AS recall FROM rpforest_accuracy('forest', sample => 50);
 SELECT queries, within(recall, 0.97, 1) AS recall
 FROM rpforest_accuracy('forest', examples => ARRAY(SELECT v FROM points('clusters', 72, -40, -1)));
-SELECT details ->> 'calibrated' AS calibrated FROM rpforest_info('forest');
+SELECT details -> 'column_bytes' AS bytes, details -> 'large_keys' AS large_keys,
+       details -> 'size_classes' AS size_classes FROM rpforest_info('forest');
 SELECT tree, count(DISTINCT leaf) AS leaves_of_tenant_0
 FROM rpforest_leaves('forest', vec('clusters', 72, -1)) JOIN docs ON ctid = row_id
 WHERE tenant = 0 GROUP BY tree ORDER BY tree;
@@ -95,6 +96,7 @@ END $$;
 SELECT options, grow(options), within(recall_for('tenant = 0'), 0.97, 1) AS recall,
        within(pages_for('tenant = -5'), 1, 24) AS empty
 FROM unnest(ARRAY['leaf_size = 8', 'routing = cuts', 'routing = centres, leaf_size = 24']) options;
+SELECT details -> 'large_keys' AS large_keys FROM rpforest_info('forest');
 
 -- They go by DELETE, and VACUUM takes their leaves and their part of the directory.
 SELECT index_leaves() AS before \gset

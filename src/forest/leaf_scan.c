@@ -85,13 +85,12 @@ static bool
 read_segment(const RpfLeafScanner *scanner, const RpfSegmentView *segment, RpfScannedRows *rows)
 {
 	uint8 marks[RPF_MAX_SEGMENT_ROWS];
-	int wanted = rpf_takes_every_row(scanner->wanted)
-					 ? segment->count
-					 : rpf_mark_wanted_rows(scanner->wanted, segment, marks);
+	bool takes_all = rpf_takes_every_row(scanner->wanted);
 	float *estimates;
 	float *standard_errors;
 
-	if (wanted == 0)
+	if (segment->count == 0 ||
+		(!takes_all && rpf_mark_wanted_rows(scanner->wanted, segment, marks) == 0))
 		return true;
 	rpf_reserve_scanned_rows(rows, segment->count + RPF_LANES);
 	estimates = rows->estimates + rows->count;
@@ -104,7 +103,7 @@ read_segment(const RpfLeafScanner *scanner, const RpfSegmentView *segment, RpfSc
 	rows->count += segment->count;
 	if (!rpf_estimates_are_finite(estimates, standard_errors, segment->count))
 		return false;
-	if (wanted < segment->count)
+	if (!takes_all)
 		keep_marked(rows, rows->count - segment->count, marks);
 	return true;
 }

@@ -6,6 +6,7 @@
 
 #include "am/options.h"
 #include "forest/census.h"
+#include "forest/directory.h"
 #include "forest/meta.h"
 #include "func/inspect.h"
 #include "page/locks.h"
@@ -55,6 +56,21 @@ describe_options(StringInfo json, const RpfIndex *index)
 	appendStringInfo(json, "\"recall\": %.15g, \"probes\": %d, ", goal.recall, goal.probes);
 }
 
+static void
+describe_columns(StringInfo json, RpfIndex *index)
+{
+	const RpfMeta *meta = &index->meta;
+	RpfKeyRange all = RPF_ALL_KEYS;
+	RpfOwnKeys large = {0};
+
+	appendStringInfo(json, "\"column_bytes\": %d, ", meta->column_bytes);
+	if (!meta->has_key)
+		return;
+	rpf_find_large_keys(index, (RpfKeySet){&all, 1}, &large);
+	appendStringInfo(json, "\"large_keys\": %zu, \"size_classes\": %d, ", large.count,
+					 rpf_is_calibrated(meta) ? 1 + meta->size_classes.count : 0);
+}
+
 static Datum
 describe(RpfIndex *index, const RpfCensus *census, const Totals *totals)
 {
@@ -65,6 +81,7 @@ describe(RpfIndex *index, const RpfCensus *census, const Totals *totals)
 
 	appendStringInfoChar(json, '{');
 	describe_options(json, index);
+	describe_columns(json, index);
 	appendStringInfo(json, "\"calibrated\": %s, \"calibrated_rows\": %llu, ",
 					 rpf_is_calibrated(meta) ? "true" : "false",
 					 (unsigned long long) (rpf_is_calibrated(meta) ? meta->calibration.rows : 0));

@@ -133,9 +133,8 @@ divide_batch(Division *division, RpfBatch *batch, RpfKeyRange range)
 static int
 choose_pivots(const Division *division, RpfRowSource *source, RpfKey pivots[MAX_PIVOTS])
 {
-	double bytes =
-		(double) source->count *
-		(double) (RPF_BATCH_ROW_OVERHEAD + rpf_source_row_size(source, RPF_MIN_ROW_BITS));
+	size_t row_bytes = RPF_BATCH_ROW_OVERHEAD + rpf_source_row_size(source, RPF_MIN_ROW_BITS);
+	double bytes = (double) source->count * (double) row_bytes;
 	int wanted = (int) Min(MAX_PIVOTS, ceil(bytes / (FILE_FILL * (double) division->memory)));
 	int64 stride = Max(1, source->count / wanted / SAMPLE_PER_PIVOT);
 	RPF_ARRAY(RpfKey) sample = {0};
@@ -248,6 +247,7 @@ rpf_build_branch(RpfBuilder *builder, RpfRowSource *source, const RpfBranch *bra
 	divide(&division, source, branch->keys);
 	for (tier = below.least_tier - 1; division.children.count > 1; tier--)
 		rpf_write_key_nodes(index, builder->tree, tier, &division.children, branch->keys.high);
+	Assert(division.children.count == 1);
 	link = division.children.items[0].link;
 	RPF_FREE(&division.children);
 	return link;
