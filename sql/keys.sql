@@ -59,6 +59,11 @@ SELECT condition, within(recall_for(condition), 0.97, 1) AS recall
 FROM unnest(ARRAY['tenant = 0', 'tenant = 2', 'tenant IN (0, 1, 200)', 'tenant = 0 AND lot < 10',
                   'true']) condition;
 
+-- A shared leaf's centre says nothing of its rows, so each is scanned however little is asked for.
+SET rpforest.recall = 0.5;
+SELECT within(recall_for(format('tenant = ANY (%L)', ARRAY(SELECT generate_series(100, 550)))), 0.97, 1);
+RESET rpforest.recall;
+
 -- A small or empty tenant reads a few pages, however many NULLs the others have.
 INSERT INTO docs SELECT -i, 0, 0, NULL FROM generate_series(1, 20000) i;
 SELECT within(pages_for('tenant = -5'), 1, 24) AS empty, within(pages_for('tenant = 300'), 1, 60) AS small;
