@@ -80,7 +80,7 @@ def _tenant_row(name: str, case: Tree, sort_ms: float | None = None) -> list[str
 
 def _tenant_table(rows: Iterator[list[str]]) -> str:
     header = ["Tenant", "Rows", "Recall", "ms", "Own table, ms", "Ratio", "At a client"]
-    return table([*header, "Pages: shared / own",  "Btree and sort, ms"], rows)
+    return table([*header, "Pages: shared / own", "Btree and sort, ms"], rows)
 
 
 def _tenants(parts: Tree) -> str:
