@@ -8,6 +8,7 @@
 
 #include "access/genam.h"
 #include "catalog/pg_type.h"
+#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
@@ -59,15 +60,20 @@
 #define FAILED_ROW_TIME 0.05
 
 /* For each row that is tested in the roster, which a search reads instead if that is quicker. */
-#define ROSTER_TIME 0.0015
+#define ROSTER_TIME 0.0011
 
 /* To bound a row from its code. */
 #define BOUND_TIME 0.25
 #define BOUND_DIMENSION_TIME 0.0004
 
-/* To rank a row and fetch it. So many more distances are measured, where bounds overlap. */
+/* To rank a row and fetch it. Where bounds overlap more distances are measured: these, among so
+ * many. */
 #define PASS_TIME 1.3
 #define MEASURED_SHARE 0.8
+#define CROWDED_ROWS 20000.0
+
+/* The memory of a search, for each row that it has passed. */
+#define PASSED_ROW_BYTES 500.0
 
 /* The server's work: a page and a row in order, a row through a btree, and a row into a sort. */
 #define PAGE_TIME 0.7
@@ -296,12 +302,15 @@ rpf_scan_duration(const RpfDurationModel *model, double wanted)
 	Cost in_order =
 		search_with_tests(model, passed) +
 		passed * (rpf_microseconds(PASS_TIME) + 2 * model->random_page + filter_cost(model)) +
-		given * MEASURED_SHARE * model->distance;
+		given * MEASURED_SHARE * Min(rows_in_reach(model) / CROWDED_ROWS, 1) * model->distance;
 
 	/* Once a scan has cost as much as reading the table, it does that, and sorts what passes. */
 	Cost given_up = 2 * read_table(model) + measure_and_sort(model, passing, passing) +
 					given * (rpf_microseconds(FETCH_TIME) + model->random_page);
 
+	/* So does one that outgrows its memory. */
+	if (passed * PASSED_ROW_BYTES > Max(work_mem, 1024) * 1024.0)
+		return start + given_up;
 	return start + Min(in_order, given_up);
 }
 

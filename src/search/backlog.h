@@ -36,6 +36,13 @@ rpf_mark_taken(RpfBacklog *backlog, size_t position)
 	backlog->taken.items[position / 64] |= UINT64CONST(1) << position % 64;
 }
 
+/* Of a row that has been marked. */
+static inline void
+rpf_clear_taken(RpfBacklog *backlog, size_t position)
+{
+	backlog->taken.items[position / 64] &= ~(UINT64CONST(1) << position % 64);
+}
+
 /*
  * Call this after appending rows from a position on. Returns the position of those that it keeps.
  * If that is lower, all the rows have moved, and none of them is taken.

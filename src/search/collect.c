@@ -93,6 +93,7 @@ rpf_collector_descend(RpfCollector *collector, int trees, RpfLeafOrder order)
 								 collector->index->meta.extent.max_error);
 	collector->order = order;
 	collector->rounds = 0;
+	collector->intake.puts_rows_back = false;
 	collector->source = FROM_TREES;
 	collector->has_tried_roster = false;
 	collector->scans_first_tree_whole = false;
@@ -190,7 +191,7 @@ consider_detours(RpfCollector *collector)
 	if (worth > 0 && collect_from_roster(collector, worth))
 		collector->source = FROM_NOWHERE;
 	else if (is_exact && (rpf_prefers_store(collector->index, &effort) ||
-						  effort.bounded > collector->intake.most_bounded / 2))
+						  collector->intake.memory_used > collector->intake.memory / 2))
 		collector->source = FROM_STORE;
 }
 
@@ -310,6 +311,7 @@ rpf_collect_nearest(RpfCollector *collector, int64 rank)
 {
 	collector->rank = rank;
 	collector->priority = 0;
+	collector->intake.puts_rows_back = collector->order == RPF_BY_PRIORITY && collector->rounds > 0;
 	rpf_intake_begin_round(&collector->intake, rank);
 	if (collector->order == RPF_BY_PRIORITY)
 		set_thresholds(collector);

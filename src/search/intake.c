@@ -17,17 +17,19 @@
 #define SLOW_READS_TO_PREFETCH 2
 
 /*
- * The backlog may take a third of work_mem, and the rows that have been bounded the rest: each as a
- * candidate, in a queue and in the table of rows seen. A first round may need the least.
+ * The backlog may take a third of work_mem. The rest is for the table of rows seen, and for the
+ * candidates with their queues. A first round may need the least.
  */
 #define BACKLOG_SHARE 3
-#define BOUNDED_ROW_BYTES 88
+#define SEEN_ROW_BYTES 16
+#define CANDIDATE_BYTES 72
 #define LEAST_MEMORY ((size_t) 1024 * 1024)
 
 typedef struct SeenRow
 {
 	RpfPackedId id;
 	char status;
+	bool is_put_back;
 } SeenRow;
 
 #define SH_PREFIX seen
@@ -64,7 +66,8 @@ rpf_intake_start(RpfIntake *intake, const RpfRequest *request, const RpfQuery *q
 	intake->request = request;
 	intake->query = query;
 	rpf_backlog_start(&intake->backlog, memory / BACKLOG_SHARE / RPF_BACKLOG_ROW_BYTES);
-	intake->most_bounded = (int64) ((memory - memory / BACKLOG_SHARE) / BOUNDED_ROW_BYTES);
+	intake->memory = (int64) (memory - memory / BACKLOG_SHARE);
+	intake->memory_used = 0;
 	intake->entries = intake->bounded = 0;
 	intake->code_error = 0;
 	intake->earlier_slow_reads = intake->index->pager.slow_reads;
@@ -111,19 +114,53 @@ rpf_intake_begin_round(RpfIntake *intake, int64 rank)
 		note_score(intake, rpf_ranking_waiting_score(intake->ranking, i));
 }
 
+/* Any entry of a row that was put back will do to take it again, if its estimate has no error. */
+static bool
+is_done_with(const RpfIntake *intake, const SeenRow *seen, size_t position)
+{
+	return seen != NULL &&
+		   !(seen->is_put_back && intake->backlog.rows.standard_errors[position] == 0);
+}
+
+/*
+ * Deep in a search most rows that are bounded prove to lie beyond the limit. Such a row goes back
+ * to the backlog with the score of its lower bound, and so takes a fifth of a candidate's memory.
+ */
+static bool
+put_back(RpfIntake *intake, size_t position, const RpfBounds *bounds)
+{
+	RpfScannedRows *rows = &intake->backlog.rows;
+	float score;
+
+	if (!intake->puts_rows_back)
+		return false;
+	score = (float) rpf_query_score_limit(intake->query, bounds->lower);
+	if (!(score > (float) intake->limit && isfinite(score)))
+		return false;
+	rows->estimates[position] = score;
+	rows->standard_errors[position] = 0;
+	rpf_clear_taken(&intake->backlog, position);
+	return true;
+}
+
 void
 rpf_take_row(RpfIntake *intake, size_t position)
 {
 	RpfIndex *index = intake->index;
 	RpfRowId id = rpf_unpack_id(intake->backlog.rows.ids[position]);
 	RpfBounds bounds = {0};
+	SeenRow *seen;
 	bool was_seen;
 	RpfRow row;
 
 	rpf_mark_taken(&intake->backlog, position);
-	seen_insert(intake->seen, intake->backlog.rows.ids[position], &was_seen);
-	intake->bounded += !was_seen;
-	if (was_seen || !rpf_lock_row(index, id, &row))
+	seen = seen_insert(intake->seen, intake->backlog.rows.ids[position], &was_seen);
+	if (was_seen && is_done_with(intake, seen, position))
+		return;
+	seen->is_put_back = false;
+	intake->bounded++;
+	intake->memory_used += was_seen ? 0 : SEEN_ROW_BYTES;
+	if (!rpf_lock_row(index, id, &row))
 		return;
 	if (row.kind == RPF_ROW_POINT)
 		bounds = rpf_query_bounds(intake->query, &row.point);
@@ -135,6 +172,10 @@ rpf_take_row(RpfIntake *intake, size_t position)
 	if (row.kind != RPF_ROW_POINT || !rpf_wants_distance(intake->request, bounds.lower) ||
 		rpf_request_excludes(intake->request, row.tid))
 		return;
+	seen->is_put_back = put_back(intake, position, &bounds);
+	if (seen->is_put_back)
+		return;
+	intake->memory_used += CANDIDATE_BYTES;
 	rpf_ranking_add_bounded(intake->ranking, row.tid, &bounds);
 	intake->code_error = Max(intake->code_error, row.point.error);
 	note_score(intake, bounds.score);
@@ -165,7 +206,8 @@ take_batch(RpfIntake *intake, double highest)
 	{
 		uint64 position = rpf_pqueue_pop(&intake->shortlist.pqueue).value;
 
-		if (seen_lookup(intake->seen, intake->backlog.rows.ids[position]) != NULL)
+		if (is_done_with(intake, seen_lookup(intake->seen, intake->backlog.rows.ids[position]),
+						 position))
 		{
 			rpf_mark_taken(&intake->backlog, position);
 			continue;

@@ -18,6 +18,7 @@ typedef struct RpfIntake
 	/* For the owner to set, and to append to. */
 	double cutoff; /* no row of a higher score is wanted in any round */
 	float sigmas;
+	bool puts_rows_back; /* whose bounds lie beyond the limit; an exact search must not */
 	RpfBacklog backlog;
 
 	/* For the owner to read. */
@@ -26,10 +27,12 @@ typedef struct RpfIntake
 	double limit;  /* no code of a higher score belongs to a row that is wanted */
 	int64 entries; /* that have been scanned */
 	int64 bounded;
+	int64 memory; /* that bounded rows may take */
+	int64 memory_used;
 
 	const RpfRequest *request;
 	const RpfQuery *query;
-	int64 most_bounded;
+
 	uint64 earlier_slow_reads;
 	RpfQueue shortlist; /* positions of rows that have passed, by estimate; empty between rounds */
 	struct seen_hash *seen; /* the rows that were taken, since each tree lists every row */
@@ -66,7 +69,7 @@ rpf_has_enough(const RpfIntake *intake)
 static inline bool
 rpf_is_out_of_memory(const RpfIntake *intake)
 {
-	return intake->bounded > intake->most_bounded;
+	return intake->memory_used > intake->memory;
 }
 
 static inline RpfSieve
