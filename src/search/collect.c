@@ -329,7 +329,8 @@ rpf_collect_nearest(RpfCollector *collector, int64 rank)
 	if (rpf_is_out_of_memory(&collector->intake) ||
 		collector->intake.limit > collector->intake.backlog.horizon.limit)
 		return RPF_HAUL_TOO_MUCH;
-	return rpf_has_enough(&collector->intake) || rpf_crowds_have_more(collector->crowds)
+	return rpf_has_enough(&collector->intake) ||
+				   rpf_crowds_have_more(collector->crowds, rpf_threshold_sieve(&collector->intake))
 			   ? RPF_HAUL_ENOUGH
 			   : RPF_HAUL_ALL;
 }

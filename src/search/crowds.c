@@ -141,10 +141,11 @@ rpf_crowds_draw(RpfCrowds *crowds, RpfSieve sieve, RpfScannedRows *rows)
 }
 
 bool
-rpf_crowds_have_more(const RpfCrowds *crowds)
+rpf_crowds_have_more(const RpfCrowds *crowds, RpfSieve sieve)
 {
 	for (size_t i = 0; i < crowds->list.count; i++)
-		if (has_more(&crowds->list.items[i]))
+		if (has_more(&crowds->list.items[i]) &&
+			rpf_passes_sieve(sieve, crowds->list.items[i].estimate))
 			return true;
 	return false;
 }

@@ -28,7 +28,7 @@ extern void rpf_crowds_begin_round(RpfCrowds *crowds, int64 rows);
  */
 extern void rpf_crowds_draw(RpfCrowds *crowds, RpfSieve sieve, RpfScannedRows *rows);
 
-/* Whether any has rows that it has not given. */
-extern bool rpf_crowds_have_more(const RpfCrowds *crowds);
+/* Whether any that passes the sieve has rows that it has not given. */
+extern bool rpf_crowds_have_more(const RpfCrowds *crowds, RpfSieve sieve);
 
 #endif

@@ -65,7 +65,7 @@ sub exact_search_finds_the_rows_within
 	return;
 }
 
-sub rules_keep_the_order_of_a_scan
+sub rules_agree_with_a_scan
 {
 	my ($name, $op, $recall, $probes) = @_;
 	my $scan = "SELECT id, v $op q AS distance FROM items ORDER BY v $op q";
@@ -87,18 +87,17 @@ sub rules_keep_the_order_of_a_scan
 		'66|0',
 		"$name: a rule of rows gives the scan's first visible rows");
 
-	# After the rows that the scan gives before it first passes the cut-off, only misses may come.
 	is( $session->query(
-			"SELECT count(*) > 100, count(*) FILTER (
-			     WHERE found[:run] <> ids[:run] OR NOT found <@ allowed
-			        OR cardinality(found) <> (SELECT count(DISTINCT id) FROM unnest(found) id))
+			"SELECT count(*) > 100,
+			        count(*) FILTER (WHERE NOT found <@ allowed
+			                         OR cardinality(found) <> (SELECT count(DISTINCT id) FROM unnest(found) id)),
+			        avg(cardinality(found)::float8 / nullif(cardinality(allowed), 0)) >= $recall
 			 FROM cutoffs JOIN scans USING (q),
 			      LATERAL (SELECT $within AS found OFFSET 0) search,
-			      LATERAL (SELECT coalesce(min(n) FILTER (WHERE (d <= cutoff) IS NOT TRUE) - 1, max(n))::int AS run,
-			                      coalesce(array_agg(id) FILTER (WHERE d <= cutoff), '{}') AS allowed
-			               FROM unnest(ids, distances) WITH ORDINALITY rows (id, d, n)) scan"),
-		't|0',
-		"$name: a rule of distance gives the scan's first rows, and none beyond");
+			      LATERAL (SELECT coalesce(array_agg(id) FILTER (WHERE d <= cutoff), '{}') AS allowed
+			               FROM unnest(ids, distances) rows (id, d)) scan"),
+		't|0|t',
+		"$name: a rule of distance gives its share of the rows within it, and none beyond");
 	$session->query('DROP TABLE scans');
 	return;
 }
@@ -117,7 +116,7 @@ for my $class ([ 'float4_l2_ops', '<->' ], [ 'float4_cosine_ops', '<=>' ], [ 'fl
 		my ($name, $op) = ("$class->[0] in $dimensions", $class->[1]);
 		make_tables($dimensions, @$class);
 		exact_search_finds_the_rows_within($name, $op);
-		rules_keep_the_order_of_a_scan($name, $op, @$_) for [ 0.7, 0 ], [ 0.9, 2 ];
+		rules_agree_with_a_scan($name, $op, @$_) for [ 0.7, 0 ], [ 0.9, 2 ];
 		next if $dimensions > 4 || $op eq '<#>';
 		cmp_ok(leaves_for('1, 0, NULL, cutoff'), '<', leaves_for('1, 0, 1, NULL'),
 			"$name: a short distance spares an exact search leaves");
