@@ -67,25 +67,6 @@ has_marks(const uint8 *marks)
 	return (words[0] | words[1]) != 0;
 }
 
-/* Most of a segment may never be read, so only the next one's columns are asked for ahead. */
-static int
-mark_rows(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *segment, uint8 *marks)
-{
-	bool is_last = rpf_link_is_null(scan->chain.next);
-	RpfRecordId next = is_last ? scan->next_leaf : rpf_link_id(scan->chain.next);
-	int wanted;
-
-	rpf_anticipate_slot(index->relation, next);
-	scan->ahead.count = 0;
-	wanted = rpf_mark_wanted_rows(scan->wanted, segment, marks);
-	if (is_last)
-		rpf_anticipate_record(index->relation, next);
-
-	/* A leaf is written just after its newest segment. */
-	rpf_anticipate_columns(scan->wanted, index, next - (is_last && next > 0), segment);
-	return wanted;
-}
-
 /* Estimate the tiles that have a marked row. The other rows get estimates of zero. */
 static void
 estimate_marked(RpfTileScan *scan, const RpfTiles *tiles, const uint8 *marks, Estimates *out)
@@ -114,6 +95,42 @@ estimate_marked(RpfTileScan *scan, const RpfTiles *tiles, const uint8 *marks, Es
 	}
 }
 
+/* Whether most tiles have a wanted row, so that it is quicker to stream through them all. */
+static bool
+is_dense(RpfLeafSelection wanted)
+{
+	return wanted.selection->passed * RPF_LANES > wanted.selection->tested &&
+		   !(wanted.is_shared && wanted.selection->conditions.has_keys);
+}
+
+/* Returns how many rows it marks. Where they are sparse, most tiles are never read or fetched. */
+static int
+estimate_wanted(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *segment,
+				uint8 *marks, Estimates *out)
+{
+	bool is_last = rpf_link_is_null(scan->chain.next);
+	RpfRecordId next = is_last ? scan->next_leaf : rpf_link_id(scan->chain.next);
+	bool streams = is_dense(scan->wanted);
+	int wanted;
+
+	if (streams)
+		estimate_segment(scan, index->relation, segment, out);
+	else
+	{
+		rpf_anticipate_slot(index->relation, next);
+		scan->ahead.count = 0;
+	}
+	wanted = rpf_mark_wanted_rows(scan->wanted, segment, marks);
+	if (is_last && !streams)
+		rpf_anticipate_record(index->relation, next);
+
+	/* A leaf is written just after its newest segment. */
+	rpf_anticipate_columns(scan->wanted, index, next - (is_last && next > 0), segment);
+	if (wanted > 0 && !streams)
+		estimate_marked(scan, &segment->tiles, marks, out);
+	return wanted;
+}
+
 /* Returns false if the segment is damaged. */
 static bool
 sift_segment(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *segment,
@@ -128,10 +145,8 @@ sift_segment(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *seg
 
 	if (takes_all)
 		estimate_segment(scan, index->relation, segment, &all);
-	else if (mark_rows(scan, index, segment, marks) == 0)
+	else if (estimate_wanted(scan, index, segment, marks, &all) == 0)
 		return true;
-	else
-		estimate_marked(scan, &segment->tiles, marks, &all);
 	if (!rpf_estimates_are_finite(all.scores, all.standard_errors, segment->count))
 		return false;
 	found = rpf_kernels->select(all.scores, all.standard_errors, segment->count, scan->sieve.sigmas,
