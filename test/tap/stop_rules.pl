@@ -87,15 +87,21 @@ sub rules_agree_with_a_scan
 		'66|0',
 		"$name: a rule of rows gives the scan's first visible rows");
 
+	# Probes take the place of the recall. They owe the rows that the scan gives before the cut-off.
+	my $finds_enough =
+		$probes
+	  ? 'bool_and(ids[:run] <@ found)'
+	  : "avg(cardinality(found)::float8 / nullif(cardinality(allowed), 0)) >= $recall";
 	is( $session->query(
 			"SELECT count(*) > 100,
 			        count(*) FILTER (WHERE NOT found <@ allowed
 			                         OR cardinality(found) <> (SELECT count(DISTINCT id) FROM unnest(found) id)),
-			        avg(cardinality(found)::float8 / nullif(cardinality(allowed), 0)) >= $recall
+			        $finds_enough
 			 FROM cutoffs JOIN scans USING (q),
 			      LATERAL (SELECT $within AS found OFFSET 0) search,
-			      LATERAL (SELECT coalesce(array_agg(id) FILTER (WHERE d <= cutoff), '{}') AS allowed
-			               FROM unnest(ids, distances) rows (id, d)) scan"),
+			      LATERAL (SELECT coalesce(min(n) FILTER (WHERE (d <= cutoff) IS NOT TRUE) - 1, max(n))::int AS run,
+			                      coalesce(array_agg(id) FILTER (WHERE d <= cutoff), '{}') AS allowed
+			               FROM unnest(ids, distances) WITH ORDINALITY rows (id, d, n)) scan"),
 		't|0|t',
 		"$name: a rule of distance gives its share of the rows within it, and none beyond");
 	$session->query('DROP TABLE scans');
