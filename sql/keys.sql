@@ -147,7 +147,7 @@ SET app.tenant = 0;
 SET plan_cache_mode = force_generic_plan;
 SET rpforest.recall = 0.999;
 PREPARE nearest(real[]) AS
-SELECT array_agg(DISTINCT tenant) AS tenants, count(*) FROM (SELECT tenant FROM docs ORDER BY v <=> $1 LIMIT 20) s;
+SELECT min(tenant), max(tenant), count(*) FROM (SELECT tenant FROM docs ORDER BY v <=> $1 LIMIT 20) s;
 SELECT access_path($$EXECUTE nearest(vec('clusters', 200, -1))$$);
 EXECUTE nearest(vec('clusters', 200, -1));
 SET app.tenant = 300;
