@@ -20,6 +20,15 @@
 /* The hash of a row's key. */
 typedef uint64_t RpfKey;
 
+static inline int
+rpf_compare_keys(const void *a, const void *b)
+{
+	RpfKey first = *(const RpfKey *) a;
+	RpfKey second = *(const RpfKey *) b;
+
+	return (first > second) - (first < second);
+}
+
 static inline RpfKey
 rpf_read_key(const uint8_t *columns)
 {

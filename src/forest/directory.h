@@ -40,12 +40,6 @@ typedef struct RpfOwnKey
 
 typedef RPF_ARRAY(RpfOwnKey) RpfOwnKeys;
 
-static inline int
-rpf_compare_keys(const void *a, const void *b)
-{
-	return rpf_compare_ids(a, b);
-}
-
 /*
  * Append those of a set's keys that have more rows than one leaf holds, in order. This takes no
  * lock, and passes over a part of the directory that is being replaced.

@@ -50,7 +50,7 @@ rpf_mark_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment,
 
 	if (selection == NULL)
 		return left;
-	if (leaf.is_shared && selection->conditions.has_keys)
+	if (rpf_must_test_keys(leaf))
 		left = rpf_apply_test(&selection->key_test, segment->columns, segment->count, marks);
 	selection->tested += left;
 	for (int i = 0; i < selection->conditions.test_count && left > 0; i++)
@@ -109,8 +109,7 @@ rpf_anticipate_columns(RpfLeafSelection leaf, const RpfIndex *index, RpfRecordId
 
 	if (lines.count == 0 || rpf_takes_every_row(leaf))
 		return;
-	test = leaf.is_shared && selection->conditions.has_keys ? &selection->key_test
-															: selection->conditions.tests;
+	test = rpf_must_test_keys(leaf) ? &selection->key_test : selection->conditions.tests;
 	stride = lines.count * RPF_CACHE_LINE / like->bytes_per_row / RPF_LANES * RPF_LANES;
 	__builtin_prefetch(lines.next);
 	for (int byte = 0; byte < test->width; byte++)

@@ -22,6 +22,13 @@ typedef struct RpfSelection
 	RPF_ARRAY(uint8) key_fields;
 } RpfSelection;
 
+/* One more row is taken to have passed, so that a few rows without any are no proof. */
+static inline double
+rpf_passing_share(int64 passed, int64 tested)
+{
+	return (double) (passed + 1) / (double) (tested + 1);
+}
+
 /* The conditions' arrays must last. */
 extern void rpf_selection_start(RpfSelection *selection, const RpfConditions *conditions);
 
@@ -32,11 +39,18 @@ typedef struct RpfLeafSelection
 	bool is_shared; /* if not, a search enters the leaf only if its one key is wanted */
 } RpfLeafSelection;
 
+/* It must have a selection. */
+static inline bool
+rpf_must_test_keys(RpfLeafSelection leaf)
+{
+	return leaf.is_shared && leaf.selection->conditions.has_keys;
+}
+
 static inline bool
 rpf_takes_every_row(RpfLeafSelection leaf)
 {
-	return leaf.selection == NULL || (leaf.selection->conditions.test_count == 0 &&
-									  !(leaf.is_shared && leaf.selection->conditions.has_keys));
+	return leaf.selection == NULL ||
+		   (leaf.selection->conditions.test_count == 0 && !rpf_must_test_keys(leaf));
 }
 
 /* Mark the wanted rows, as rpf_mark_all() does. Returns how many. */

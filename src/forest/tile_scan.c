@@ -100,7 +100,7 @@ static bool
 is_dense(RpfLeafSelection wanted)
 {
 	return wanted.selection->passed * RPF_LANES > wanted.selection->tested &&
-		   !(wanted.is_shared && wanted.selection->conditions.has_keys);
+		   !rpf_must_test_keys(wanted);
 }
 
 /* Returns how many rows it marks. Where they are sparse, most tiles are never read or fetched. */

@@ -32,7 +32,6 @@ rpf_note_milestone(RpfMilestones *milestones, const RpfSelection *selection)
 	return true;
 }
 
-/* One more row is taken to have passed, so that a few rows without any are no proof. */
 static inline RpfDensity
 rpf_density(const RpfMilestones *milestones, const RpfSelection *selection)
 {
@@ -40,8 +39,8 @@ rpf_density(const RpfMilestones *milestones, const RpfSelection *selection)
 
 	while (first->tested == 0 && first < milestones->items + RPF_MILESTONES - 1)
 		first++;
-	return (RpfDensity){(double) (selection->passed + 1) / (double) (selection->tested + 1),
-						(double) (first->passed + 1) / (double) (first->tested + 1)};
+	return (RpfDensity){rpf_passing_share(selection->passed, selection->tested),
+						rpf_passing_share(first->passed, first->tested)};
 }
 
 #endif

@@ -65,7 +65,7 @@ size_t
 rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, double rank)
 {
 	double tested = (double) effort->selection->tested;
-	double share = ((double) effort->selection->passed + 1) / (tested + 1);
+	double share = rpf_passing_share(effort->selection->passed, effort->selection->tested);
 	double roster = effort->rows * (ROSTER_ENTRY_TIME + share * stored_row_time(index));
 	double trees;
 

@@ -43,8 +43,7 @@ wanted_rows(const RpfRemainder *remainder)
 {
 	const RpfSelection *selection = remainder->selection;
 
-	return rows_of_keys(remainder) * (double) (selection->passed + 1) /
-		   (double) (selection->tested + 1);
+	return rows_of_keys(remainder) * rpf_passing_share(selection->passed, selection->tested);
 }
 
 static double

@@ -169,15 +169,6 @@ count_keys(const Reading *reading)
 	return (int) count;
 }
 
-static int
-compare_keys(const void *a, const void *b)
-{
-	RpfKey first = *(const RpfKey *) a;
-	RpfKey second = *(const RpfKey *) b;
-
-	return (first > second) - (first < second);
-}
-
 static void
 list_keys(const Reading *reading, int count, RpfConditions *conditions)
 {
@@ -194,10 +185,10 @@ list_keys(const Reading *reading, int count, RpfConditions *conditions)
 				keys[number], demand->values.has_null ? NULL : &demand->values.ranges[digit].low);
 			rest /= count_values(demand);
 		}
-	qsort(keys, count, sizeof(RpfKey), compare_keys);
+	qsort(keys, count, sizeof(RpfKey), rpf_compare_keys);
 	conditions->has_keys = true;
 	conditions->keys = keys;
-	conditions->key_count = (int) qunique(keys, count, sizeof(RpfKey), compare_keys);
+	conditions->key_count = (int) qunique(keys, count, sizeof(RpfKey), rpf_compare_keys);
 }
 
 static void
