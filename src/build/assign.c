@@ -69,10 +69,12 @@ rpf_choose_centres(RpfBuild *build)
 		while (next_point(sweep, &member))
 		{
 			uint16 *choice = choice_for(window, member.id);
+			RpfCode former = {0};
 
-			*choice = rpf_assign_row(
-				&assigner, &member,
-				*choice != RPF_NO_CENTRE ? rpf_centre(build->former_centres, *choice) : NULL);
+			if (*choice != RPF_NO_CENTRE)
+				former = rpf_plain_code(rpf_centre(build->former_centres, *choice),
+										build->index->frame->sketch);
+			*choice = rpf_assign_row(&assigner, &member, former.data != NULL ? &former : NULL);
 		}
 		pfree(sweep);
 	}

@@ -13,6 +13,8 @@ typedef struct ListScan
 	size_t most;
 	RpfRowIds *ids;
 	bool enters_trees;
+	RpfLeafNote note; /* or NULL */
+	void *argument;
 	bool has_given_up;
 	RpfTrail trail; /* its steps are visited in the order in which they are added */
 	bool has_recovered;
@@ -75,6 +77,8 @@ visit(ListScan *scan, RpfStepNumber number, RpfLink *missing)
 		return false;
 	if (record.kind == RPF_NODE)
 		add_children(scan, number, &record.node);
+	else if (scan->note != NULL)
+		scan->has_given_up = !scan->note(scan->argument, &record.leaf);
 	rpf_unlock_page(&scan->index->pager);
 	CHECK_FOR_INTERRUPTS();
 	return record.kind == RPF_NODE ||
@@ -108,7 +112,7 @@ run_scan(ListScan scan, int tree)
 				rpf_trail_recover(&scan.trail, scan.index, step, missing, &succession);
 	}
 	RPF_FREE(&scan.trail);
-	if (scan.has_recovered && !scan.has_given_up)
+	if (scan.has_recovered && !scan.has_given_up && scan.note == NULL)
 		rpf_sort_distinct_ids(scan.ids);
 	return !scan.has_given_up;
 }
@@ -123,4 +127,11 @@ bool
 rpf_list_few_rows(RpfIndex *index, RpfSelection *selection, size_t most, RpfRowIds *ids)
 {
 	return run_scan((ListScan){index, selection, most, ids}, rpf_tree_for(RPF_ROW_POINT));
+}
+
+bool
+rpf_list_rows_by_leaf(RpfIndex *index, int tree, RpfSelection *selection, size_t most,
+					  RpfRowIds *ids, RpfLeafNote note, void *argument)
+{
+	return run_scan((ListScan){index, selection, most, ids, true, note, argument}, tree);
 }

@@ -15,6 +15,13 @@ extern bool rpf_list_rows(RpfIndex *index, int tree, RpfSelection *selection, si
 extern bool rpf_list_few_rows(RpfIndex *index, RpfSelection *selection, size_t most,
 							  RpfRowIds *ids);
 
+/* Called with the leaf's page locked, before its rows are appended. False gives the scan up. */
+typedef bool (*RpfLeafNote)(void *argument, const RpfLeafView *leaf);
+
+/* As rpf_list_rows(), but leaf by leaf. Those of a leaf that is being replaced may come twice. */
+extern bool rpf_list_rows_by_leaf(RpfIndex *index, int tree, RpfSelection *selection, size_t most,
+								  RpfRowIds *ids, RpfLeafNote note, void *argument);
+
 extern void rpf_sort_distinct_ids(RpfRowIds *ids);
 
 #endif

@@ -14,25 +14,23 @@ rpf_assigner_begin(RpfAssigner *assigner, RpfIndex *index, const RpfCentreSet *c
 }
 
 static const float *
-guide_for_point(RpfAssigner *assigner, const float *former)
+guide_for_point(RpfAssigner *assigner, const RpfCode *former)
 {
-	RpfCode centre = rpf_plain_code(former, assigner->index->frame->sketch);
-
 	if (former == NULL)
 		return rpf_find_guide(assigner->index, assigner->rules.guide_tree, assigner->point,
 							  &assigner->route);
-	rpf_make_guide(assigner->point, &centre, assigner->guide);
+	rpf_make_guide(assigner->point, former, assigner->guide);
 	return assigner->guide;
 }
 
 int
-rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const float *former)
+rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const RpfCode *former)
 {
 	RpfIndex *index = assigner->index;
 	RpfPassRules rules = assigner->rules;
 	RpfAim aim = {assigner->point};
 
-	if ((rpf_mix(member->id) + rules.turn) % rules.stride != 0)
+	if (!rpf_pass_takes(rules, member->id))
 		return RPF_NO_CENTRE;
 	rpf_aim_at_key(&assigner->route, rpf_key_in(&index->meta, member->columns));
 	rpf_kernels->code_decode(&member->code, index->frame->sketch, assigner->point);
@@ -50,10 +48,11 @@ rpf_run_pass(const RpfPass *pass)
 	rpf_assigner_begin(&assigner, pass->source->index, pass->centres, pass->rules);
 	rpf_source_rewind(pass->source);
 	while (rpf_source_next(pass->source, &member))
-	{
-		int centre = rpf_assign_row(&assigner, &member, NULL);
+		if (rpf_pass_takes(pass->rules, member.id))
+		{
+			const RpfCode *former =
+				pass->homes != NULL ? rpf_centre_of_home(pass->homes, member.id) : NULL;
 
-		if (centre != RPF_NO_CENTRE)
-			pass->take(pass->argument, &member, centre);
-	}
+			pass->take(pass->argument, &member, rpf_assign_row(&assigner, &member, former));
+		}
 }

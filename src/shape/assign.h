@@ -4,6 +4,7 @@
 
 #include "forest/route.h"
 #include "shape/centre_set.h"
+#include "shape/homes.h"
 #include "shape/row_source.h"
 
 #define RPF_NO_CENTRE RPF_MAX_CENTRES
@@ -22,6 +23,7 @@ typedef struct RpfPass
 	RpfPassRules rules;
 	const RpfCentreSet *centres;
 	RpfRowSource *source;
+	const RpfHomes *homes; /* in the tree that guides, or NULL */
 	bool guides_next_tree; /* as the last pass of any tree but the last does */
 	bool takes_ids_only;   /* so members may come without their codes */
 
@@ -44,11 +46,17 @@ typedef struct RpfAssigner
 extern void rpf_assigner_begin(RpfAssigner *assigner, RpfIndex *index, const RpfCentreSet *centres,
 							   RpfPassRules rules);
 
+static inline bool
+rpf_pass_takes(RpfPassRules rules, RpfRowId id)
+{
+	return (rpf_mix(id) + rules.turn) % rules.stride == 0;
+}
+
 /*
  * RPF_NO_CENTRE if the pass does not take the row. `former` is the row's centre in the tree that
  * guides this one, or NULL if that must be searched for.
  */
-extern int rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const float *former);
+extern int rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const RpfCode *former);
 
 /* Do a whole pass in this process. */
 extern void rpf_run_pass(const RpfPass *pass);

@@ -36,6 +36,13 @@
  */
 #define CENTRES_SHARE 5
 
+/*
+ * The rows' homes in the tree before may take this share of the memory. They are found for all of
+ * that tree, which takes as long as to search for the guides of this share of its rows.
+ */
+#define HOMES_SHARE 4
+#define LEAST_HOUSED_SHARE 32
+
 /* Far more than enough, since a node has several children. */
 #define MAX_LEVELS 32
 
@@ -55,6 +62,7 @@ typedef struct Settlement
 	size_t memory;
 	bool is_cell; /* of a larger settlement */
 	RpfCentreSet *centres;
+	RpfHomes *homes; /* or NULL */
 	Plan plan;
 	RpfCellSort *sort;
 	RpfCells *cells; /* NULL if the sort copies its rows */
@@ -83,6 +91,32 @@ add_to_means(void *argument, const RpfMember *member, int centre)
  * cannot be the same for all the rows that they are the means of, so the cell is sure to be
  * divided.
  */
+static int
+guide_tree(const Settlement *settlement)
+{
+	int tree = settlement->builder->tree;
+
+	return tree > 0 && !settlement->is_cell ? tree - 1 : RPF_NO_GUIDE;
+}
+
+/* A build that shares its passes remembers the centres itself. */
+static RpfHomes *
+find_homes(const Settlement *settlement)
+{
+	const RpfBuilder *builder = settlement->builder;
+	RpfMember member;
+
+	if (guide_tree(settlement) == RPF_NO_GUIDE || builder->share_pass != NULL ||
+		settlement->source->count < builder->tree_rows / LEAST_HOUSED_SHARE)
+		return NULL;
+	rpf_source_rewind(settlement->source);
+	if (!rpf_source_next(settlement->source, &member))
+		return NULL;
+	return rpf_find_homes(builder->index, guide_tree(settlement),
+						  rpf_key_in(&builder->index->meta, member.columns),
+						  settlement->memory / HOMES_SHARE);
+}
+
 static void
 run_pass(const Settlement *settlement, RpfPass pass)
 {
@@ -90,8 +124,8 @@ run_pass(const Settlement *settlement, RpfPass pass)
 	MemoryContext caller = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest pass", ALLOCSET_DEFAULT_SIZES));
 
-	pass.rules.guide_tree =
-		builder->tree > 0 && !settlement->is_cell ? builder->tree - 1 : RPF_NO_GUIDE;
+	pass.rules.guide_tree = guide_tree(settlement);
+	pass.homes = settlement->homes;
 	pass.centres = settlement->centres;
 	pass.source = settlement->source;
 	if (builder->share_pass != NULL && !settlement->is_cell)
@@ -297,6 +331,7 @@ divide(Settlement *settlement, uint32 tier)
 	rpf_batch_free(sample);
 	if (rpf_centre_count(settlement->centres) == 1)
 		return write_leaf(settlement, tier);
+	settlement->homes = find_homes(settlement);
 	settle_centres(settlement);
 	plan_nodes(settlement);
 	settlement->sort =
