@@ -3,20 +3,15 @@
 #include "port/pg_bitutils.h"
 
 #include "calibrate/schedule.h"
+#include "calibrate/size_classes.h"
 #include "calibrate/spacing.h"
 #include "calibrate/survey.h"
 #include "forest/meta.h"
+#include "forest/route.h"
 #include "page/locks.h"
 
 /* Until there are this many rows, they say too little of the spacing, and keep all their bits. */
 #define LEAST_SPACED_ROWS 512
-
-/*
- * The share of rows that must have come, gone or moved for another calibration. It is safely under
- * the tenth at which autovacuum analyzes, since searches widen with the rows that came since the
- * last.
- */
-#define RECALIBRATION_SHARE (1.0 / 16)
 
 /*
  * The insert that takes the count past a power of two measures the spacing. If it is cancelled,
@@ -35,33 +30,56 @@ rpf_note_growth(RpfIndex *index, RpfRowId id)
 		rpf_measure_spacing(index);
 }
 
-static void
-measure_all(RpfIndex *index)
+static bool
+has_changed(const RpfMeta *meta, const RpfOwnKeys *keys, double rows_moved)
 {
-	rpf_calibrate(index);
-	if (rpf_rows_held(&index->meta) >= LEAST_SPACED_ROWS)
-		rpf_measure_spacing(index);
+	double changed = Max((double) (meta->rows_added + meta->rows_removed), rows_moved);
+
+	for (size_t i = 0; i < keys->count; i++)
+		if (rpf_has_grown(keys->items[i].tally))
+			return true;
+	return changed > RPF_RECALIBRATION_SHARE * (double) meta->calibration.rows ||
+		   (!rpf_is_calibrated(meta) && rpf_rows_held(meta) >= RPF_MIN_CALIBRATED_ROWS);
+}
+
+/* Searches go by the first tree's tallies alone. The key may have lost its own tree meanwhile. */
+static void
+tally_as_calibrated(RpfIndex *index, const RpfOwnKey *key, RpfRoute *route)
+{
+	int tree = rpf_tree_for(RPF_ROW_POINT);
+
+	rpf_share_lock(index->relation, rpf_switch_lock(tree));
+	rpf_aim_at_key(route, key->key);
+	rpf_route_to_key(index, tree, route);
+	if (!rpf_is_shared(route->top.keys))
+		rpf_tally_calibrated_rows(index, &route->top, key->tally.added);
+	rpf_release_shared_lock(index->relation, rpf_switch_lock(tree));
 }
 
 void
 rpf_calibrate_if_changed(RpfIndex *index, double rows_moved)
 {
-	const RpfMeta *meta = &index->meta;
-	double changed;
+	RpfRoute route = {0};
+	RpfOwnKeys keys;
+	bool is_due;
 
 	rpf_acquire_lock(index->relation, RPF_CALIBRATION_LOCK);
 	rpf_read_meta(index);
-	changed = Max((double) (meta->rows_added + meta->rows_removed), rows_moved);
-	if (changed > RECALIBRATION_SHARE * (double) meta->calibration.rows ||
-		(!rpf_is_calibrated(meta) && rpf_rows_held(meta) >= RPF_MIN_CALIBRATED_ROWS))
-		measure_all(index);
+	keys = rpf_keys_to_calibrate(index);
+	is_due = has_changed(&index->meta, &keys, rows_moved);
+	if (is_due)
+		rpf_calibrate(index);
+	if (is_due && rpf_rows_held(&index->meta) >= LEAST_SPACED_ROWS)
+		rpf_measure_spacing(index);
 	rpf_release_lock(index->relation, RPF_CALIBRATION_LOCK);
+	for (size_t i = 0; is_due && i < keys.count; i++)
+		if (keys.items[i].tally.added > 0)
+			tally_as_calibrated(index, &keys.items[i], &route);
+	RPF_FREE(&keys);
 }
 
 void
 rpf_calibrate_now(RpfIndex *index)
 {
-	rpf_acquire_lock(index->relation, RPF_CALIBRATION_LOCK);
-	measure_all(index);
-	rpf_release_lock(index->relation, RPF_CALIBRATION_LOCK);
+	rpf_calibrate_if_changed(index, INFINITY);
 }

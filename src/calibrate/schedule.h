@@ -18,7 +18,7 @@ extern void rpf_note_growth(RpfIndex *index, RpfRowId id);
 
 /*
  * For VACUUM and ANALYZE. rows_moved is how many VACUUM's repairs have rebuilt in the average tree.
- * This and the next take the calibration lock.
+ * This and the next take the calibration lock, and afterwards the first tree's switch lock.
  */
 extern void rpf_calibrate_if_changed(RpfIndex *index, double rows_moved);
 

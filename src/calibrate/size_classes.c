@@ -59,28 +59,42 @@ divide_by_size(const RpfOwnKey *keys, size_t count, RpfKeyClass *classes)
 		*class = (RpfKeyClass){
 			start > 0 ? (int64) ceil(sqrt(rows_of(&keys[start]) * rows_of(&keys[start - 1]))) : 0};
 		for (size_t key = start; key < ends[i]; key++)
-			*RPF_APPEND(&class->keys) = keys[key];
-		RPF_SORT(&class->keys, rpf_compare_keys);
+		{
+			RpfOwnKeys *group =
+				&class->groups[rpf_has_grown(keys[key].tally) ? RPF_GROWN_KEYS : RPF_STEADY_KEYS];
+
+			*RPF_APPEND(group) = keys[key];
+		}
+		for (RpfKeyGroup group = 0; group < RPF_KEY_GROUPS; group++)
+			RPF_SORT(&class->groups[group], rpf_compare_keys);
 	}
 	return found;
+}
+
+RpfOwnKeys
+rpf_keys_to_calibrate(RpfIndex *index)
+{
+	RpfKeyRange all = RPF_ALL_KEYS;
+	RpfOwnKeys keys = {0};
+	size_t kept = 0;
+
+	if (index->meta.has_key)
+		rpf_find_large_keys(index, (RpfKeySet){&all, 1}, &keys);
+	for (size_t i = 0; i < keys.count; i++)
+		if (rpf_tallied_rows(keys.items[i].tally) >= RPF_MIN_CALIBRATED_ROWS)
+			keys.items[kept++] = keys.items[i];
+	keys.count = kept;
+	return keys;
 }
 
 int
 rpf_classify_keys(RpfIndex *index, RpfKeyClass classes[1 + RPF_MAX_SIZE_CLASSES])
 {
-	RpfKeyRange all = RPF_ALL_KEYS;
-	RpfOwnKeys large = {0};
+	RpfOwnKeys keys = rpf_keys_to_calibrate(index);
 
 	classes[0] = (RpfKeyClass){0};
 	if (!index->meta.has_key)
-	{
-		*RPF_APPEND(&classes[0].keys) = (RpfOwnKey){RPF_ONLY_KEY};
-		return 1;
-	}
-	rpf_find_large_keys(index, (RpfKeySet){&all, 1}, &large);
-	RPF_SORT(&large, compare_sizes);
-	for (size_t i = 0; i < large.count; i++)
-		if (rpf_tallied_rows(large.items[i].tally) >= RPF_MIN_CALIBRATED_ROWS)
-			return divide_by_size(large.items + i, large.count - i, classes);
-	return 1;
+		*RPF_APPEND(&classes[0].groups[RPF_STEADY_KEYS]) = (RpfOwnKey){RPF_ONLY_KEY};
+	RPF_SORT(&keys, compare_sizes);
+	return keys.count > 0 ? divide_by_size(keys.items, keys.count, classes) : 1;
 }

@@ -280,6 +280,37 @@ finish_survey(const RpfIndex *index, const RpfSurvey *survey)
 	return calibration;
 }
 
+/*
+ * The harder of its groups counts, of those that can be measured. A class without keys is surveyed
+ * only to have the rows counted.
+ */
+static RpfCalibration
+calibrate_class(RpfIndex *index, BlockNumber end, const RpfKeyClass *class, RpfSurveyor surveyor,
+				void *argument)
+{
+	RpfCalibration raised = {0};
+
+	for (RpfKeyGroup group = 0; group < RPF_KEY_GROUPS; group++)
+	{
+		bool has_others = group == RPF_GROWN_KEYS || class->groups[RPF_GROWN_KEYS].count > 0;
+		RpfCalibration found;
+		RpfSurvey *survey;
+
+		if (class->groups[group].count == 0 && has_others)
+			continue;
+		survey = begin_survey(index, end, &class->groups[group]);
+		if (survey->queries > 0)
+			surveyor(survey, argument);
+		found = finish_survey(index, survey);
+		if (raised.bands == 0)
+			raised = found;
+		else if (found.bands > 0)
+			rpf_raise_calibration(&raised, &found);
+		MemoryContextReset(CurrentMemoryContext);
+	}
+	return raised;
+}
+
 void
 rpf_calibrate_with(RpfIndex *index, BlockNumber end, RpfSurveyor surveyor, void *argument)
 {
@@ -296,14 +327,7 @@ rpf_calibrate_with(RpfIndex *index, BlockNumber end, RpfSurveyor surveyor, void 
 	larger.count = rpf_classify_keys(index, key_classes) - 1;
 	MemoryContextSwitchTo(AllocSetContextCreate(context, "rpforest class", ALLOCSET_DEFAULT_SIZES));
 	for (int i = 0; i <= larger.count; i++)
-	{
-		RpfSurvey *survey = begin_survey(index, end, &key_classes[i].keys);
-
-		if (survey->queries > 0)
-			surveyor(survey, argument);
-		found[i] = finish_survey(index, survey);
-		MemoryContextReset(CurrentMemoryContext);
-	}
+		found[i] = calibrate_class(index, end, &key_classes[i], surveyor, argument);
 	for (int i = 0; i < larger.count; i++)
 	{
 		larger.items[i] = found[i + 1];

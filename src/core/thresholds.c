@@ -198,18 +198,24 @@ rpf_sigmas_for_one_tree(float sigmas)
 }
 
 void
-rpf_raise_for_key(RpfCalibration *raised, const RpfCalibration *smallest,
-				  const RpfSizeClasses *classes, uint64_t rows)
+rpf_raise_calibration(RpfCalibration *raised, const RpfCalibration *other)
+{
+	raised->bands = other->bands < raised->bands ? other->bands : raised->bands;
+	for (uint32_t band = 0; band < raised->bands; band++)
+		for (int level = 0; level < RPF_LEVELS; level++)
+			raised->priorities[band][level] =
+				fmaxf(raised->priorities[band][level], other->priorities[band][level]);
+}
+
+const RpfCalibration *
+rpf_calibration_for_key(const RpfCalibration *smallest, const RpfSizeClasses *classes,
+						uint64_t rows)
 {
 	const RpfCalibration *own = smallest;
 
 	for (int i = 0; i < classes->count && classes->items[i].rows <= rows; i++)
 		own = &classes->items[i];
-	raised->bands = own->bands < raised->bands ? own->bands : raised->bands;
-	for (uint32_t band = 0; band < raised->bands; band++)
-		for (int level = 0; level < RPF_LEVELS; level++)
-			raised->priorities[band][level] =
-				fmaxf(raised->priorities[band][level], own->priorities[band][level]);
+	return own;
 }
 
 /*

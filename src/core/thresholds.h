@@ -73,9 +73,11 @@ typedef struct RpfSizeClasses
 	RpfCalibration items[RPF_MAX_SIZE_CLASSES]; /* the rows of each are its least, and rise */
 } RpfSizeClasses;
 
-/* Raise priorities to those for a key of so many rows. At first `raised` has RPF_BANDS of zeros. */
-extern void rpf_raise_for_key(RpfCalibration *raised, const RpfCalibration *smallest,
-							  const RpfSizeClasses *classes, uint64_t rows);
+extern const RpfCalibration *rpf_calibration_for_key(const RpfCalibration *smallest,
+													 const RpfSizeClasses *classes, uint64_t rows);
+
+/* Make one serve for another too, in the bands that both have. */
+extern void rpf_raise_calibration(RpfCalibration *raised, const RpfCalibration *other);
 
 /* Fit a band to the priorities at which known neighbours turned up. Reorders those. */
 extern void rpf_fit_band(double *required, int count, bool has_examples,

@@ -86,12 +86,24 @@ rpf_tally_new_rows(RpfIndex *index, const RpfBranch *branch, uint32 rows)
 }
 
 void
-rpf_tally_settled_rows(RpfIndex *index, const RpfBranch *branch, int64 rows)
+rpf_correct_tally(RpfIndex *index, const RpfBranch *branch, int64 rows)
+{
+	RpfKeyTally *tally = edit_tally(index, branch);
+	uint32 added = Min(branch->tally.added, rows);
+
+	tally->rows = Min(rows - added, PG_UINT32_MAX);
+	tally->added -= Min(tally->added, branch->tally.added - added);
+	rpf_log_and_unlock_page(&index->pager);
+}
+
+void
+rpf_tally_calibrated_rows(RpfIndex *index, const RpfBranch *branch, uint32 rows)
 {
 	RpfKeyTally *tally = edit_tally(index, branch);
 
-	tally->rows = Min(rows, PG_UINT32_MAX);
-	tally->added -= Min(tally->added, branch->tally.added);
+	rows = Min(rows, tally->added);
+	tally->added -= rows;
+	tally->rows += Min(rows, PG_UINT32_MAX - tally->rows);
 	rpf_log_and_unlock_page(&index->pager);
 }
 

@@ -25,11 +25,14 @@ extern bool rpf_read_key_node(RpfIndex *index, const RpfBranch *node, uint32 *ti
 extern void rpf_write_key_nodes(RpfIndex *index, int tree, uint32 tier, RpfKeyChildren *children,
 								RpfKey high);
 
-/* These two are for a branch in a directory. The caller holds either of the tree's locks. */
+/* These three are for a branch in a directory. The caller holds either of the tree's locks. */
 extern void rpf_tally_new_rows(RpfIndex *index, const RpfBranch *branch, uint32 rows);
 
-/* Rows that have been added since the branch was read stay so. */
-extern void rpf_tally_settled_rows(RpfIndex *index, const RpfBranch *branch, int64 rows);
+/* So many were counted in it. Rows that have been added since the branch was read come on top. */
+extern void rpf_correct_tally(RpfIndex *index, const RpfBranch *branch, int64 rows);
+
+/* So many of its added rows no longer count as such. */
+extern void rpf_tally_calibrated_rows(RpfIndex *index, const RpfBranch *branch, uint32 rows);
 
 /* A key that has a tree of its own. */
 typedef struct RpfOwnKey

@@ -31,8 +31,8 @@ rpf_range_has(RpfKeyRange range, RpfKey key)
 /* How many rows a key's own tree has. It only sizes leaves and searches, so it may be rough. */
 typedef struct RpfKeyTally
 {
-	uint32 rows;  /* when it was built, or when VACUUM last saw it */
-	uint32 added; /* since then */
+	uint32 rows;
+	uint32 added; /* besides those, since the tree was built or calibrated */
 } RpfKeyTally;
 
 static inline int64

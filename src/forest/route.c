@@ -230,6 +230,16 @@ rpf_route_from_root(RpfIndex *index, int tree, RpfAim aim, RpfRoute *route)
 	rpf_route(index, &root, aim, route);
 }
 
+void
+rpf_route_to_key(RpfIndex *index, int tree, RpfRoute *route)
+{
+	RpfBranch root;
+
+	rpf_read_meta(index);
+	root = rpf_root_branch(index, tree);
+	pass_directory(index, &root, route);
+}
+
 bool
 rpf_find_routed_leaf(RpfIndex *index, int tree, const float *point, RpfRoute *route,
 					 RpfStepNumber *step)

@@ -49,6 +49,9 @@ extern void rpf_route(RpfIndex *index, const RpfBranch *top, RpfAim aim, RpfRout
 /* The same from a tree's root, after reading the metapage. */
 extern void rpf_route_from_root(RpfIndex *index, int tree, RpfAim aim, RpfRoute *route);
 
+/* As that, but only through the directory, to the route's top. */
+extern void rpf_route_to_key(RpfIndex *index, int tree, RpfRoute *route);
+
 /*
  * The next two are for trees of centres. They need no lock on the tree, and use the route only for
  * its finder and its memory.

@@ -22,8 +22,7 @@ compare_largest_first(const void *a, const void *b)
 	return first != second ? (first < second) - (first > second) : rpf_compare_keys(a, b);
 }
 
-/* One threshold serves all the large keys, so it is for the hardest and the one that has grown
- * most. */
+/* One threshold serves all the large keys, so it is for the hardest and the most grown. */
 static void
 count_large_keys(RpfParts *parts, const RpfMeta *meta)
 {
@@ -35,8 +34,9 @@ count_large_keys(RpfParts *parts, const RpfMeta *meta)
 	{
 		RpfKeyTally tally = parts->large.items[i].tally;
 
-		rpf_raise_for_key(&raised, &meta->calibration, &meta->size_classes,
-						  rpf_tallied_rows(tally));
+		rpf_raise_calibration(&raised,
+							  rpf_calibration_for_key(&meta->calibration, &meta->size_classes,
+													  rpf_tallied_rows(tally)));
 		parts->rows += (double) rpf_tallied_rows(tally);
 		new_share = Max(new_share, tally.added / (double) rpf_tallied_rows(tally));
 	}

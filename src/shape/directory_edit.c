@@ -142,9 +142,8 @@ measure_child(RpfIndex *index, const RpfBranch *child)
 		contents.rows += walk->record.kind == RPF_SEGMENT ? walk->record.segment.count : 0;
 	}
 	rpf_walk_end(walk);
-	if (!rpf_is_shared(child->keys) &&
-		(child->tally.rows != contents.rows || child->tally.added > 0))
-		rpf_tally_settled_rows(index, child, contents.rows);
+	if (!rpf_is_shared(child->keys) && rpf_tallied_rows(child->tally) != contents.rows)
+		rpf_correct_tally(index, child, contents.rows);
 	return contents;
 }
 

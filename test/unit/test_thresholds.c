@@ -184,11 +184,10 @@ TEST(keys_get_the_highest_priorities_of_their_classes)
 
 	classes.items[0].rows = 2000;
 	classes.items[1].rows = 9000;
-	rpf_raise_for_key(&raised, &smallest, &classes, 1999);
-	CHECK(raised.priorities[0][0] == 3);
-	rpf_raise_for_key(&raised, &smallest, &classes, 9000);
-	CHECK(raised.priorities[0][0] == 4);
-	rpf_raise_for_key(&raised, &smallest, &classes, 2000);
-	rpf_raise_for_key(&raised, &smallest, &classes, 10);
+	CHECK(rpf_calibration_for_key(&smallest, &classes, 1999) == &smallest);
+	CHECK(rpf_calibration_for_key(&smallest, &classes, 2000) == &classes.items[0]);
+	CHECK(rpf_calibration_for_key(&smallest, &classes, 9000) == &classes.items[1]);
+	rpf_raise_calibration(&raised, &classes.items[0]);
+	rpf_raise_calibration(&raised, &smallest);
 	CHECK(raised.priorities[0][0] == 5);
 }
