@@ -12,11 +12,11 @@
 #include "optimizer/paths.h"
 
 #include "am/am.h"
+#include "am/demand.h"
 #include "am/left_out.h"
 #include "am/paths.h"
 #include "am/price.h"
 #include "compat.h"
-#include "table/cutoff.h"
 #include "table/direction.h"
 #include "table/monotone.h"
 
@@ -154,17 +154,6 @@ give_order(IndexPath *path, PathKey *key)
 	}
 }
 
-static bool
-has_cutoff(const IndexPath *path)
-{
-	ListCell *cell;
-
-	foreach(cell, path->indexinfo->indrestrictinfo)
-		if (rpf_is_cutoff(lfirst_node(RestrictInfo, cell)->clause, linitial(path->indexorderbys)))
-			return true;
-	return false;
-}
-
 /*
  * A scan gives the rows that it finds late at its end. One that is read that far is dearer than a
  * sort, unless the index is the only quick way to its rows, and then it gets a sort above it. A
@@ -173,7 +162,8 @@ has_cutoff(const IndexPath *path)
 static Path *
 sorted_if_read_whole(PlannerInfo *root, IndexPath *path)
 {
-	if (!rpf_is_read_whole(root) || has_cutoff(path) || !enable_sort || !enable_seqscan)
+	if (!rpf_is_read_whole(root) || !enable_sort || !enable_seqscan ||
+		rpf_demand_of(root, path).cutoffs > 0)
 		return &path->path;
 	return (Path *) create_sort_path(root, path->path.parent, &path->path, path->path.pathkeys, -1);
 }

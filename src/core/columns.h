@@ -12,6 +12,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "core/ordinal.h"
+
 #define RPF_KEY_BYTES 8
 
 /* So that a page holds a tile of the longest short codes, with the columns of its rows. */
@@ -32,18 +34,13 @@ rpf_compare_keys(const void *a, const void *b)
 static inline RpfKey
 rpf_read_key(const uint8_t *columns)
 {
-	RpfKey key = 0;
-
-	for (int i = 0; i < RPF_KEY_BYTES; i++)
-		key = key << 8 | columns[i];
-	return key;
+	return rpf_read_word(columns);
 }
 
 static inline void
 rpf_write_key(RpfKey key, uint8_t *columns)
 {
-	for (int i = RPF_KEY_BYTES - 1; i >= 0; i--, key >>= 8)
-		columns[i] = (uint8_t) key;
+	rpf_write_word(key, RPF_KEY_BYTES, columns);
 }
 
 /* A test has `count` alternatives, and a row passes if it meets any. With none, no row does. */

@@ -20,6 +20,12 @@ rpf_tile_scan_begin(RpfTileScan *scan, const RpfRecord *leaf, const RpfMeta *met
 	scan->chain = rpf_leaf_chain(leaf);
 }
 
+static RpfRecordId
+next_record(const RpfTileScan *scan)
+{
+	return rpf_link_is_null(scan->chain.next) ? scan->next_leaf : rpf_link_id(scan->chain.next);
+}
+
 /*
  * The time goes to waiting for memory, so the kernel asks for lines as fast as it reads them, and
  * stays some way ahead: first in this record, and then in the next. Where the next one lies is
@@ -31,7 +37,7 @@ estimate_segment(RpfTileScan *scan, Relation relation, const RpfSegmentView *seg
 {
 	const RpfTiles *tiles = &segment->tiles;
 	bool is_last = rpf_link_is_null(scan->chain.next);
-	RpfRecordId next = is_last ? scan->next_leaf : rpf_link_id(scan->chain.next);
+	RpfRecordId next = next_record(scan);
 	size_t tile_size = rpf_tile_size(tiles->sketch, tiles->bits);
 	int head_tiles = scan->ahead.count / (int) (tile_size / RPF_CACHE_LINE + 1) + !is_last;
 	RpfTiles head = *tiles;
@@ -45,8 +51,7 @@ estimate_segment(RpfTileScan *scan, Relation relation, const RpfSegmentView *seg
 								out->standard_errors);
 	rpf_anticipate_lines(&scan->ahead);
 
-	/* A leaf is written just after its newest segment. The columns, which come last, are not read.
-	 */
+	/* A leaf is written just after its newest segment. Columns come last, and are not read. */
 	scan->ahead = rpf_guess_records(relation, next, is_last ? 2 : 1);
 	if (segment->columns.width > 0)
 		scan->ahead.count -= scan->ahead.count * segment->columns.width / segment->bytes_per_row;
@@ -109,7 +114,7 @@ estimate_wanted(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *
 				uint8 *marks, Estimates *out)
 {
 	bool is_last = rpf_link_is_null(scan->chain.next);
-	RpfRecordId next = is_last ? scan->next_leaf : rpf_link_id(scan->chain.next);
+	RpfRecordId next = next_record(scan);
 	bool streams = is_dense(scan->wanted);
 	int wanted;
 

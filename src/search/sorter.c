@@ -9,6 +9,7 @@
 #include "utils/memutils.h"
 #include "utils/tuplesort.h"
 
+#include "core/ordinal.h"
 #include "search/sorter.h"
 #include "table/vector.h"
 
@@ -69,17 +70,6 @@ rpf_sorter_begin(RpfTableReader *table, RpfMetric metric, const RpfRequest *requ
 	return sorter;
 }
 
-/* A number that rises with the distance, and lies within that of the infinities. Zeros are equal.
- */
-static int64
-ordinal_of(double distance)
-{
-	int64 bits;
-
-	memcpy(&bits, &distance, sizeof(bits));
-	return bits < 0 ? -(bits & PG_INT64_MAX) : bits;
-}
-
 /*
  * One number holds a row's place and its distance, so most comparisons need only the first column.
  * The due rows come first, from the last distance up. The misses follow from minus infinity, as if
@@ -88,8 +78,9 @@ ordinal_of(double distance)
 static int64
 rank_of(const RpfSorter *sorter, Place place, double distance)
 {
-	uint64 circle = 2 * (uint64) ordinal_of(INFINITY) + 1;
-	uint64 after_last = (uint64) ordinal_of(distance) - (uint64) ordinal_of(sorter->last_distance);
+	uint64 circle = 2 * (uint64) rpf_float8_ordinal(INFINITY) + 1;
+	uint64 after_last =
+		(uint64) rpf_float8_ordinal(distance) - (uint64) rpf_float8_ordinal(sorter->last_distance);
 
 	if (place < PLACE_DUE)
 		return PG_INT64_MIN + place;

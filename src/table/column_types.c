@@ -1,7 +1,5 @@
 #include "postgres.h"
 
-#include <math.h>
-
 #include "catalog/pg_type.h"
 #include "utils/array.h"
 #include "utils/date.h"
@@ -9,6 +7,7 @@
 #include "utils/lsyscache.h"
 #include "utils/uuid.h"
 
+#include "core/ordinal.h"
 #include "core/random.h"
 #include "table/column_types.h"
 
@@ -46,43 +45,6 @@ rpf_column_type(Oid type)
 	return NULL;
 }
 
-static uint64
-read_bytes(const uint8 *from)
-{
-	uint64 word = 0;
-
-	for (size_t i = 0; i < sizeof(word); i++)
-		word = word << 8 | from[i];
-	return word;
-}
-
-/* The lowest `width` bytes of a word, with the highest of them first. */
-static void
-write_bytes(uint64 word, int width, uint8 *to)
-{
-	for (int i = width - 1; i >= 0; i--, word >>= 8)
-		to[i] = (uint8) word;
-}
-
-/* Without its sign, a float's bits rise with it. The zeros are equal, and every NaN is highest. */
-static int64
-float4_ordinal(float4 value)
-{
-	int32 bits;
-
-	memcpy(&bits, &value, sizeof(bits));
-	return isnan(value) ? PG_INT32_MAX : bits < 0 ? -(bits & PG_INT32_MAX) : bits;
-}
-
-static int64
-float8_ordinal(float8 value)
-{
-	int64 bits;
-
-	memcpy(&bits, &value, sizeof(bits));
-	return isnan(value) ? PG_INT64_MAX : bits < 0 ? -(bits & PG_INT64_MAX) : bits;
-}
-
 /* Hash partitions are chosen by this function, so the server cannot change it either. */
 static uint64
 hash_text(Oid collation, Datum value)
@@ -108,16 +70,16 @@ rpf_ordinal(Oid type, Oid collation, Datum value)
 		case TIMESTAMPTZOID:
 			return (RpfOrdinal){DatumGetInt64(value), 0};
 		case FLOAT4OID:
-			return (RpfOrdinal){float4_ordinal(DatumGetFloat4(value)), 0};
+			return (RpfOrdinal){rpf_float4_ordinal(DatumGetFloat4(value)), 0};
 		case FLOAT8OID:
-			return (RpfOrdinal){float8_ordinal(DatumGetFloat8(value)), 0};
+			return (RpfOrdinal){rpf_float8_ordinal(DatumGetFloat8(value)), 0};
 		case ANYENUMOID:
 			return (RpfOrdinal){(int64) DatumGetObjectId(value) + PG_INT32_MIN, 0};
 		case TEXTOID:
 			return (RpfOrdinal){(int64) (hash_text(collation, value) ^ SIGN_BIT), 0};
 		case UUIDOID:
-			return (RpfOrdinal){(int64) (read_bytes(DatumGetUUIDP(value)->data) ^ SIGN_BIT),
-								read_bytes(DatumGetUUIDP(value)->data + sizeof(uint64))};
+			return (RpfOrdinal){(int64) (rpf_read_word(DatumGetUUIDP(value)->data) ^ SIGN_BIT),
+								rpf_read_word(DatumGetUUIDP(value)->data + sizeof(uint64))};
 		default:
 			elog(ERROR, "type %u has no ordinals", type);
 	}
@@ -171,8 +133,8 @@ rpf_write_field(const RpfColumnType *type, const RpfOrdinal *ordinal, uint8 *fie
 		return;
 	}
 	above_lowest = (uint64) ordinal->major - (uint64) rpf_lowest_ordinal(type).major;
-	write_bytes(above_lowest >> 8 * (major_width(type) - width), width, field);
-	write_bytes(ordinal->minor, type->width - width, field + width);
+	rpf_write_word(above_lowest >> 8 * (major_width(type) - width), width, field);
+	rpf_write_word(ordinal->minor, type->width - width, field + width);
 }
 
 RpfKey
@@ -181,6 +143,13 @@ rpf_extend_key(RpfKey key, const RpfOrdinal *ordinal)
 	if (ordinal == NULL)
 		return rpf_mix(key + 2);
 	return rpf_mix(rpf_mix(rpf_mix(key + 1) + (uint64) ordinal->major) + ordinal->minor);
+}
+
+/* Each step of rpf_extend_key() can be undone, so ordinals of one word cannot share a key. */
+bool
+rpf_keys_differ(const RpfColumnType *type)
+{
+	return type->oid != TEXTOID && type->oid != UUIDOID;
 }
 
 RpfElements

@@ -56,6 +56,9 @@ rpf_compare_ordinals(RpfOrdinal a, RpfOrdinal b)
 extern void rpf_write_field(const RpfColumnType *type, const RpfOrdinal *ordinal, uint8 *field);
 extern RpfKey rpf_extend_key(RpfKey key, const RpfOrdinal *ordinal);
 
+/* Whether no two values have the same key, if that is of one column. */
+extern bool rpf_keys_differ(const RpfColumnType *type);
+
 /* The elements of an array of any shape, without its NULLs. */
 typedef struct RpfElements
 {

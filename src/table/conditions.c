@@ -262,6 +262,19 @@ want_nothing(const RpfColumnLayout *layout, RpfConditions *conditions)
 	return RPF_TESTS_ARE_EXACT;
 }
 
+/* A hash that only one value has decides as the value would. That of NULL is also one value's. */
+static bool
+keys_may_collide(const RpfColumnLayout *layout, const RpfConditions *conditions)
+{
+	RpfKey of_null = rpf_extend_key(0, NULL);
+
+	if (!conditions->has_keys)
+		return false;
+	return layout->key_count > 1 || !rpf_keys_differ(layout->columns->type) ||
+		   bsearch(&of_null, conditions->keys, conditions->key_count, sizeof(RpfKey),
+				   rpf_compare_keys) != NULL;
+}
+
 RpfFidelity
 rpf_read_conditions(const RpfColumnLayout *layout, const ScanKeyData *keys, int count,
 					RpfConditions *conditions)
@@ -290,5 +303,5 @@ rpf_read_conditions(const RpfColumnLayout *layout, const ScanKeyData *keys, int 
 
 	if (reading.is_lossy)
 		return RPF_TESTS_ARE_LOSSY;
-	return conditions->has_keys ? RPF_TESTS_MAY_COLLIDE : RPF_TESTS_ARE_EXACT;
+	return keys_may_collide(layout, conditions) ? RPF_TESTS_MAY_COLLIDE : RPF_TESTS_ARE_EXACT;
 }
