@@ -116,6 +116,39 @@ INSERT INTO docs SELECT * FROM all_docs WHERE tenant IS DISTINCT FROM 105;
 VACUUM docs;
 SELECT verify_tenants();
 
+-- A new tenant is searched widely until ANALYZE or VACUUM calibrates it, however small its share.
+CREATE FUNCTION pages_of_tenant(tenant int) RETURNS bigint LANGUAGE sql AS $$
+    SELECT sum(pages_read(format('SELECT id FROM docs WHERE tenant = %s ORDER BY %s LIMIT 10',
+                                 tenant, distance(n))))
+    FROM generate_series(-30, -1) n
+$$;
+DROP INDEX forest;
+TRUNCATE docs;
+INSERT INTO docs SELECT id, id / 100, 0, v FROM points('uniform', 12, 10001, 110000);
+CREATE INDEX forest ON docs USING rpforest (tenant, v float4_cosine_ops) WITH (routing = centres);
+INSERT INTO docs SELECT id, 1, 0, v FROM points('clusters', 12, 1, 3000);
+SELECT pages_of_tenant(1) AS grown \gset
+ANALYZE docs (tenant);
+SELECT within(pages_of_tenant(1)::float8 / :grown, 0.3, 0.95) AS analyzed,
+       within(recall_for('tenant = 1'), 0.97, 1) AS recall;
+INSERT INTO docs SELECT id, 1, 0, v FROM points('clusters', 12, 3001, 4000);
+SELECT details -> 'calibrated_rows' AS calibrated FROM rpforest_info('forest');
+VACUUM docs;
+SELECT details -> 'calibrated_rows' AS calibrated FROM rpforest_info('forest');
+
+-- A key that has not grown since is no reason for another calibration.
+INSERT INTO docs SELECT id, 2, 0, v FROM points('clusters', 12, 4001, 4010);
+ANALYZE docs (tenant);
+SELECT details -> 'calibrated_rows' AS calibrated FROM rpforest_info('forest');
+
+-- A key's second tree takes its guides from the leaves of the first, with no search for each row.
+DROP INDEX forest;
+DELETE FROM docs WHERE tenant <> 1;
+BEGIN;
+CREATE INDEX forest ON docs USING rpforest (tenant, v float4_cosine_ops) WITH (routing = centres);
+SELECT within(pg_stat_get_xact_blocks_fetched(forest()) / 4000.0, 0.5, 3) AS pages_for_each_row;
+COMMIT;
+
 -- Many small tenants cost little room.
 TRUNCATE docs;
 DROP INDEX forest;
@@ -124,6 +157,14 @@ CREATE INDEX plain ON docs USING rpforest (v);
 CREATE INDEX keyed ON docs USING rpforest (tenant, v);
 SELECT within(pg_relation_size('keyed')::float8 / pg_relation_size('plain'), 0.8, 1.4);
 DROP INDEX plain, keyed;
+
+-- The few rows of a small tenant are ordered by their codes, so most long arrays stay unread.
+TRUNCATE docs;
+INSERT INTO docs SELECT id, id / 40, 0, v FROM points('mixed norms', 700, 1, 400);
+CREATE INDEX forest ON docs USING rpforest (tenant, v);
+SELECT versus_seqscan(query), within(pages_read(query), 1, 60) AS pages
+FROM format('SELECT id FROM docs WHERE tenant = 3 ORDER BY %s LIMIT 10',
+            distance_to(vec('mixed norms', 700, -1))) query;
 
 -- A build in little memory, and one by workers.
 CALL make_docs(200);
@@ -169,5 +210,30 @@ SELECT compare_rows(exact_rows(query), rows_by_seqscan(query))
 FROM unnest(ARRAY['tenant = 0', 'tenant = 120', 'tenant = 1 AND lot > 90']) condition,
      format('SELECT %s FROM parts WHERE %s ORDER BY 1 LIMIT 30', distance(), condition) query;
 
-DROP TABLE docs, all_docs, parts;
-DROP ROUTINE tenant_of, make_docs, distance, pages_for, verify_tenants, recall_for, index_leaves, grow;
+-- Values whose keys are equal are told apart. Each pair here was made to collide.
+CREATE TABLE twins (id int, number bigint, other bigint, name uuid, v real[]);
+INSERT INTO twins VALUES
+    (1, NULL, 5, '00000000-0000-0000-0000-000000000000', '{1}'),
+    (2, -3005755373343963696, 5, '00000000-0000-0001-80ef-0aa29335fd22', '{2}'),
+    (3, 0, 0, NULL, '{3}'), (4, 1, 7046242128900294711, NULL, '{4}');
+CREATE FUNCTION pg_temp.twins_where(columns text, condition text, OUT ids text[], OUT rechecked int)
+LANGUAGE plpgsql SET enable_seqscan = off SET enable_sort = off AS $$
+DECLARE
+    query text := format('SELECT id FROM twins WHERE %s ORDER BY v <-> ''{0}'' LIMIT 5', condition);
+BEGIN
+    EXECUTE format('CREATE INDEX twins_forest ON twins USING rpforest (%s, v)', columns);
+    ids := rows_by_index(query);
+    SELECT max((node -> 'Rows Removed by Index Recheck')::numeric) INTO rechecked
+    FROM plan_nodes(query, 'ANALYZE') node;
+    DROP INDEX twins_forest;
+END $$;
+SELECT condition, ids, rechecked
+FROM (VALUES ('number', 'number IS NULL'), ('number', 'number = -3005755373343963696'),
+             ('number', 'number IN (0, -3005755373343963696)'),
+             ('name', $$name = '00000000-0000-0000-0000-000000000000'$$),
+             ('number, other', 'number = 0 AND other = 0')) cases (columns, condition),
+     pg_temp.twins_where(columns, condition);
+
+DROP TABLE docs, all_docs, parts, twins;
+DROP ROUTINE tenant_of, make_docs, distance, pages_for, pages_of_tenant, verify_tenants, recall_for,
+             index_leaves, grow;

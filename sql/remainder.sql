@@ -52,6 +52,27 @@ SELECT versus_seqscan(query), pg_temp.passes(query)
 FROM format('SELECT id FROM items WHERE id %% 7 <> 0 AND id > 3000 AND id %% 1000 = 20 ORDER BY %s LIMIT 30',
             :'distance') query;
 
+-- In many dimensions a deep scan must remember far more entries than rows, and has room for them.
+CALL make_items('uniform', 80, 40000);
+CALL make_forest();
+SELECT distance_to(vec('uniform', 80, -1)) AS distance \gset
+SET work_mem = '1MB';
+SELECT rows, pg_temp.passes(format('SELECT id FROM items ORDER BY %s LIMIT %s', :'distance', rows))
+FROM unnest('{1000, 10000}'::int[]) rows;
+RESET work_mem;
+
+-- A radius that holds much of the table shows that early, and is left to one pass over it.
+SELECT rows, versus_seqscan(query), pg_temp.passes(query), within(pages_read(query), 0, most) AS pages
+FROM (VALUES (150, 5000), (10000, 30000)) cases (rows, most),
+     rows_by_seqscan(format('SELECT %s FROM items ORDER BY 1 LIMIT 1 OFFSET %s', :'distance', rows)) radius,
+     format('SELECT id FROM items WHERE %s < %s ORDER BY %1$s', :'distance', radius[1]) query;
+
+-- One that is full of near-copies is soon searched, and needs no pass.
+INSERT INTO items SELECT -id, moved(vec('uniform', 80, -1), 0.01, v) FROM points('uniform', 80, 1, 3000);
+REINDEX INDEX forest;
+SELECT cardinality(rows_by_index(query)) AS rows, pg_temp.passes(query)
+FROM format('SELECT id FROM items WHERE %s < 1 ORDER BY %1$s', :'distance') query;
+
 -- The memory of a deep scan, and its rows.
 CALL make_items('uniform', 8, 60000);
 CALL make_forest();

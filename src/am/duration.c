@@ -73,7 +73,7 @@
 #define CROWDED_ROWS 20000.0
 
 /* The memory of a search, for each row that it has passed. */
-#define PASSED_ROW_BYTES 500.0
+#define PASSED_ROW_BYTES 800.0
 
 /* The server's work: a page and a row in order, a row through a btree, and a row into a sort. */
 #define PAGE_TIME 0.7

@@ -27,6 +27,8 @@ rpf_reserve_scanned_rows(RpfScannedRows *rows, size_t more)
 	if (rows->count + more <= rows->capacity)
 		return;
 	rows->capacity = Max(INITIAL_CAPACITY, (rows->count + more) * 3 / 2);
+	if (rows->count + more <= rows->ceiling)
+		rows->capacity = Min(rows->capacity, rows->ceiling);
 	rows->estimates = rpf_resize(rows->estimates, sizeof(float) * rows->capacity);
 	rows->standard_errors = rpf_resize(rows->standard_errors, sizeof(float) * rows->capacity);
 	rows->ids = rpf_resize(rows->ids, sizeof(RpfPackedId) * rows->capacity);

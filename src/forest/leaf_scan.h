@@ -36,6 +36,7 @@ typedef struct RpfScannedRows
 	RpfPackedId *ids;
 	size_t count;
 	size_t capacity;
+	size_t ceiling; /* if not zero, the arrays outgrow this only when they must */
 } RpfScannedRows;
 
 typedef struct RpfEstimate

@@ -10,6 +10,7 @@
 typedef struct Cache
 {
 	BlockNumber targets[RPF_AREAS];
+	BlockNumber least_blocks;			 /* the file never shrinks */
 	double value[FLEXIBLE_ARRAY_MEMBER]; /* any bytes, aligned */
 } Cache;
 
@@ -26,8 +27,29 @@ rpf_report_damage(Relation relation, BlockNumber block, const char *problem)
 BlockNumber
 rpf_block_count(RpfPager *pager)
 {
+	Cache *cache;
+
 	pager->known_blocks = RelationGetNumberOfBlocks(pager->relation);
+	cache = pager->relation->rd_amcache;
+	if (cache != NULL)
+		cache->least_blocks = pager->known_blocks;
 	return pager->known_blocks;
+}
+
+BlockNumber
+rpf_known_block_count(RpfPager *pager)
+{
+	return pager->known_blocks > 0 ? pager->known_blocks : rpf_block_count(pager);
+}
+
+/* Counting the blocks takes a system call, which a short statement is spared. */
+static bool
+has_block(RpfPager *pager, BlockNumber block)
+{
+	const Cache *cache = pager->relation->rd_amcache;
+
+	return block < pager->known_blocks || (cache != NULL && block < cache->least_blocks) ||
+		   block < rpf_block_count(pager);
 }
 
 char *
@@ -37,7 +59,7 @@ rpf_lock_page(RpfPager *pager, BlockNumber block, int mode)
 	RPF_ASSERT_NO_PAGE_LOCKED();
 	if (!BufferIsValid(pager->buffer) || pager->block != block)
 	{
-		if (block >= pager->known_blocks && block >= rpf_block_count(pager))
+		if (!has_block(pager, block))
 			return NULL;
 		rpf_unpin_page(pager);
 		pager->buffer =
@@ -132,7 +154,7 @@ rpf_prefetch_records(RpfPager *pager, const RpfRecordId *ids, size_t count)
 	RpfBlockList list = {palloc(sizeof(BlockNumber) * count), 0, 0};
 
 	for (size_t i = 0; i < count; i++)
-		if (rpf_id_block(ids[i]) < pager->known_blocks)
+		if (rpf_id_block(ids[i]) < rpf_known_block_count(pager))
 			list.blocks[list.count++] = rpf_id_block(ids[i]);
 	rpf_prefetch_blocks(pager->relation, &list);
 	pfree(list.blocks);
@@ -155,6 +177,7 @@ rpf_cache_value(RpfPager *pager, const void *value, size_t size)
 		return;
 	cache = MemoryContextAlloc(pager->relation->rd_indexcxt, sizeof(Cache) + size);
 	memcpy(cache->targets, pager->targets, sizeof(cache->targets));
+	cache->least_blocks = pager->known_blocks;
 	memcpy(cache->value, value, size);
 	pager->relation->rd_amcache = cache;
 }

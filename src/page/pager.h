@@ -54,7 +54,9 @@ typedef RPF_ARRAY(RpfLink) RpfLinks;
 extern void rpf_report_damage(Relation relation, BlockNumber block, const char *problem)
 	__attribute__((noreturn));
 
+/* The second counts only if this pager has not done so before. */
 extern BlockNumber rpf_block_count(RpfPager *pager);
+extern BlockNumber rpf_known_block_count(RpfPager *pager);
 
 /* Pin and lock a page. Returns NULL, with nothing locked, if the block lies past the end. */
 extern char *rpf_lock_page(RpfPager *pager, BlockNumber block, int mode);

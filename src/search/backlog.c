@@ -3,8 +3,11 @@
 #include "core/select.h"
 #include "search/backlog.h"
 
-/* The sample from which the horizon is chosen. */
+/* The sample from which the horizon and other estimates are chosen. */
 #define SAMPLE_ROWS 255
+
+/* A leaf is appended before the backlog is thinned. */
+#define SPARE_ROWS 2048
 
 void
 rpf_backlog_start(RpfBacklog *backlog, size_t most_rows)
@@ -12,6 +15,8 @@ rpf_backlog_start(RpfBacklog *backlog, size_t most_rows)
 	backlog->rows.count = 0;
 	backlog->taken.count = 0;
 	backlog->most_rows = most_rows;
+	backlog->room = 0;
+	backlog->rows.ceiling = most_rows + SPARE_ROWS;
 	backlog->horizon = (RpfSieve){rpf_sigmas_for_one_tree(0), INFINITY};
 }
 
@@ -54,6 +59,7 @@ rpf_backlog_admit(RpfBacklog *backlog, size_t first)
 {
 	if (backlog->horizon.limit < INFINITY)
 		keep_waiting_rows(backlog, first);
+	backlog->room = Min(Max(backlog->room, backlog->rows.count * 3 / 2), backlog->most_rows);
 	if (backlog->rows.count <= backlog->most_rows)
 		return first;
 	keep_waiting_rows(backlog, 0);
@@ -64,6 +70,34 @@ rpf_backlog_admit(RpfBacklog *backlog, size_t first)
 		keep_waiting_rows(backlog, 0);
 	}
 	return 0;
+}
+
+float
+rpf_estimate_of_waiting_rows(const RpfBacklog *backlog, size_t rows)
+{
+	size_t place = rows * SAMPLE_ROWS / Max(backlog->rows.count, 1);
+	double estimates[SAMPLE_ROWS];
+
+	if (rows >= backlog->rows.count)
+		return INFINITY;
+	for (size_t i = 0; i < SAMPLE_ROWS; i++)
+	{
+		size_t position = backlog->rows.count * i / SAMPLE_ROWS;
+
+		estimates[i] =
+			rpf_is_taken(backlog, position) ? INFINITY : backlog->rows.estimates[position];
+	}
+	return (float) rpf_select(estimates, SAMPLE_ROWS, (int) place);
+}
+
+size_t
+rpf_count_waiting_rows(const RpfBacklog *backlog, float limit)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < backlog->rows.count; i++)
+		count += backlog->rows.estimates[i] <= limit && !rpf_is_taken(backlog, i);
+	return count;
 }
 
 void

@@ -7,8 +7,7 @@
 
 #include "forest/leaf_scan.h"
 
-/* With the room that arrays grow into. */
-#define RPF_BACKLOG_ROW_BYTES 21
+#define RPF_BACKLOG_ROW_BYTES (2 * sizeof(float) + sizeof(RpfPackedId))
 
 /* It starts zeroed, and can be used again. */
 typedef struct RpfBacklog
@@ -16,6 +15,7 @@ typedef struct RpfBacklog
 	RpfScannedRows rows;
 	RPF_ARRAY(uint64) taken; /* a bit for each of those */
 	size_t most_rows;
+	size_t room;	  /* that this search has made the arrays take, up to that */
 	RpfSieve horizon; /* rows that fail it have been forgotten */
 } RpfBacklog;
 
@@ -48,6 +48,12 @@ rpf_clear_taken(RpfBacklog *backlog, size_t position)
  * If that is lower, all the rows have moved, and none of them is taken.
  */
 extern size_t rpf_backlog_admit(RpfBacklog *backlog, size_t first);
+
+/* Rows wait until they are taken. About so many of them have estimates up to the result. */
+extern float rpf_estimate_of_waiting_rows(const RpfBacklog *backlog, size_t rows);
+
+/* Those whose estimates are at most that. */
+extern size_t rpf_count_waiting_rows(const RpfBacklog *backlog, float limit);
 
 extern void rpf_backlog_free(RpfBacklog *backlog);
 

@@ -191,7 +191,7 @@ consider_detours(RpfCollector *collector)
 	if (worth > 0 && collect_from_roster(collector, worth))
 		collector->source = FROM_NOWHERE;
 	else if (is_exact && (rpf_prefers_store(collector->index, &effort) ||
-						  collector->intake.memory_used > collector->intake.memory / 2))
+						  collector->intake.memory_used > collector->intake.memory / 3))
 		collector->source = FROM_STORE;
 }
 
@@ -335,6 +335,12 @@ rpf_collect_nearest(RpfCollector *collector, int64 rank)
 			   : RPF_HAUL_ALL;
 }
 
+void
+rpf_collect_rows(RpfCollector *collector, const RpfRowIds *ids)
+{
+	rpf_take_listed_rows(&collector->intake, ids);
+}
+
 /* A function's list must be of the union alone, so it takes whatever memory that needs. */
 RpfHaul
 rpf_collect_leaves(RpfCollector *collector, int64 leaves)
@@ -362,4 +368,13 @@ rpf_collector_effort(const RpfCollector *collector)
 {
 	return (RpfEffort){collector->leaves, collector->intake.entries, collector->intake.bounded,
 					   collector->parts.rows, collector->selection};
+}
+
+/* Each tree lists every row, but the leaves that have been scanned hold only some of them. */
+int64
+rpf_collector_rows_ahead(const RpfCollector *collector)
+{
+	return (int64) rpf_count_waiting_rows(&collector->intake.backlog,
+										  (float) collector->intake.cutoff) /
+		   rpf_searched_trees(&collector->index->meta);
 }

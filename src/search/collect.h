@@ -18,6 +18,9 @@ extern RpfCollector *rpf_collector_create(RpfIndex *index, RpfRanking *ranking);
 extern void rpf_collector_start(RpfCollector *collector, const RpfRequest *request,
 								const RpfQuery *query, RpfSelection *selection);
 
+/* Hand these rows to the ranking, for a search that will not descend. */
+extern void rpf_collect_rows(RpfCollector *collector, const RpfRowIds *ids);
+
 /* Start from the roots of the first few trees. The rows found so far stay found. */
 extern void rpf_collector_descend(RpfCollector *collector, int trees, RpfLeafOrder order);
 
@@ -39,5 +42,8 @@ extern void rpf_collector_release(RpfCollector *collector);
 
 /* Since the start. */
 extern RpfEffort rpf_collector_effort(const RpfCollector *collector);
+
+/* About the fewest rows within the cutoff that are yet to be bounded, if leaves give estimates. */
+extern int64 rpf_collector_rows_ahead(const RpfCollector *collector);
 
 #endif

@@ -43,15 +43,16 @@
 #define ROSTER_TOLERANCE 2
 
 bool
-rpf_prefers_store(const RpfIndex *index, const RpfEffort *effort)
+rpf_prefers_store(RpfIndex *index, const RpfEffort *effort)
 {
-	double pass = (double) rpf_rows_held(&index->meta) + PAGE_COST * index->pager.known_blocks;
 	double spent = PAGE_COST * (double) effort->leaves + ENTRY_COST * (double) effort->entries +
 				   BOUNDING_COST * (double) effort->bounded;
 	bool are_floors_weak = (double) effort->bounded > WEAK_FLOORS_SHARE * (double) effort->entries;
 	double patience = are_floors_weak ? PATIENCE_WITH_WEAK_FLOORS : PATIENCE;
 
-	return effort->leaves >= TELLING_LEAVES && spent > patience * pass;
+	return effort->leaves >= TELLING_LEAVES &&
+		   spent > patience * ((double) rpf_rows_held(&index->meta) +
+							   PAGE_COST * rpf_known_block_count(&index->pager));
 }
 
 static double

@@ -15,7 +15,7 @@ typedef struct RpfEffort
 } RpfEffort;
 
 /* For an exact search: whether a pass over the store is the better way on. */
-extern bool rpf_prefers_store(const RpfIndex *index, const RpfEffort *effort);
+extern bool rpf_prefers_store(RpfIndex *index, const RpfEffort *effort);
 
 /*
  * How many wanted rows it would pay to look up through the roster, on the way to a rank among them.

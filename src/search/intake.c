@@ -17,12 +17,16 @@
 #define SLOW_READS_TO_PREFETCH 2
 
 /*
- * The backlog may take a third of work_mem. The rest is for the table of rows seen, and for the
- * candidates with their queues. A first round may need the least.
+ * The backlog may take half of work_mem. What it leaves is for the table of rows seen, the
+ * shortlist, and the candidates with their queues.
  */
-#define BACKLOG_SHARE 3
+#define BACKLOG_SHARE 2
+
 #define SEEN_ROW_BYTES 16
+#define SHORTLISTED_BYTES 24
 #define CANDIDATE_BYTES 72
+
+/* A first round may need this much. */
 #define LEAST_MEMORY ((size_t) 1024 * 1024)
 
 typedef struct SeenRow
@@ -54,20 +58,18 @@ rpf_intake_start(RpfIntake *intake, const RpfRequest *request, const RpfQuery *q
 {
 	size_t memory = Max((size_t) work_mem * 1024, LEAST_MEMORY);
 
-	/* Clearing a table that one deep search has grown would slow all those after it. */
+	/* The next search may share the memory otherwise, and to clear a large table would slow it. */
 	if (intake->seen != NULL && intake->seen->size > 16 * (uint64) INITIAL_SEEN)
-	{
-		seen_destroy(intake->seen);
-		intake->seen = NULL;
-	}
+		rpf_intake_release(intake);
 	if (intake->seen != NULL)
 		seen_reset(intake->seen);
 	rpf_queue_clear(&intake->shortlist);
 	intake->request = request;
 	intake->query = query;
 	rpf_backlog_start(&intake->backlog, memory / BACKLOG_SHARE / RPF_BACKLOG_ROW_BYTES);
-	intake->memory = (int64) (memory - memory / BACKLOG_SHARE);
+	intake->memory = (int64) memory;
 	intake->memory_used = 0;
+	intake->most_shortlisted = 0;
 	intake->entries = intake->bounded = 0;
 	intake->code_error = 0;
 	intake->earlier_slow_reads = intake->index->pager.slow_reads;
@@ -143,12 +145,44 @@ put_back(RpfIntake *intake, size_t position, const RpfBounds *bounds)
 	return true;
 }
 
+/* Returns false if the row has gone, or is not wanted. */
+static inline bool
+bound_row(RpfIntake *intake, RpfRowId id, RpfRow *row, RpfBounds *bounds)
+{
+	RpfIndex *index = intake->index;
+
+	intake->bounded++;
+	if (!rpf_lock_row(index, id, row))
+		return false;
+	*bounds =
+		row->kind == RPF_ROW_POINT ? rpf_query_bounds(intake->query, &row->point) : (RpfBounds){0};
+	rpf_unlock_row(index, row);
+	CHECK_FOR_INTERRUPTS();
+
+	if (!isfinite(bounds->score) || !(bounds->lower <= bounds->upper))
+		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
+	return row->kind == RPF_ROW_POINT && rpf_wants_distance(intake->request, bounds->lower) &&
+		   !rpf_request_excludes(intake->request, row->tid);
+}
+
+void
+rpf_take_listed_rows(RpfIntake *intake, const RpfRowIds *ids)
+{
+	RpfBounds bounds;
+	RpfRow row;
+
+	for (size_t i = 0; i < ids->count; i++)
+		rpf_anticipate_slot(intake->index->relation, ids->items[i]);
+	for (size_t i = 0; i < ids->count; i++)
+		if (bound_row(intake, ids->items[i], &row, &bounds))
+			rpf_ranking_add_bounded(intake->ranking, row.tid, &bounds);
+}
+
 void
 rpf_take_row(RpfIntake *intake, size_t position)
 {
-	RpfIndex *index = intake->index;
 	RpfRowId id = rpf_unpack_id(intake->backlog.rows.ids[position]);
-	RpfBounds bounds = {0};
+	RpfBounds bounds;
 	SeenRow *seen;
 	bool was_seen;
 	RpfRow row;
@@ -158,19 +192,8 @@ rpf_take_row(RpfIntake *intake, size_t position)
 	if (was_seen && is_done_with(intake, seen, position))
 		return;
 	seen->is_put_back = false;
-	intake->bounded++;
 	intake->memory_used += was_seen ? 0 : SEEN_ROW_BYTES;
-	if (!rpf_lock_row(index, id, &row))
-		return;
-	if (row.kind == RPF_ROW_POINT)
-		bounds = rpf_query_bounds(intake->query, &row.point);
-	rpf_unlock_row(index, &row);
-	CHECK_FOR_INTERRUPTS();
-
-	if (!isfinite(bounds.score) || !(bounds.lower <= bounds.upper))
-		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
-	if (row.kind != RPF_ROW_POINT || !rpf_wants_distance(intake->request, bounds.lower) ||
-		rpf_request_excludes(intake->request, row.tid))
+	if (!bound_row(intake, id, &row, &bounds))
 		return;
 	seen->is_put_back = put_back(intake, position, &bounds);
 	if (seen->is_put_back)
@@ -267,6 +290,12 @@ shortlist_rows(RpfIntake *intake, size_t from, RpfSieve sieve)
 				rpf_queue_push(&intake->shortlist, scanned->estimates[from + offsets[i]],
 							   from + offsets[i]);
 	}
+	if (intake->shortlist.pqueue.count > intake->most_shortlisted)
+	{
+		intake->memory_used +=
+			SHORTLISTED_BYTES * (int64) (intake->shortlist.pqueue.count - intake->most_shortlisted);
+		intake->most_shortlisted = intake->shortlist.pqueue.count;
+	}
 }
 
 /*
@@ -320,9 +349,23 @@ rpf_take_new_rows(RpfIntake *intake, size_t first)
 	take_likely(intake);
 }
 
+/*
+ * While a round's limit is still high nearly every row passes, and to queue them all would double
+ * the backlog's memory. So the best are taken first. The estimate rises to infinity in the end.
+ */
 void
 rpf_take_old_rows(RpfIntake *intake)
 {
+	for (size_t rows = 2 * intake->wanted; !rpf_is_out_of_memory(intake); rows *= 2)
+	{
+		float estimate = rpf_estimate_of_waiting_rows(&intake->backlog, rows);
+
+		if (!(estimate < intake->limit))
+			break;
+		shortlist_rows(intake, 0, (RpfSieve){0, estimate});
+		take_likely(intake);
+		rpf_queue_clear(&intake->shortlist);
+	}
 	shortlist_rows(intake, 0, rpf_threshold_sieve(intake));
 	take_likely(intake);
 }

@@ -27,16 +27,17 @@ typedef struct RpfIntake
 	double limit;  /* no code of a higher score belongs to a row that is wanted */
 	int64 entries; /* that have been scanned */
 	int64 bounded;
-	int64 memory; /* that bounded rows may take */
-	int64 memory_used;
+	int64 memory;
+	int64 memory_used; /* besides the backlog's */
 
 	const RpfRequest *request;
 	const RpfQuery *query;
 
 	uint64 earlier_slow_reads;
 	RpfQueue shortlist; /* positions of rows that have passed, by estimate; empty between rounds */
-	struct seen_hash *seen; /* the rows that were taken, since each tree lists every row */
-	float code_error;		/* the largest among them */
+	size_t most_shortlisted; /* at once, in this search */
+	struct seen_hash *seen;	 /* the rows that were taken, since each tree lists every row */
+	float code_error;		 /* the largest among them */
 } RpfIntake;
 
 /* Forget all rows. The arguments must last; the query need not be prepared until a round begins. */
@@ -56,6 +57,9 @@ extern void rpf_take_possible_rows(RpfIntake *intake);
 /* Bound a row's distance and hand it to the ranking, unless another leaf had it first. */
 extern void rpf_take_row(RpfIntake *intake, size_t position);
 
+/* The same for rows that no leaf will give. It needs no round. */
+extern void rpf_take_listed_rows(RpfIntake *intake, const RpfRowIds *ids);
+
 /* Its argument is an intake. */
 extern bool rpf_has_seen(void *intake, RpfRowId id);
 
@@ -69,7 +73,8 @@ rpf_has_enough(const RpfIntake *intake)
 static inline bool
 rpf_is_out_of_memory(const RpfIntake *intake)
 {
-	return intake->memory_used > intake->memory;
+	return intake->memory_used + (int64) (intake->backlog.room * RPF_BACKLOG_ROW_BYTES) >
+		   intake->memory;
 }
 
 static inline RpfSieve

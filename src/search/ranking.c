@@ -7,6 +7,9 @@
 #include "table/tid.h"
 #include "table/vector.h"
 
+/* Room for more is not kept for the next search, whose backlog may need the memory. */
+#define KEPT_CANDIDATES 8192
+
 struct RpfRanking
 {
 	RpfTableReader *table;
@@ -42,6 +45,11 @@ rpf_ranking_start(RpfRanking *ranking, RpfMetric metric, const RpfVector *query)
 {
 	ranking->metric = metric;
 	ranking->query = query;
+	if (ranking->candidates.capacity > KEPT_CANDIDATES)
+	{
+		RPF_FREE(&ranking->candidates);
+		ranking->candidates = (RpfCandidates){0};
+	}
 	ranking->candidates.count = 0;
 	rpf_queue_clear(&ranking->waiting);
 	ranking->ties.count = 0;

@@ -20,6 +20,9 @@
 /* A round costs up to twice as much as all before it. */
 #define ROUND_GROWTH 3
 
+/* The first rounds see three quarters of a radius's rows, and later ones take longer for each. */
+#define FORESIGHT 2
+
 static double
 cost_through_table(const RpfRemainder *remainder)
 {
@@ -51,7 +54,7 @@ cost_through_index(const RpfRemainder *remainder)
 {
 	double listing = remainder->selection->conditions.has_keys
 						 ? LISTED_ROW_COST * rows_of_keys(remainder)
-						 : INDEX_PAGE_COST * remainder->index->pager.known_blocks;
+						 : INDEX_PAGE_COST * rpf_known_block_count(&remainder->index->pager);
 
 	return listing + FETCH_COST * wanted_rows(remainder);
 }
@@ -64,23 +67,49 @@ goes_through_table(const RpfRemainder *remainder)
 		   cost_through_table(remainder) < cost_through_index(remainder);
 }
 
+static double
+cost_of_listing(const RpfRemainder *remainder)
+{
+	return goes_through_table(remainder) ? cost_through_table(remainder)
+										 : cost_through_index(remainder);
+}
+
+static double
+distance_cost(const RpfRemainder *remainder)
+{
+	int dimensions = remainder->index->meta.dimensions;
+
+	return dimensions + (dimensions > RPF_MAX_INLINE_DIMENSIONS ? DETOAST_COST : 0);
+}
+
 bool
 rpf_prefers_remainder(const RpfRemainder *remainder, RpfProgress progress)
 {
-	int dimensions = remainder->index->meta.dimensions;
 	double rejected_share = Min(1, (double) progress.rejected / (double) Max(progress.consumed, 1));
 	double waste =
 		ROUND_GROWTH * (rejected_share * rpf_cost_of_effort(remainder->index, &remainder->effort) +
 						REJECTED_ROW_COST * (double) progress.rejected);
-	double sorting = (SORTED_ROW_COST + dimensions +
-					  (dimensions > RPF_MAX_INLINE_DIMENSIONS ? DETOAST_COST : 0)) *
-					 (1 - rejected_share) * wanted_rows(remainder);
+	double sorting = (SORTED_ROW_COST + distance_cost(remainder)) * (1 - rejected_share) *
+					 wanted_rows(remainder);
 
 	/* The sizes of the table cost a system call, which most searches are spared by this. */
 	if (waste <= sorting + TABLE_ROW_COST * wanted_rows(remainder))
 		return false;
-	return waste > sorting + (goes_through_table(remainder) ? cost_through_table(remainder)
-															: cost_through_index(remainder));
+	return waste > sorting + cost_of_listing(remainder);
+}
+
+/* The rounds take about as long for each row as they have so far. The remainder measures all. */
+bool
+rpf_radius_prefers_remainder(const RpfRemainder *remainder, int64 consumed, int64 rows_ahead)
+{
+	double rows = FORESIGHT * (double) rows_ahead;
+	double rounds =
+		rows *
+		(rpf_cost_of_effort(remainder->index, &remainder->effort) / (double) consumed + FETCH_COST);
+	double measuring =
+		distance_cost(remainder) * (wanted_rows(remainder) + rows) + SORTED_ROW_COST * rows;
+
+	return rounds > measuring && rounds > measuring + cost_of_listing(remainder);
 }
 
 static bool

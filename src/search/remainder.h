@@ -30,6 +30,10 @@ typedef struct RpfProgress
  */
 extern bool rpf_prefers_remainder(const RpfRemainder *remainder, RpfProgress progress);
 
+/* The same for a radius that will be read to its end, and is known to hold so many more rows. */
+extern bool rpf_radius_prefers_remainder(const RpfRemainder *remainder, int64 consumed,
+										 int64 rows_ahead);
+
 /* Frees the handover. */
 extern RpfSorter *rpf_sort_remainder(const RpfRemainder *remainder, RpfHandover handover);
 

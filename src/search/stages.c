@@ -11,13 +11,14 @@
 /* An exact search's answers do not depend on its rounds, so its first is for a LIMIT up to this. */
 #define MAX_FIRST_QUOTA 1000
 
-/* A key with so few rows, which lie in the table's own pages, is quicker to measure than to bound.
- */
-#define FEW_ROWS 16
+/* So few rows of a key are bounded sooner than a look-up table for their short codes is made. */
+#define FEW_ROWS 64
 
-/* After the rounds, the memory of so many is given back for a sort. Less is kept for the next run.
- */
+/* After the rounds the memory of so many is given back, for a sort. Less is kept for reuse. */
 #define MANY_BOUNDED_ROWS 4096
+
+/* The first rounds cost far more for each row than later ones, so they foretell nothing. */
+#define TELLING_RANK 100
 
 /* Stages follow each other in this order, though a search may skip some. */
 typedef enum Stage
@@ -48,7 +49,7 @@ struct RpfStages
 	RpfSelection selection;
 	bool has_exact_rounds;
 	int probes;
-	bool has_all_rows; /* from the start, measured */
+	bool has_all_rows; /* as candidates, from the start */
 
 	Stage stage;
 	int64 quota; /* the rank up to which the ranking's candidates are complete */
@@ -76,10 +77,14 @@ rpf_stages_create(RpfIndex *index, RpfTableReader *table)
 	return stages;
 }
 
-/* List rows of one kind in the order of their heap addresses, and free their ids. */
+/* List rows of one kind in the order of their heap addresses. */
 static void
-list_addresses(RpfStages *stages, RpfRowKind kind, RpfRowIds ids)
+read_list(RpfStages *stages, RpfRowKind kind)
 {
+	RpfSelection selection = stages->selection; /* whose counts are of the trees */
+	RpfRowIds ids = {0};
+
+	rpf_list_rows(stages->index, rpf_tree_for(kind), &selection, SIZE_MAX, &ids);
 	stages->listed.count = stages->next_listed = 0;
 	for (size_t i = 0; i < ids.count; i++)
 	{
@@ -92,32 +97,6 @@ list_addresses(RpfStages *stages, RpfRowKind kind, RpfRowIds ids)
 	}
 	RPF_FREE(&ids);
 	RPF_SORT(&stages->listed, rpf_compare_tid_numbers);
-}
-
-static void
-read_list(RpfStages *stages, RpfRowKind kind)
-{
-	RpfSelection selection = stages->selection; /* whose counts are of the trees */
-	RpfRowIds ids = {0};
-
-	rpf_list_rows(stages->index, rpf_tree_for(kind), &selection, SIZE_MAX, &ids);
-	list_addresses(stages, kind, ids);
-}
-
-/* Returns false if the wanted keys have more rows with points than that. */
-static bool
-read_few_rows(RpfStages *stages)
-{
-	RpfSelection selection = stages->selection;
-	RpfRowIds ids = {0};
-	bool are_few = selection.conditions.has_keys && stages->probes == 0 &&
-				   stages->index->meta.dimensions <= RPF_MAX_INLINE_DIMENSIONS &&
-				   rpf_list_few_rows(stages->index, &selection, FEW_ROWS, &ids);
-
-	if (!are_few)
-		ids.count = 0;
-	list_addresses(stages, RPF_ROW_POINT, ids);
-	return are_few;
 }
 
 static void
@@ -150,7 +129,8 @@ sort_remainder(RpfStages *stages)
 	rpf_collector_release(stages->collector);
 	for (size_t i = 0; i < stages->first_rows.count; i++)
 		*RPF_APPEND(&handover.settled) = stages->first_rows.items[i];
-	RPF_SORT(&handover.settled, rpf_compare_tid_numbers);
+	if (stages->first_rows.count > 0)
+		RPF_SORT(&handover.settled, rpf_compare_tid_numbers);
 	stages->sorter = rpf_sort_remainder(&remainder, handover);
 	stages->stage = STAGE_SORTED;
 }
@@ -251,7 +231,7 @@ prepare_query(RpfStages *stages)
 	if (stages->query.point == NULL)
 		stages->query.point = rpf_alloc_aligned(sizeof(float) * index->frame->length);
 	return rpf_query_prepare(&stages->query, stages->request->vector, index->meta.extent,
-							 !rpf_stages_may_miss(stages));
+							 stages->has_exact_rounds && stages->probes == 0);
 }
 
 /* Probes count the leaves of one key's trees, so a search of several keys follows the recall. */
@@ -267,14 +247,37 @@ choose_goal(RpfStages *stages)
 	stages->probes = !meta->has_key || has_one_key ? request->goal.probes : 0;
 }
 
+/* Whether leaves will give estimates of their rows, and not only floors or ids. */
+static bool
+has_estimates(const RpfStages *stages)
+{
+	return !stages->has_exact_rounds && stages->probes == 0 &&
+		   !rpf_has_bare_leaves(&stages->index->meta);
+}
+
+/* Returns false if the wanted keys have more than a few rows with points. */
+static bool
+list_few_rows(RpfStages *stages, RpfRowIds *ids)
+{
+	RpfSelection selection = stages->selection;
+
+	return selection.conditions.has_keys && stages->probes == 0 &&
+		   rpf_list_few_rows(stages->index, &selection, FEW_ROWS, ids);
+}
+
 /* Rows too far out to have points are few, and every search measures them all. */
 static void
 begin_ordered(RpfStages *stages)
 {
-	stages->has_all_rows = has_distances(stages) && read_few_rows(stages);
+	RpfRowIds ids = {0};
+	bool are_few = list_few_rows(stages, &ids);
+	bool can_order = are_few && ids.count == 0 ? has_distances(stages) : prepare_query(stages);
+
+	stages->has_all_rows = are_few && can_order;
 	if (stages->has_all_rows)
-		measure_listed_rows(stages);
-	else if (!prepare_query(stages))
+		rpf_collect_rows(stages->collector, &ids);
+	RPF_FREE(&ids);
+	if (!can_order)
 	{
 		sort_remainder(stages);
 		return;
@@ -345,6 +348,12 @@ has_gone_far_enough(const RpfStages *stages)
 	return rpf_ranking_consumed(stages->ranking) >= last_rank(stages);
 }
 
+static bool
+is_whole_radius(const RpfRequest *request)
+{
+	return request->stop.kind == RPF_STOP_AT_DISTANCE && request->sorted_rows == PG_INT64_MAX;
+}
+
 /* The remainder goes through every row, which a request may not allow. */
 static bool
 prefers_remainder(RpfStages *stages)
@@ -353,9 +362,14 @@ prefers_remainder(RpfStages *stages)
 	RpfProgress progress = {rpf_ranking_consumed(stages->ranking),
 							rpf_table_rejections(stages->table) - stages->earlier_rejections};
 
-	return progress.rejected > 0 &&
-		   (uint64) last_rank(stages) >= rpf_rows_held(&stages->index->meta) &&
-		   rpf_prefers_remainder(&remainder, progress);
+	if ((uint64) last_rank(stages) < rpf_rows_held(&stages->index->meta))
+		return false;
+	if (progress.rejected > 0 && rpf_prefers_remainder(&remainder, progress))
+		return true;
+	return is_whole_radius(stages->request) && has_estimates(stages) &&
+		   progress.consumed >= TELLING_RANK &&
+		   rpf_radius_prefers_remainder(&remainder, progress.consumed,
+										rpf_collector_rows_ahead(stages->collector));
 }
 
 /* Returns false if the rounds are over. Quotas grow, and one that no rows fill is the last. */
