@@ -15,7 +15,7 @@ TAIL = 1000  # tenants or tags of skewed sizes, besides those that are measured
 
 # A measured tenant's number is its size.
 EMPTY_TENANT, SOURCE_TENANT, FIRST_OTHER_TENANT = 0, 1, 1_000_001
-TENANT_SIZES = (10, 100, 1000, 10_000, 100_000, 300_000)
+TENANT_SIZES = (10, 30, 100, 1000, 10_000, 100_000, 300_000)
 LARGEST_TENANT_SHARE = 0.3
 
 # The sources are numbered as in corpus.SOURCES. The kernel's manual is far from the dictionaries.

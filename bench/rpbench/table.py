@@ -121,6 +121,11 @@ class Table:
         """The same order, in a form that no index can serve."""
         return self.ordered(f"({self.distance(query)}) + 0", k, where)
 
+    def nearest_of_fetched(self, query: str, k: int, fetched: int, where: str) -> str:
+        """The nearest of more rows than are wanted. Without the zero, the sort would be dropped."""
+        rows = f"SELECT t.id, {self.distance(query)} AS d FROM {self.name} t WHERE {where}"
+        return f"SELECT id FROM ({rows} ORDER BY d LIMIT {fetched}) s ORDER BY d + 0 LIMIT {k}"
+
     def ordered(self, order: str, limit: int | str | None, where: str = "true") -> str:
         statement = f"SELECT t.id FROM {self.name} t WHERE {where} ORDER BY {order}"
         return statement if limit is None else f"{statement} LIMIT {limit}"

@@ -14,7 +14,7 @@ FILTERS = documents.filters(COLUMNS)
 
 def test_a_measured_tenant_has_as_many_rows_as_its_number():
     sizes = np.bincount(COLUMNS["tenant"])
-    assert documents.tenant_sizes(ROWS) == [10, 100, 1000, 10_000]
+    assert documents.tenant_sizes(ROWS) == [10, 30, 100, 1000, 10_000]
     assert all(sizes[size] == size for size in [0, *documents.tenant_sizes(ROWS)])
 
 

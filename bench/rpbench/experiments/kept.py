@@ -19,7 +19,10 @@ SETS = ("texts",)
 COLUMNS = "{v}, created_at, lang, tags"
 TARGETS = (0.95, 0.99)
 RECALL = 0.99  # at which the two indexes are compared
-CLIMB_SECONDS = 20  # after which HNSW is given no higher setting for a filter
+CLIMB_SECONDS = 30  # after which HNSW is given no higher rung for a filter
+
+# Past its highest setting, HNSW can still be asked for more rows, of which a sort keeps ten.
+FETCHED_ROWS = (20, 40, 80)
 
 # pgvector at its fastest, with no limit that could leave an answer short.
 ITERATIVE = replace(
@@ -86,24 +89,34 @@ def _forest_curve(lab: Lab, table: Table, truth: Truth, where: str) -> list[Poin
     return curve if curve[-1]["recall"] >= RECALL else [*curve, point(0.999)]
 
 
+def _hnsw_rungs(share: float) -> list[tuple[float, int]]:
+    """Settings and rows to fetch. All settings at which a first search finds no row are alike."""
+    *lower, highest = ITERATIVE.ladder
+    settings = [*(ef_search for ef_search in lower if ef_search * share >= 1), highest]
+    return [(ef_search, 10) for ef_search in settings] + [(highest, n) for n in FETCHED_ROWS]
+
+
 def _hnsw_curve(lab: Lab, table: Table, truth: Truth, where: str) -> list[Point]:
-    """A query can take seconds, so each setting gets one pass, over as many as the lowest fits."""
-    statement = partial(for_each_query, table, table.nearest("q.v", 10, where))
+    """A query can take seconds, so each rung gets one pass, over as many as the lowest fits."""
     budget = lab.budget(4, 3, 200)
 
-    def point(ef_search: float, queries: int) -> Point:
+    def point(rung: tuple[float, int], queries: int) -> Point:
+        ef_search, fetched = rung
+        search = table.nearest("q.v", 10, where)
+        if fetched > 10:
+            search = table.nearest_of_fetched("q.v", 10, fetched, where)
         with lab.server.settings({**FORCE_INDEX, **ITERATIVE.settings, HNSW.knob: ef_search}):
-            table.require_index(statement(1))
-            answers, ms = run_queries(lab.server, statement(queries))
-        return {"knob": ef_search, "ms": ms} | summarise(truth, answers, 10)
+            table.require_index(for_each_query(table, search, 1))
+            answers, ms = run_queries(lab.server, for_each_query(table, search, queries))
+        return {"knob": ef_search, "fetched": fetched, "ms": ms} | summarise(truth, answers, 10)
 
     deadline = time.monotonic() + CLIMB_SECONDS * lab.choices.effort
-    lowest, *higher = ITERATIVE.ladder
+    lowest, *higher = _hnsw_rungs(truth.rows / len(table.data.base))
     pilot = point(lowest, budget.fewest)
     queries = budget.queries(pilot["ms"])
     curve = [pilot if queries == budget.fewest else point(lowest, queries)]
-    for ef_search in higher:
+    for rung in higher:
         if curve[-1]["recall"] >= RECALL or time.monotonic() > deadline:
             break
-        curve.append(point(ef_search, queries))
+        curve.append(point(rung, queries))
     return curve

@@ -19,6 +19,7 @@ PARTS = ("indexes", "sizes", "several", "btree", "inserted")
 SETS = ("texts",)
 TINY_TENANT_ROWS = 10
 INSERTED_SIZES = (100, 10_000, 100_000)
+UPKEEP = {"inserted": "", "analyzed": "ANALYZE {} (tenant)", "vacuumed": "VACUUM {}"}
 # This role may read every table, but only the rows that a policy allows.
 APPLICATION = {"role": "pg_read_all_data"}
 
@@ -115,14 +116,19 @@ class Service:
         )
         table.warm()
 
+    def _table_for(self, tenant: int, rows: int | None = None) -> Table:
+        """With an index, and with the tenant's first so many rows."""
+        keep: Array = self.docs.columns["tenant"] == tenant
+        columns = {name: values[keep] for name, values in self.table.columns.items()}
+        data = replace(self.docs.data, base=self.docs.data.base[keep])
+        own = Table(self.server, data, columns=columns, rows=rows)
+        own.build()
+        own.warm()
+        return own
+
     def _own_table(self, tenant: int) -> Table:
         if tenant not in self.own_tables:
-            keep: Array = self.docs.columns["tenant"] == tenant
-            columns = {name: values[keep] for name, values in self.table.columns.items()}
-            data = replace(self.docs.data, base=self.docs.data.base[keep])
-            own = self.own_tables[tenant] = Table(self.server, data, columns=columns)
-            own.build()
-            own.warm()
+            self.own_tables[tenant] = self._table_for(tenant)
         return self.own_tables[tenant]
 
     def _point(self, case: Case, answers: list[Any], ms: float) -> Point:
@@ -162,8 +168,10 @@ class Service:
         with self.server.settings({**APPLICATION, "app.tenant": EMPTY_TENANT}):
             return search.plan()
 
-    def _beside_own(self, shared: Prepared, case: Case, key: int) -> dict[str, Any]:
-        own = self._own_table(case.tenant)
+    def _beside_own(
+        self, shared: Prepared, case: Case, key: int, own: Table | None = None
+    ) -> dict[str, Any]:
+        own = own or self._own_table(case.tenant)
         return self._time(
             case, key, {"shared": shared, "own": Prepared(own, own.nearest("$1", 10))}
         )
@@ -197,7 +205,10 @@ class Service:
         return {"chosen": chosen, "tenants": points}
 
     def inserted(self) -> dict[str, Any]:
-        """New tenants come and go. Each copies a built one's rows, and so shares its truth."""
+        """New tenants come and go. Each copies a built one's rows, and so shares its truth.
+
+        Their own tables have the same history.
+        """
         name, shared = self.table.name, self._shared("forest")
         sizes = [size for size in INSERTED_SIZES if size in documents.tenant_sizes(self.rows)]
         self.server.run(
@@ -205,11 +216,18 @@ class Service:
                 FROM {name} WHERE tenant = ANY (%s)""",
             [sizes],
         )
-        before = [self._beside_own(shared, Case(size), -size) for size in sizes]
-        self.server.run(f"VACUUM {name}")
-        after = [self._beside_own(shared, Case(size), -size) for size in sizes]
+        grown = {size: self._table_for(size, rows=0) for size in sizes}
+        for own in grown.values():
+            own.append(slice(None), vacuum=False)
+        states = {}
+        for state, command in UPKEEP.items():
+            for table in (self.table, *grown.values()) if command else ():
+                self.server.run(command.format(table.name))
+            states[state] = [
+                self._beside_own(shared, Case(size), -size, own) for size, own in grown.items()
+            ]
         # By default VACUUM leaves the indexes alone if few of the table's pages have changed.
         self.server.run(f"DELETE FROM {name} WHERE tenant < 0")
         self.server.run(f"VACUUM (INDEX_CLEANUP on) {name}")
         gone = self._beside_own(shared, Case(EMPTY_TENANT), -sizes[-1])
-        return {"inserted": before, "vacuumed": after, "deleted": [gone]}
+        return states | {"deleted": [gone]}

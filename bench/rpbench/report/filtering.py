@@ -14,7 +14,12 @@ from .markdown import Tree, dig, in_order, megabytes, number, ratio, set_name, t
 ASKED, SLACK = 0.99, 0.02
 NEAR_BEST = 1.2  # two plans that sort the same rows differ by this much through noise
 PLANS = {"forest": "forest", "btree": "btree and sort", "sequential": "sequential scan"}
-STATES = {"inserted": "inserted", "vacuumed": "inserted, vacuumed", "deleted": "deleted, vacuumed"}
+STATES = {
+    "inserted": "inserted",
+    "analyzed": "inserted, analyzed",
+    "vacuumed": "inserted, vacuumed",
+    "deleted": "deleted, vacuumed",
+}
 STATEMENTS = {
     ("similarity", "distance"): "`ORDER BY distance LIMIT 10`",
     ("similarity", "similarity"): "`ORDER BY similarity DESC LIMIT 10`",
