@@ -62,6 +62,9 @@
 /* For each row that is tested in the roster, which a search reads instead if that is quicker. */
 #define ROSTER_TIME 0.0011
 
+/* Its rows are bounded in the order of the store, which takes this share of the usual time. */
+#define ROSTER_BOUND_SHARE 0.55
+
 /* To bound a row from its code. */
 #define BOUND_TIME 0.25
 #define BOUND_DIMENSION_TIME 0.0004
@@ -262,7 +265,8 @@ search_with_tests(const RpfDurationModel *model, double rank)
 	Cost further = untested * (pow(kept, -TESTS_POWER) - 1) +
 				   Max(rank, rpf_band_rank[0]) * (1 / kept - 1) * rpf_microseconds(FAILED_ROW_TIME);
 	Cost in_trees = untested + Min(further, is_exact(model) ? 0 : all_leaves(model));
-	Cost in_roster = demand->rows * (rpf_microseconds(ROSTER_TIME) + kept * bound_cost(model));
+	Cost in_roster = demand->rows * (rpf_microseconds(ROSTER_TIME) +
+									 kept * ROSTER_BOUND_SHARE * bound_cost(model));
 
 	return kept < 1 ? Min(in_trees, in_roster) : in_trees;
 }
