@@ -58,13 +58,15 @@ for my $bytes (200_000, 3_000_000)
 }
 $node->heals('items', 'crashed inserts heal');
 
+# On a busy machine a VACUUM can end unseen, so each leaves the next one dead rows.
+my $MOVE_ROWS = 'WITH moved AS (DELETE FROM items WHERE id % 8 = 0 RETURNING *) INSERT INTO items TABLE moved';
 $node->sql('DELETE FROM items WHERE id % 4 <> 0');
 for my $phase ('vacuuming indexes', 'vacuuming indexes', 'cleaning up indexes')
 {
 	my $session = $node->session;
 	$session->submit(
 		"SET vacuum_cost_delay = 1; SET vacuum_cost_limit = 50;
-		 SELECT 'VACUUM items' FROM generate_series(1, 1000) \\gexec");
+		 SELECT 'VACUUM (INDEX_CLEANUP ON) items', '$MOVE_ROWS' FROM generate_series(1, 1000) \\gexec");
 	$node->await(
 		"SELECT count(*) > 0 FROM pg_stat_progress_vacuum WHERE phase = '$phase'");
 	$node->sql("SELECT pg_sleep(0.05), pg_logical_emit_message(true, 'flush', '')");
