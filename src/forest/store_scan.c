@@ -63,7 +63,7 @@ scan_page(const RpfStoreScan *scan, BlockNumber block, const char *page)
 }
 
 void
-rpf_scan_store(const RpfStoreScan *scan, BlockNumber first, BlockNumber end)
+rpf_scan_store(const RpfStoreScan *scan, BlockNumber first, BlockNumber end, RpfBlankPages *blank)
 {
 	RpfIndex *index = scan->index;
 
@@ -73,7 +73,9 @@ rpf_scan_store(const RpfStoreScan *scan, BlockNumber first, BlockNumber end)
 		const char *problem = NULL;
 
 		rpf_anticipate_slot(index->relation, rpf_id(block + 1, FirstOffsetNumber));
-		if (!PageIsNew((Page) page) && (problem = rpf_page_problem(page)) == NULL)
+		if (PageIsNew((Page) page))
+			*RPF_APPEND(blank) = block;
+		else if ((problem = rpf_page_problem(page)) == NULL)
 			problem = scan_page(scan, block, page);
 		if (problem != NULL)
 			rpf_corrupted(index, block, problem);

@@ -2,6 +2,7 @@
 #ifndef RPF_STORE_SCAN_H
 #define RPF_STORE_SCAN_H
 
+#include "forest/blank_pages.h"
 #include "forest/leaf_scan.h"
 
 /* What is asked of the store: the wanted rows with points whose floors lie between two limits. */
@@ -15,8 +16,12 @@ typedef struct RpfStoreScan
 	RpfScannedRows *rows; /* to append them to */
 } RpfStoreScan;
 
-/* Records never move, so ranges that cover the file meet once each row that is there throughout. */
-extern void rpf_scan_store(const RpfStoreScan *scan, BlockNumber first, BlockNumber end);
+/*
+ * Records never move, so ranges that cover the file meet once each row that is there throughout.
+ * Pages of zeros are appended to `blank`, for the caller to verify.
+ */
+extern void rpf_scan_store(const RpfStoreScan *scan, BlockNumber first, BlockNumber end,
+						   RpfBlankPages *blank);
 
 /* The same among some rows only. */
 extern void rpf_scan_stored_rows(const RpfStoreScan *scan, const RpfRowId *ids, size_t count);

@@ -1,9 +1,7 @@
 #include "postgres.h"
 
 #include "forest/list_scan.h"
-
 #include "forest/store_scan.h"
-
 #include "search/collect.h"
 #include "search/crowds.h"
 #include "search/density.h"
@@ -285,6 +283,7 @@ static void
 collect_from_store(RpfCollector *collector)
 {
 	BlockNumber end = rpf_block_count(&collector->index->pager);
+	RpfBlankPages blank = {0};
 
 	if (current_sieve(collector).limit <= collector->swept_limit)
 		return;
@@ -295,9 +294,11 @@ collect_from_store(RpfCollector *collector)
 			store_scan(collector, collector->swept_limit, current_sieve(collector).limit);
 		size_t first = collector->intake.backlog.rows.count;
 
-		rpf_scan_store(&scan, block, Min(block + STORE_RUN_BLOCKS, end));
+		rpf_scan_store(&scan, block, Min(block + STORE_RUN_BLOCKS, end), &blank);
 		rpf_take_new_rows(&collector->intake, first);
 	}
+	rpf_verify_blank_pages(collector->index, *collector->selection, &blank);
+	RPF_FREE(&blank);
 	collector->swept_limit = current_sieve(collector).limit;
 }
 

@@ -55,8 +55,8 @@ my %FILLS = (
 	'set to ones' => sub { "\xFF" x $_[0] },
 	garbled => sub { pack 'C*', map { rand 256 } 1 .. $_[0] });
 
-# The first and the last record of each kind in the tree, the roster and the other lists, and
-# the metapage.
+# The first and the last record of each kind in the tree, the roster and the other lists, the
+# metapage, and a row on a page of nothing but rows.
 sub parts_of
 {
 	my ($file) = @_;
@@ -68,6 +68,8 @@ sub parts_of
 		$parts{$name} //= $record;
 		$parts{"last $name"} = $record if $name =~ /node/ || $name eq 'frame_chunk';
 	}
+	my @rows = grep { $_->{kind} eq 'row' } $file->records;
+	$parts{'row in the middle'} = $rows[ @rows / 2 ];
 	return \%parts;
 }
 
@@ -128,6 +130,12 @@ for my $layout (sort keys %LAYOUTS)
 				is_noticed => $is_noticed) for $is_noticed ? qw(zeroed garbled) : sort keys %FILLS;
 		}
 	}
+	add_case(
+		$layout,
+		name => "$layout: extended by pages of zeros",
+		start => -s $intact->{path},
+		bytes => $FILLS{zeroed}->(3 * $PAGE),
+		is_harmless => 1);
 	$intact->{kinds} = { map { $_->{kind} => 1 } values %$parts };
 }
 is_deeply(

@@ -232,6 +232,8 @@ $seen = watch_build('items', %crowded);
 $node->stop('immediate');
 $node->start;
 built_well($seen, 'cached in parallel');
+is(scalar(grep { !/[^\0]/ } unpack '(a8192)*', slurp_file($node->index_file('items'))),
+	0, 'cached in parallel: no page is left as zeros');
 $node->is_sound('items', 'cached in parallel: scans give every row');
 
 # The equal rows go to one centre, and are several times the memory.
