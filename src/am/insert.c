@@ -103,16 +103,26 @@ encode_row(const RpfIndex *index, const NewRow *new)
 	return rpf_encode_row(new->point, length, spacing_at(&index->meta, &new->route), space);
 }
 
+static bool
+is_tree_of_one_key(const RpfBranch *top)
+{
+	return top->is_in_directory && !rpf_is_shared(top->keys) && !rpf_is_list(top->tree);
+}
+
 static void
 store_row(RpfIndex *index, NewRow *new)
 {
+	const RpfBranch *top = &new->route.top;
+	RpfRowId id;
+
 	if (new->row.kind == RPF_ROW_POINT)
 	{
 		new->row.point = encode_row(index, new);
 		rpf_widen_extent(index, &new->row.point);
 	}
-	new->member =
-		(RpfMember){new->row.point.code, rpf_write_row(index, &new->row), new->row.columns};
+	id = is_tree_of_one_key(top) ? rpf_write_row_of_key(index, &new->row, top)
+								 : rpf_write_row(index, &new->row);
+	new->member = (RpfMember){new->row.point.code, id, new->row.columns};
 }
 
 /* The loop goes round again only if another insert has succeeded at the same place. */
@@ -124,8 +134,7 @@ append_and_leave_tree(RpfIndex *index, int tree, NewRow *new)
 
 	while (!rpf_leaf_append(index, &new->route.end, &new->member, &rows))
 		route_row(index, tree, new);
-	if (route->top.is_in_directory && !rpf_is_shared(route->top.keys) && !rpf_is_list(tree) &&
-		rpf_counts_for_others(new->member.id))
+	if (is_tree_of_one_key(&route->top) && rpf_counts_for_others(new->member.id))
 		rpf_tally_new_rows(index, &route->top, RPF_COUNTING_INTERVAL);
 	rpf_release_shared_lock(index->relation, rpf_switch_lock(tree));
 	if (rpf_insert_should_relieve(&index->meta, &route->end, rows, route->built_rows))

@@ -8,6 +8,7 @@
 #include "utils/snapmgr.h"
 
 #include "build/build.h"
+#include "build/key_order.h"
 #include "forest/rows.h"
 #include "page/space.h"
 #include "shape/place_row.h"
@@ -22,6 +23,7 @@ typedef struct Encoder
 	int vector_column;
 	RpfColumnLayout *layout;
 	MemoryContext row_context;
+	RpfKeyOrder *order; /* NULL if the index has no key */
 	RpfBuildTotals totals;
 	int unreported;
 } Encoder;
@@ -55,6 +57,25 @@ refuse_row(const RpfBuild *build, ItemPointerData tid, const RpfFault *fault)
 		 errtableconstraint(build->heap, name)));
 }
 
+static void
+write_row(Encoder *encoder, const RpfRow *row)
+{
+	RpfRowId id = rpf_write_row(encoder->build->index, row);
+
+	encoder->totals.last_slot = Max(encoder->totals.last_slot, rpf_id_slot(id));
+	encoder->totals.rows[row->kind]++;
+}
+
+static void
+write_ordered_rows(Encoder *encoder)
+{
+	RpfRow row;
+
+	while (rpf_key_order_next(encoder->order, &row))
+		write_row(encoder, &row);
+	rpf_key_order_end(encoder->order);
+}
+
 /* Returns false for a dead row that the index cannot hold. Only a live one may fix the length. */
 static bool
 store_row(Encoder *encoder, ItemPointer tid, const Datum *values, const bool *nulls, bool is_alive)
@@ -65,7 +86,6 @@ store_row(Encoder *encoder, ItemPointer tid, const Datum *values, const bool *nu
 	RpfRow row = {.tid = *tid};
 	const RpfFault *fault;
 	float *point;
-	RpfRowId id;
 
 	if (!is_alive && !is_null && index->frame == NULL)
 		return false;
@@ -82,9 +102,10 @@ store_row(Encoder *encoder, ItemPointer tid, const Datum *values, const bool *nu
 		rpf_extend(&encoder->totals.extent, row.point.norm, row.point.error);
 	}
 	rpf_place_columns(index, encoder->layout, values, nulls, &row);
-	id = rpf_write_row(index, &row);
-	encoder->totals.last_slot = Max(encoder->totals.last_slot, rpf_id_slot(id));
-	encoder->totals.rows[row.kind]++;
+	if (encoder->order != NULL)
+		rpf_key_order_add(encoder->order, &row);
+	else
+		write_row(encoder, &row);
 	return true;
 }
 
@@ -117,7 +138,11 @@ encode_rows(RpfBuild *build)
 	rpf_init_value_reader(&encoder.values, build->index->relation);
 	encoder.vector_column = rpf_vector_column(build->index->relation);
 	encoder.layout = rpf_checked_layout(build->index);
+	if (build->index->meta.has_key)
+		encoder.order = rpf_key_order_begin(build->index, build->state->memory);
 	rpf_scan_table(build, encode_row, &encoder, &encoder.totals);
+	if (encoder.order != NULL)
+		write_ordered_rows(&encoder);
 	MemoryContextDelete(encoder.row_context);
 	rpf_report_rows(encoder.unreported, build);
 

@@ -107,6 +107,17 @@ rpf_tally_calibrated_rows(RpfIndex *index, const RpfBranch *branch, uint32 rows)
 	rpf_log_and_unlock_page(&index->pager);
 }
 
+BlockNumber
+rpf_tally_open_page(RpfIndex *index, const RpfBranch *branch, BlockNumber page)
+{
+	RpfKeyTally *tally = edit_tally(index, branch);
+	BlockNumber displaced = tally->open_page;
+
+	tally->open_page = page;
+	rpf_log_and_unlock_page(&index->pager);
+	return displaced;
+}
+
 /* The recursion ends because tiers rise along each link. */
 static void
 find_large_keys(RpfIndex *index, const RpfBranch *branch, RpfKeySet set, RpfOwnKeys *keys)

@@ -25,7 +25,7 @@ extern bool rpf_read_key_node(RpfIndex *index, const RpfBranch *node, uint32 *ti
 extern void rpf_write_key_nodes(RpfIndex *index, int tree, uint32 tier, RpfKeyChildren *children,
 								RpfKey high);
 
-/* These three are for a branch in a directory. The caller holds either of the tree's locks. */
+/* These four are for a branch in a directory. The caller holds either of the tree's locks. */
 extern void rpf_tally_new_rows(RpfIndex *index, const RpfBranch *branch, uint32 rows);
 
 /* So many were counted in it. Rows that have been added since the branch was read come on top. */
@@ -33,6 +33,9 @@ extern void rpf_correct_tally(RpfIndex *index, const RpfBranch *branch, int64 ro
 
 /* So many of its added rows no longer count as such. */
 extern void rpf_tally_calibrated_rows(RpfIndex *index, const RpfBranch *branch, uint32 rows);
+
+/* Returns the open page that this one displaces. */
+extern BlockNumber rpf_tally_open_page(RpfIndex *index, const RpfBranch *branch, BlockNumber page);
 
 /* A key that has a tree of its own. */
 typedef struct RpfOwnKey

@@ -28,11 +28,15 @@ rpf_range_has(RpfKeyRange range, RpfKey key)
 	return range.low <= key && key <= range.high;
 }
 
-/* How many rows a key's own tree has. It only sizes leaves and searches, so it may be rough. */
+/*
+ * How many rows a key's own tree has, and where the next goes. It only sizes leaves and searches,
+ * and keeps rows together, so it may be rough.
+ */
 typedef struct RpfKeyTally
 {
 	uint32 rows;
-	uint32 added; /* besides those, since the tree was built or calibrated */
+	uint32 added;	  /* besides those, since the tree was built or calibrated */
+	uint32 open_page; /* a block of the store, or zero */
 } RpfKeyTally;
 
 static inline int64

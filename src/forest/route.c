@@ -162,8 +162,8 @@ follow_trail(RpfRoute *route, RpfStepNumber number)
 	follow_trail(route, step->parent);
 	*RPF_APPEND(&route->nodes) = route->end;
 	route->end =
-		(RpfBranch){step->link,	 route->end.link, step->depth,	   step->least_tier, step->tree,
-					step->child, false,			  route->top.keys, route->top.tally};
+		(RpfBranch){step->link,	 route->end.link, step->depth,		step->least_tier, step->tree,
+					step->child, false,			  route->top.tally, route->top.keys};
 }
 
 /* The loop ends because tiers rise along each link. */

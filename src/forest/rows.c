@@ -2,16 +2,20 @@
 
 #include "core/fingerprint.h"
 #include "forest/chunks.h"
+#include "forest/directory.h"
 #include "forest/records.h"
 #include "forest/rows.h"
 #include "forest/v1.h"
 #include "page/space.h"
 
-RpfRowId
-rpf_write_row(RpfIndex *index, const RpfRow *row)
+/* A key whose rows fill this many pages may leave one half empty. */
+#define LEAST_KEY_PAGES 8
+
+/* Writes the chunks, if there are any. Returns the size of the record, which is not written yet. */
+static size_t
+make_record(RpfIndex *index, const RpfRow *row, PGAlignedBlock *space)
 {
-	PGAlignedBlock space;
-	RpfV1Row *record = (RpfV1Row *) space.data;
+	RpfV1Row *record = (RpfV1Row *) space->data;
 	const RpfCode *code = &row->point.code;
 	size_t size = 0;
 
@@ -37,9 +41,41 @@ rpf_write_row(RpfIndex *index, const RpfRow *row)
 		memcpy(record->data, code->data, size);
 	if (index->meta.column_bytes > 0)
 		memcpy(record->data + size, row->columns, index->meta.column_bytes);
-	size += index->meta.column_bytes;
-	return rpf_link_id(
-		rpf_add_record(&index->pager, RPF_AREA_ROWS, record, sizeof(*record) + size));
+	return sizeof(*record) + size + index->meta.column_bytes;
+}
+
+RpfRowId
+rpf_write_row(RpfIndex *index, const RpfRow *row)
+{
+	PGAlignedBlock record;
+	size_t size = make_record(index, row, &record);
+
+	return rpf_link_id(rpf_add_record(&index->pager, RPF_AREA_ROWS, record.data, size));
+}
+
+/*
+ * Inserts that all find the open page full each take a new one, and the last to say so wins. The
+ * others' pages are offered to anyone, or a busy key would leave most of its pages nearly empty.
+ */
+RpfRowId
+rpf_write_row_of_key(RpfIndex *index, const RpfRow *row, const RpfBranch *top)
+{
+	PGAlignedBlock record;
+	size_t size = make_record(index, row, &record);
+	BlockNumber page = top->tally.open_page;
+	RpfLink link;
+
+	if (rpf_tallied_rows(top->tally) * (int64) size < (int64) LEAST_KEY_PAGES * BLCKSZ)
+		return rpf_link_id(rpf_add_record(&index->pager, RPF_AREA_ROWS, record.data, size));
+	link = rpf_add_row_at(&index->pager, &page, record.data, size);
+	if (page != top->tally.open_page)
+	{
+		BlockNumber displaced = rpf_tally_open_page(index, top, page);
+
+		if (displaced != top->tally.open_page && displaced != page)
+			rpf_offer_page(&index->pager, displaced);
+	}
+	return rpf_link_id(link);
 }
 
 /* The columns come first, in room for the most that there can be, which keeps the code aligned. */

@@ -3,9 +3,15 @@
 #ifndef RPF_ROWS_H
 #define RPF_ROWS_H
 
-#include "forest/index.h"
+#include "forest/tree.h"
 
 extern RpfRowId rpf_write_row(RpfIndex *index, const RpfRow *row);
+
+/*
+ * The same for a key that has its own tree, whose rows are kept together for the sake of the
+ * caches. The caller holds that tree's switch lock.
+ */
+extern RpfRowId rpf_write_row_of_key(RpfIndex *index, const RpfRow *row, const RpfBranch *top);
 
 /*
  * Read a row, whose code and columns last until rpf_unlock_row(). Until then a page may be locked.

@@ -15,8 +15,8 @@ typedef struct RpfBranch
 	int16 tree;
 	uint8 child;		  /* which of the parent's it is */
 	bool is_in_directory; /* its parent is a node of that */
+	RpfKeyTally tally;	  /* of the key whose own tree it is, or is part of */
 	RpfKeyRange keys;
-	RpfKeyTally tally; /* of the key whose own tree it is, or is part of */
 } RpfBranch;
 
 /* As of the last reading of the metapage. */
@@ -32,8 +32,8 @@ rpf_child_branch(const RpfBranch *branch, const RpfNodeView *node, int child)
 					   branch->tree,
 					   (uint8) child,
 					   node->has_keys,
-					   node->has_keys ? rpf_keys_of_child(node, child) : branch->keys,
-					   node->has_keys ? node->keys.tallies[child] : branch->tally};
+					   node->has_keys ? node->keys.tallies[child] : branch->tally,
+					   node->has_keys ? rpf_keys_of_child(node, child) : branch->keys};
 }
 
 /* The rows of the tree that a branch lies in: those of its key, or else of the index. */

@@ -95,7 +95,8 @@ RPF_ASSERT_OFFSET(RpfV2KeyNode, count, 12);
 RPF_ASSERT_OFFSET(RpfV2KeyNode, high, 16);
 RPF_ASSERT_SIZE(RpfV2KeyNode, 24);
 RPF_ASSERT_OFFSET(RpfKeyTally, added, 4);
-RPF_ASSERT_SIZE(RpfKeyTally, 8);
+RPF_ASSERT_OFFSET(RpfKeyTally, open_page, 8);
+RPF_ASSERT_SIZE(RpfKeyTally, 12);
 
 static inline size_t
 rpf_v2_key_node_size(int count)

@@ -43,8 +43,8 @@ rpf_known_block_count(RpfPager *pager)
 }
 
 /* Counting the blocks takes a system call, which a short statement is spared. */
-static bool
-has_block(RpfPager *pager, BlockNumber block)
+bool
+rpf_has_block(RpfPager *pager, BlockNumber block)
 {
 	const Cache *cache = pager->relation->rd_amcache;
 
@@ -59,7 +59,7 @@ rpf_lock_page(RpfPager *pager, BlockNumber block, int mode)
 	RPF_ASSERT_NO_PAGE_LOCKED();
 	if (!BufferIsValid(pager->buffer) || pager->block != block)
 	{
-		if (!has_block(pager, block))
+		if (!rpf_has_block(pager, block))
 			return NULL;
 		rpf_unpin_page(pager);
 		pager->buffer =

@@ -58,6 +58,8 @@ extern void rpf_report_damage(Relation relation, BlockNumber block, const char *
 extern BlockNumber rpf_block_count(RpfPager *pager);
 extern BlockNumber rpf_known_block_count(RpfPager *pager);
 
+extern bool rpf_has_block(RpfPager *pager, BlockNumber block);
+
 /* Pin and lock a page. Returns NULL, with nothing locked, if the block lies past the end. */
 extern char *rpf_lock_page(RpfPager *pager, BlockNumber block, int mode);
 extern void rpf_unlock_page(RpfPager *pager);

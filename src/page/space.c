@@ -118,12 +118,19 @@ rpf_flush_bulk(RpfPager *pager)
 		flush_bulk_page(pager, &pager->bulk->pages[area]);
 }
 
+/* The rest of the run is written as empty pages, since pages of zeros slow an exact search. */
 void
 rpf_end_bulk(RpfPager *pager)
 {
+	BulkPage *page = pager->bulk->pages;
+
 	rpf_flush_bulk(pager);
+	rpf_init_page(page->image.data);
 	while (pager->bulk->run_next < pager->bulk->run_end)
-		ReleaseBuffer(pager->bulk->run[pager->bulk->run_next++]);
+	{
+		page->buffer = pager->bulk->run[pager->bulk->run_next++];
+		flush_bulk_page(pager, page);
+	}
 	pfree(pager->bulk);
 	pager->bulk = NULL;
 }
@@ -150,11 +157,10 @@ lock_any_page(RpfPager *pager, BlockNumber block, int mode)
  * a new page lacks it only if another backend got there first.
  */
 static Page
-lock_page_with_room(RpfPager *pager, RpfArea area, size_t needed)
+lock_page_with_room(RpfPager *pager, RpfArea area, BlockNumber block, size_t needed)
 {
 	/* Nodes ask for more than they need, so that they stay together. */
 	size_t wanted = area == RPF_AREA_NODES ? Max(needed, BLCKSZ / 4) : needed;
-	BlockNumber block = *rpf_target_block(pager, area);
 
 	/* Without this, connections that insert one row each would take a page each. */
 	if (block == RPF_META_BLOCK)
@@ -165,10 +171,7 @@ lock_page_with_room(RpfPager *pager, RpfArea area, size_t needed)
 		size_t available = page == NULL ? 0 : free_space(page);
 
 		if (available >= needed)
-		{
-			*rpf_target_block(pager, area) = block;
 			return page;
-		}
 		if (page != NULL)
 			rpf_unlock_page(pager);
 		CHECK_FOR_INTERRUPTS();
@@ -183,18 +186,57 @@ lock_page_with_room(RpfPager *pager, RpfArea area, size_t needed)
 	}
 }
 
+static RpfLink
+add_to_locked_page(RpfPager *pager, Page page, void *record, size_t size)
+{
+	RpfLink link = put_on_page(rpf_edit_page(pager, page), pager->block, record, size);
+
+	rpf_log_and_unlock_page(pager);
+	return link;
+}
+
 RpfLink
 rpf_add_record(RpfPager *pager, RpfArea area, void *record, size_t size)
 {
 	Page page;
-	RpfLink link;
 
 	if (pager->bulk != NULL)
 		return add_in_bulk(pager, area, record, size);
-	page = rpf_edit_page(pager, lock_page_with_room(pager, area, space_needed(size)));
-	link = put_on_page(page, pager->block, record, size);
-	rpf_log_and_unlock_page(pager);
-	return link;
+	page = lock_page_with_room(pager, area, *rpf_target_block(pager, area), space_needed(size));
+	*rpf_target_block(pager, area) = pager->block;
+	return add_to_locked_page(pager, page, record, size);
+}
+
+/* A block past the end is ignored, because the free space map would grow to hold it. */
+RpfLink
+rpf_add_row_at(RpfPager *pager, BlockNumber *block, void *record, size_t size)
+{
+	BlockNumber first = rpf_has_block(pager, *block) ? *block : RPF_META_BLOCK;
+	Page page = lock_page_with_room(pager, RPF_AREA_ROWS, first, space_needed(size));
+
+	if (free_space(page) >= 2 * space_needed(size))
+		*block = pager->block;
+	return add_to_locked_page(pager, page, record, size);
+}
+
+static void
+tell_map(RpfPager *pager, BlockNumber block, size_t available)
+{
+	RecordPageWithFreeSpace(pager->relation, block, available);
+	FreeSpaceMapVacuumRange(pager->relation, block, block + 1);
+}
+
+void
+rpf_offer_page(RpfPager *pager, BlockNumber block)
+{
+	Page page = lock_any_page(pager, block, BUFFER_LOCK_SHARE);
+	size_t available;
+
+	if (page == NULL)
+		return;
+	available = free_space(page);
+	rpf_unlock_page(pager);
+	tell_map(pager, block, available);
 }
 
 size_t
@@ -257,10 +299,8 @@ free_records(RpfPager *pager, RpfLinks *links, bool tells_map)
 		while (end < links->count && links->items[end].block == block)
 			end++;
 		available = free_on_page(pager, links->items + start, end - start);
-		if (!tells_map)
-			continue;
-		RecordPageWithFreeSpace(pager->relation, block, available);
-		FreeSpaceMapVacuumRange(pager->relation, block, block + 1);
+		if (tells_map)
+			tell_map(pager, block, available);
 	}
 }
 

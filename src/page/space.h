@@ -9,6 +9,15 @@ extern void rpf_init_page(Page page);
 /* Store a record, writing its generation into its first four bytes. */
 extern RpfLink rpf_add_record(RpfPager *pager, RpfArea area, void *record, size_t size);
 
+/*
+ * The same for a row, which goes on *block if that has room. Any number will do. If the row goes
+ * elsewhere, and leaves room for another like it, *block is set to that page.
+ */
+extern RpfLink rpf_add_row_at(RpfPager *pager, BlockNumber *block, void *record, size_t size);
+
+/* Let anyone have the room on a page that its writer will not come back to. */
+extern void rpf_offer_page(RpfPager *pager, BlockNumber block);
+
 /* The largest record that would still go on the page that an area is filling. It is only a hint. */
 extern size_t rpf_room_in_area(RpfPager *pager, RpfArea area);
 

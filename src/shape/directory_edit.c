@@ -44,8 +44,8 @@ branch_of_child(const Family *family, size_t number)
 					   family->branch.tree,
 					   (uint8) number,
 					   true,
-					   {child->low, is_last ? family->branch.keys.high : child[1].low - 1},
-					   child->tally};
+					   child->tally,
+					   {child->low, is_last ? family->branch.keys.high : child[1].low - 1}};
 }
 
 static void

@@ -194,7 +194,7 @@ my @noticed_with_columns = (
 	[ 'metapage has invalid columns', sub { set($file->meta, column_bytes => 257) } ],
 	[ 'metapage has invalid columns', sub { set($file->meta, column_bytes => 8) } ],
 	[ 'node has the wrong size', sub { set(directory(), count => 2) } ],
-	[ 'node has an invalid count', sub { set(directory(), count => 1); $file->resize(directory(), 52) } ],
+	[ 'node has an invalid count', sub { set(directory(), count => 1); $file->resize(directory(), 56) } ],
 	[ 'node has its keys out of order', sub { set(directory(), key_child(1, 'low'), 0) } ],
 	[ 'node has its keys out of order', sub { set(directory(), high => 1) } ],
 	[ 'link leads to no record', sub { $file->remove(directory()) } ],

@@ -18,7 +18,7 @@ from ..truth import Truth
 PARTS = ("indexes", "sizes", "several", "btree", "inserted")
 SETS = ("texts",)
 TINY_TENANT_ROWS = 10
-INSERTED_SIZES = (100, 10_000, 100_000)
+INSERTED_SIZES = (100, 1000, 10_000, 100_000)
 UPKEEP = {"inserted": "", "analyzed": "ANALYZE {} (tenant)", "vacuumed": "VACUUM {}"}
 # This role may read every table, but only the rows that a policy allows.
 APPLICATION = {"role": "pg_read_all_data"}

@@ -212,7 +212,8 @@ sub child_fields
 	return {
 		low => [ 24 + 8 * $child, 'Q' ],
 		link => [ 24 + 8 * $count + 12 * $child, $LINK ],
-		tally => [ 24 + 20 * $count + 8 * $child, 'L L' ]
+		tally => [ 24 + 20 * $count + 12 * $child, 'L L' ],
+		open_page => [ 32 + 20 * $count + 12 * $child, 'L' ]
 	} if $node->{kind} eq 'key_node';
 	my $links = 32 + 256 * int(($count + 15) / 16);
 	return {
