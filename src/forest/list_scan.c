@@ -38,6 +38,17 @@ add_children(ListScan *scan, RpfStepNumber step, const RpfNodeView *node)
 		rpf_trail_add_keyed_child(&scan->trail, step, node, children[i]);
 }
 
+/*
+ * The next segment's memory would come too late if it were only asked for now. A build writes a
+ * long chain on consecutive pages, so there the later segments can be guessed. Elsewhere the next
+ * must do.
+ */
+static RpfRecordId
+segment_to_anticipate(RpfLink current, RpfLink next, int beyond_next)
+{
+	return rpf_id(next.block - (next.block + 1 == current.block ? beyond_next : 0), next.slot);
+}
+
 /* Returns false if a segment has gone, and then its link in *missing. */
 static bool
 read_leaf(ListScan *scan, RpfChain chain, RpfLeafSelection leaf, RpfLink *missing)
@@ -47,16 +58,18 @@ read_leaf(ListScan *scan, RpfChain chain, RpfLeafSelection leaf, RpfLink *missin
 	while (!rpf_link_is_null(chain.next) && !scan->has_given_up)
 	{
 		uint16 positions[RPF_MAX_SEGMENT_ROWS];
+		RpfLink current = chain.next;
 		RpfRecord record;
 		int count;
 
-		*missing = chain.next;
+		*missing = current;
 		if (!rpf_lock_segment(index, &chain, BUFFER_LOCK_SHARE, &record))
 			return false;
-		rpf_anticipate_slot(index->relation, rpf_link_id(chain.next));
+		rpf_anticipate_slot(index->relation, segment_to_anticipate(current, chain.next, 2));
 		count = rpf_find_wanted_rows(leaf, &record.segment, positions);
 		if (!rpf_link_is_null(chain.next))
-			rpf_anticipate_columns(leaf, index, rpf_link_id(chain.next), &record.segment);
+			rpf_anticipate_columns(leaf, index, segment_to_anticipate(current, chain.next, 1),
+								   &record.segment);
 		rpf_append_rows_at(&record.segment, positions, count, scan->ids);
 		scan->has_given_up = scan->ids->count > scan->most;
 		rpf_unlock_page(&index->pager);
