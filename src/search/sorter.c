@@ -2,24 +2,13 @@
 
 #include <math.h>
 
-#include "catalog/pg_operator.h"
-#include "catalog/pg_type.h"
-#include "executor/tuptable.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
-#include "utils/tuplesort.h"
 
 #include "core/ordinal.h"
 #include "search/sorter.h"
+#include "table/pair_sort.h"
 #include "table/vector.h"
-
-/* What rows are sorted by, in this order. */
-enum
-{
-	COLUMN_RANK,
-	COLUMN_TID,
-	COLUMNS
-};
 
 typedef enum Place
 {
@@ -38,10 +27,7 @@ struct RpfSorter
 	const RpfRequest *request;
 	double last_distance;
 	MemoryContext context;
-	Tuplesortstate *sort;
-	TupleTableSlot *in;
-	TupleTableSlot *out;
-	bool is_sorted;
+	RpfPairSort *sort; /* by rank, then by address */
 };
 
 RpfSorter *
@@ -52,20 +38,12 @@ rpf_sorter_begin(RpfTableReader *table, RpfMetric metric, const RpfRequest *requ
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest sorter", ALLOCSET_SMALL_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	RpfSorter *sorter = palloc(sizeof(RpfSorter));
-	TupleDesc description = CreateTemplateTupleDesc(COLUMNS);
 
 	/* Under a LIMIT the rows of one sort may go into another. */
 	int memory = request->sorted_rows > 0 ? work_mem / 2 : work_mem;
 
-	TupleDescInitEntry(description, 1 + COLUMN_RANK, NULL, INT8OID, -1, 0);
-	TupleDescInitEntry(description, 1 + COLUMN_TID, NULL, INT8OID, -1, 0);
 	*sorter = (RpfSorter){table, metric, request, last_distance, context};
-	sorter->sort =
-		tuplesort_begin_heap(description, COLUMNS, (AttrNumber[]){1 + COLUMN_RANK, 1 + COLUMN_TID},
-							 (Oid[]){Int8LessOperator, Int8LessOperator}, (Oid[COLUMNS]){0},
-							 (bool[COLUMNS]){0}, memory, NULL, TUPLESORT_NONE);
-	sorter->in = MakeSingleTupleTableSlot(description, &TTSOpsVirtual);
-	sorter->out = MakeSingleTupleTableSlot(description, &TTSOpsMinimalTuple);
+	sorter->sort = rpf_pair_sort_begin(memory, false);
 	MemoryContextSwitchTo(caller);
 	return sorter;
 }
@@ -115,31 +93,23 @@ place_row(const RpfSorter *sorter, ItemPointerData tid, Place *place, double *di
 void
 rpf_sorter_add(RpfSorter *sorter, ItemPointerData tid)
 {
-	TupleTableSlot *slot = ExecClearTuple(sorter->in);
 	double distance = 0;
 	Place place;
 
 	if (!place_row(sorter, tid, &place, &distance))
 		return;
-	slot->tts_values[COLUMN_RANK] = Int64GetDatum(rank_of(sorter, place, distance));
-	slot->tts_values[COLUMN_TID] =
-		Int64GetDatum((int64) (rpf_tid_number(&tid) << 1 | (place == PLACE_MISSES)));
-	memset(slot->tts_isnull, false, sizeof(bool) * COLUMNS);
-	tuplesort_puttupleslot(sorter->sort, ExecStoreVirtualTuple(slot));
+	rpf_pair_sort_add(sorter->sort, rank_of(sorter, place, distance),
+					  (int64) (rpf_tid_number(&tid) << 1 | (place == PLACE_MISSES)), NULL);
 }
 
 bool
 rpf_sorter_next(RpfSorter *sorter, RpfFoundRow *row)
 {
 	uint64 number;
-	bool is_null;
 
-	if (!sorter->is_sorted)
-		tuplesort_performsort(sorter->sort);
-	sorter->is_sorted = true;
-	if (!tuplesort_gettupleslot(sorter->sort, true, false, sorter->out, NULL))
+	if (!rpf_pair_sort_next(sorter->sort))
 		return false;
-	number = DatumGetInt64(slot_getattr(sorter->out, 1 + COLUMN_TID, &is_null));
+	number = rpf_pair_sort_second(sorter->sort);
 	*row = (RpfFoundRow){rpf_numbered_tid(number >> 1), (number & 1) != 0, true};
 	return true;
 }
@@ -149,7 +119,7 @@ rpf_sorter_end(RpfSorter **sorter)
 {
 	if (*sorter == NULL)
 		return;
-	tuplesort_end((*sorter)->sort);
+	rpf_pair_sort_end((*sorter)->sort);
 	MemoryContextDelete((*sorter)->context);
 	*sorter = NULL;
 }
