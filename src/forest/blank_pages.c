@@ -46,8 +46,9 @@ rpf_verify_blank_pages(RpfIndex *index, RpfSelection selection, const RpfBlankPa
 
 	if (pages->count == 0)
 		return;
-	rpf_list_rows_by_leaf(index, rpf_tree_for(RPF_ROW_POINT), &selection, SIZE_MAX, &suspects.ids,
-						  sift, &suspects);
+	for (RpfRowKind kind = 0; kind < RPF_ROW_KINDS; kind++)
+		rpf_list_rows_by_leaf(index, rpf_tree_for(kind), &selection, SIZE_MAX, &suspects.ids, sift,
+							  &suspects);
 	sift(&suspects, NULL);
 	for (size_t i = 0; i < suspects.ids.count; i++)
 		rpf_read_row_address(index, suspects.ids.items[i], &row);

@@ -13,6 +13,7 @@ rpf_sweep_between(RpfIndex *index, BlockNumber first, BlockNumber end)
 {
 	RpfSweep *sweep = palloc(sizeof(RpfSweep));
 
+	sweep->blank = NULL;
 	sweep->index = index;
 	sweep->first = first;
 	sweep->end = end;
@@ -45,12 +46,16 @@ next_page(RpfSweep *sweep)
 	RpfIndex *index = sweep->index;
 	const char *problem;
 
-	do
+	for (;;)
 	{
 		rpf_vacuum_delay_point();
 		if (++sweep->link.block >= sweep->end)
 			return false;
-	} while (!rpf_copy_page(&index->pager, sweep->link.block, sweep->page.data));
+		if (rpf_copy_page(&index->pager, sweep->link.block, sweep->page.data))
+			break;
+		if (sweep->blank != NULL)
+			*RPF_APPEND(sweep->blank) = sweep->link.block;
+	}
 
 	problem = rpf_page_problem(sweep->page.data);
 	if (problem != NULL)

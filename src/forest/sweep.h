@@ -5,10 +5,12 @@
 #ifndef RPF_SWEEP_H
 #define RPF_SWEEP_H
 
-#include "forest/index.h"
+#include "forest/blank_pages.h"
 
 typedef struct RpfSweep
 {
+	RpfBlankPages *blank; /* for the caller to set, if it wants the pages of zeros appended */
+
 	RpfLink link; /* of the current record */
 	RpfRecord record;
 

@@ -10,10 +10,12 @@ rpf_stored_rows_start(RpfStoredRows *rows, RpfIndex *index, RpfSelection *select
 	if (rows->sweep != NULL)
 		pfree(rows->sweep);
 	RPF_FREE(&rows->ids);
-	*rows = (RpfStoredRows){index, &selection->conditions};
+	RPF_FREE(&rows->blank);
+	*rows = (RpfStoredRows){index, selection};
 	if (!selection->conditions.has_keys)
 	{
 		rows->sweep = rpf_sweep_all(index);
+		rows->sweep->blank = &rows->blank;
 		return;
 	}
 	for (RpfRowKind kind = 0; kind < RPF_ROW_KINDS; kind++)
@@ -25,7 +27,7 @@ bool
 rpf_next_stored_row(RpfStoredRows *rows, RpfRow *row)
 {
 	while (rows->sweep != NULL && rpf_sweep_next_row(rows->sweep, false, row))
-		if (rpf_meets_conditions(rows->conditions, row->columns))
+		if (rpf_meets_conditions(&rows->selection->conditions, row->columns))
 			return true;
 	while (rows->position < rows->ids.count)
 	{
@@ -33,5 +35,6 @@ rpf_next_stored_row(RpfStoredRows *rows, RpfRow *row)
 		if (rpf_read_row_address(rows->index, rows->ids.items[rows->position++], row))
 			return true;
 	}
+	rpf_verify_blank_pages(rows->index, *rows->selection, &rows->blank);
 	return false;
 }

@@ -9,8 +9,9 @@
 typedef struct RpfStoredRows
 {
 	RpfIndex *index;
-	const RpfConditions *conditions;
+	const RpfSelection *selection;
 	RpfSweep *sweep; /* NULL if keys are named, whose rows are listed instead */
+	RpfBlankPages blank;
 	RpfRowIds ids;
 	size_t position;
 } RpfStoredRows;

@@ -126,6 +126,7 @@ for my $layout (sort keys %LAYOUTS)
 				name => "$layout: $name, $what $_",
 				start => $start,
 				bytes => $FILLS{$_}->($length),
+				loses_page => $what eq 'page',
 				is_roster => scalar($name =~ /roster/),
 				is_noticed => $is_noticed) for $is_noticed ? qw(zeroed garbled) : sort keys %FILLS;
 		}
@@ -210,6 +211,12 @@ for my $case (@cases)
 		ends_well($case, "SELECT at recall $recall", "SET rpforest.recall = $recall; $scan",
 			$rows, !$case->{is_noticed} ? '\d+' : $needs_all ? 'damage' : $rows);
 	}
+
+	# Without a query there is no order, and the rows come from the store.
+	my $unordered = $scan =~ s/embedding\(.*?\)/(SELECT NULL::real[])/r;
+	like($session->query("EXPLAIN $unordered"), qr/Index Scan using/, "$case->{name}: the plan for NULL")
+	  unless $case->{bytes};
+	ends_well($case, 'SELECT by NULL', $unordered, $rows, $case->{loses_page} ? $rows : '\d+');
 	for my $condition (sort keys %{ $case->{conditions} // {} })
 	{
 		my ($sql, $count) = ($scan =~ s/true/$condition/r, $case->{conditions}{$condition});
