@@ -20,6 +20,22 @@ SELECT form, saves_pages(format('SELECT id FROM items ORDER BY %s %s LIMIT 20', 
 FROM (VALUES ('1 - (v <-> $q)', 'DESC'), ('$q <-> v', 'ASC')) keys (form, direction),
      replace(form, '$q', format('%L::real[]', vec('clusters', 600, -1))) key;
 
+CREATE TABLE parted (id int, v real[]) PARTITION BY RANGE (id);
+CREATE TABLE low PARTITION OF parted FOR VALUES FROM (0) TO (1000);
+CREATE TABLE high PARTITION OF parted FOR VALUES FROM (1000) TO (MAXVALUE);
+ALTER TABLE parted ALTER v SET STORAGE EXTERNAL;
+INSERT INTO parted SELECT id, v FROM items;
+INSERT INTO parted SELECT 700 - id, v FROM items WHERE id <= 300;
+CREATE INDEX ON parted USING rpforest (v);
+ANALYZE parted;
+SELECT name, saves_pages(replace(query, '$more', ''), replace(query, '$more', ', ' || :'distance'))
+FROM (VALUES
+    ('in FROM', 'SELECT * FROM (SELECT id $more FROM items ORDER BY $d LIMIT 20) near'),
+    ('LATERAL', 'SELECT * FROM generate_series(1, 2) n,
+                     LATERAL (SELECT id $more FROM items ORDER BY $d LIMIT 20 + n) near'),
+    ('one partition', 'SELECT id $more FROM parted WHERE id >= 1000 ORDER BY $d LIMIT 20'))
+    cases (name, form), replace(form, '$d', :'distance') query;
+
 -- Each statement is run as it is, since the top of its plan is what matters.
 CREATE FUNCTION rows_at_top(query text, uses_index bool) RETURNS text[] LANGUAGE plpgsql AS $$
 DECLARE
@@ -52,6 +68,20 @@ FROM (VALUES
                               FROM items ORDER BY $d LIMIT 12'),
     ('whole rows of a CTE', 'WITH near AS MATERIALIZED (SELECT id % 1000 FROM items ORDER BY $d LIMIT 12)
                              SELECT near FROM near'),
+    ('one partition', 'SELECT id FROM parted WHERE id >= 1000 ORDER BY $d LIMIT 12'),
+    ('merged partitions', 'SELECT id % 1000 FROM parted WHERE id NOT BETWEEN 301 AND 999
+                           ORDER BY $d LIMIT 12'),
+    ('a union', '(SELECT id % 1000 FROM items ORDER BY $d LIMIT 12)
+                 UNION (SELECT id FROM parted WHERE id >= 1000 ORDER BY $d LIMIT 12) ORDER BY 1'),
+    ('merged subqueries', '(SELECT $d FROM items ORDER BY 1 LIMIT 6)
+                           UNION ALL (SELECT $d FROM low ORDER BY 1 LIMIT 6) ORDER BY 1'),
     ('ranked', 'SELECT rank() OVER (ORDER BY $d) FROM items LIMIT 12'),
     ('locked', 'SELECT id % 1000 FROM items ORDER BY $d LIMIT 12 FOR UPDATE')) cases (name, form),
     replace(form, '$d', :'distance') query;
+
+-- A second sort key needs the first, wherever the server puts its sort.
+SELECT incremental, compare_rows(rows_at_top(query, true), rows_at_top(query, false))
+FROM unnest(ARRAY['on', 'off']) choice, set_config('enable_incremental_sort', choice, true) incremental,
+     format('SELECT id FROM parted WHERE id < 1000 ORDER BY %s, id DESC LIMIT 12', :'distance') query;
+
+DROP TABLE parted;

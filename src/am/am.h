@@ -29,4 +29,10 @@ extern void rpf_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_co
 							  Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,
 							  double *correlation, double *pages);
 
+static inline bool
+rpf_is_forest(const IndexOptInfo *index)
+{
+	return index->amcostestimate == rpf_cost_estimate;
+}
+
 #endif

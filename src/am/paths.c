@@ -22,12 +22,6 @@
 
 static set_rel_pathlist_hook_type next_hook;
 
-static bool
-is_forest(const IndexOptInfo *index)
-{
-	return index->amcostestimate == rpf_cost_estimate;
-}
-
 /* That is how a query asks for a sort. */
 static bool
 adds_zero(List *steps)
@@ -174,7 +168,7 @@ remove_forest_paths(RelOptInfo *relation)
 	ListCell *cell;
 
 	foreach(cell, relation->pathlist)
-		if (IsA(lfirst(cell), IndexPath) && is_forest(lfirst_node(IndexPath, cell)->indexinfo))
+		if (IsA(lfirst(cell), IndexPath) && rpf_is_forest(lfirst_node(IndexPath, cell)->indexinfo))
 			relation->pathlist = foreach_delete_current(relation->pathlist, cell);
 }
 
@@ -191,7 +185,7 @@ replace_forest_paths(PlannerInfo *root, RelOptInfo *relation)
 	foreach(cell, relation->indexlist)
 	{
 		IndexPath *path =
-			is_forest(lfirst(cell)) ? ordered_path(root, lfirst(cell), stand_in) : NULL;
+			rpf_is_forest(lfirst(cell)) ? ordered_path(root, lfirst(cell), stand_in) : NULL;
 
 		if (path == NULL)
 			continue;
@@ -213,7 +207,7 @@ has_forest(const RelOptInfo *relation)
 	ListCell *cell;
 
 	foreach(cell, relation->indexlist)
-		if (is_forest(lfirst(cell)))
+		if (rpf_is_forest(lfirst(cell)))
 			return true;
 	return false;
 }

@@ -6,7 +6,7 @@
 #ifndef RPF_UNUSED_DISTANCE_H
 #define RPF_UNUSED_DISTANCE_H
 
-/* Call it once, when the library is loaded. */
+/* Planning a query on the table loads the library, so this is in time without preloading. */
 extern void rpf_skip_unused_distances(void);
 
 #endif
