@@ -234,6 +234,24 @@ FROM (VALUES ('number', 'number IS NULL'), ('number', 'number = -300575537334396
              ('number, other', 'number = 0 AND other = 0')) cases (columns, condition),
      pg_temp.twins_where(columns, condition);
 
+-- A small key's rows are read in runs: many on a page, a few on each, or each in chunks.
+CREATE FUNCTION verify_small_keys(dimensions int) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    verdicts text;
+BEGIN
+    CREATE TABLE few AS
+    SELECT size AS tenant, size * 100 + id AS id, vec('uniform', dimensions, size * 100 + id)::real[] AS v
+    FROM unnest(ARRAY[1, 15, 16, 17, 33, 63]) size, generate_series(1, size) id;
+    CREATE INDEX ON few USING rpforest (tenant, v);
+    INSERT INTO few SELECT tenant, -id, v FROM few WHERE id % 100 = 1;
+    SELECT string_agg(verify(distance_to(vec('uniform', dimensions, -1)), 'few WHERE tenant = ' || tenant),
+                      '; ' ORDER BY tenant)
+    INTO verdicts FROM (SELECT DISTINCT tenant FROM few) tenants;
+    DROP TABLE few;
+    RETURN verdicts;
+END $$;
+SELECT dimensions, verify_small_keys(dimensions) FROM unnest(ARRAY[3, 1000, 9000]) dimensions;
+
 DROP TABLE docs, all_docs, parts, twins;
 DROP ROUTINE tenant_of, make_docs, distance, pages_for, pages_of_tenant, verify_tenants, recall_for,
-             index_leaves, grow;
+             index_leaves, grow, verify_small_keys;

@@ -182,12 +182,21 @@ rpf_query_from_point(RpfQuery *query, const float *point, RpfExtent extent)
 	set_tolerances(query, extent, false);
 }
 
+/* The query's inner product with a code, or its squared distance from it. */
+static float
+code_sum(const RpfQuery *query, const RpfCode *code)
+{
+	return is_inner_product(query)
+			   ? rpf_kernels->code_dot(query->point, code, code->length)
+			   : rpf_kernels->code_squared_distance(query->point, code, code->length);
+}
+
 float
 rpf_query_score(const RpfQuery *query, const RpfCode *code)
 {
-	if (is_inner_product(query))
-		return query->ceiling - 2 * rpf_kernels->code_dot(query->point, code, code->length);
-	return rpf_kernels->code_squared_distance(query->point, code, code->length);
+	float sum = code_sum(query, code);
+
+	return is_inner_product(query) ? query->ceiling - 2 * sum : sum;
 }
 
 /*
@@ -212,8 +221,8 @@ unbiased_distance(double distance, double error, double alignment)
  * For the others, rounding moves each point, and the sum's error is a share of the distance itself.
  * Both go into the distance to the code before that is turned into bounds on the true one.
  */
-RpfBounds
-rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
+static inline RpfBounds
+bounds_from_sum(const RpfQuery *query, const RpfRowCode *row, float sum)
 {
 	double along = query->alignment * row->error;
 	double lower;
@@ -222,7 +231,7 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 
 	if (is_inner_product(query))
 	{
-		double dot = rpf_kernels->code_dot(query->point, &row->code, row->code.length);
+		double dot = sum;
 		double slack = (along + SMALLEST_DISTANCE) * query->norm +
 					   (2.0 * query->rounding + 2.0 * query->summing) * row->norm * query->norm;
 
@@ -231,8 +240,7 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 	}
 	else
 	{
-		double distance =
-			sqrtf(rpf_kernels->code_squared_distance(query->point, &row->code, row->code.length));
+		double distance = sqrtf(sum);
 		double slack = query->rounding * (query->norm + row->norm) +
 					   query->summing * (distance + row->error) + SMALLEST_DISTANCE;
 
@@ -254,6 +262,22 @@ rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
 	bounds.lower = query->value_base + query->value_unit * lower;
 	bounds.upper = query->value_base + query->value_unit * upper;
 	return bounds;
+}
+
+RpfBounds
+rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row)
+{
+	return bounds_from_sum(query, row, code_sum(query, &row->code));
+}
+
+/* In two loops, a CPU works on the roots of several rows at once. Sums wait in the scores. */
+void
+rpf_query_bound_rows(const RpfQuery *query, const RpfRowCode *rows, int count, RpfBounds *bounds)
+{
+	for (int i = 0; i < count; i++)
+		bounds[i].score = code_sum(query, &rows[i].code);
+	for (int i = 0; i < count; i++)
+		bounds[i] = bounds_from_sum(query, &rows[i], bounds[i].score);
 }
 
 /* The inverse of the last step above, with the same allowances as bounds.score. */

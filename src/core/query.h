@@ -76,6 +76,10 @@ extern float rpf_query_score(const RpfQuery *query, const RpfCode *code);
 
 extern RpfBounds rpf_query_bounds(const RpfQuery *query, const RpfRowCode *row);
 
+/* The same for several rows, in less time. */
+extern void rpf_query_bound_rows(const RpfQuery *query, const RpfRowCode *rows, int count,
+								 RpfBounds *bounds);
+
 /* No row of a higher score has an operator's value of `value` or less. */
 extern double rpf_query_score_limit(const RpfQuery *query, double value);
 

@@ -2,6 +2,7 @@
 
 #include "core/fingerprint.h"
 #include "forest/chunks.h"
+#include "forest/decode.h"
 #include "forest/directory.h"
 #include "forest/records.h"
 #include "forest/rows.h"
@@ -138,6 +139,53 @@ void
 rpf_unlock_row(RpfIndex *index, const RpfRow *row)
 {
 	if (!row->is_chunked)
+		rpf_unlock_page(&index->pager);
+}
+
+static void
+add_to_run(RpfRowRun *run, const RpfRow *row)
+{
+	if (row->kind != RPF_ROW_POINT)
+		return;
+	run->points[run->count] = row->point;
+	run->tids[run->count++] = row->tid;
+}
+
+/* Anything but a whole row on the locked page, damage included, is left to start the next run. */
+static bool
+extend_run(RpfIndex *index, RpfRowId id, RpfRowRun *run)
+{
+	const char *page = rpf_locked_page(&index->pager, rpf_id_block(id));
+	RpfRecord record;
+
+	if (page == NULL || rpf_decode_slot(&index->meta, page, rpf_id_slot(id), &record) != NULL ||
+		rpf_slot_is_empty(&record) || record.kind != RPF_ROW || record.row.is_chunked)
+		return false;
+	add_to_run(run, &record.row);
+	return true;
+}
+
+size_t
+rpf_lock_run(RpfIndex *index, const RpfRowId *ids, size_t count, RpfRowRun *run)
+{
+	size_t length = 1;
+	RpfRow first;
+
+	run->count = 0;
+	run->is_locked = false;
+	if (!rpf_lock_row(index, ids[0], &first))
+		return length;
+	run->is_locked = !first.is_chunked;
+	add_to_run(run, &first);
+	while (length < Min(count, RPF_RUN_ROWS) && extend_run(index, ids[length], run))
+		length++;
+	return length;
+}
+
+void
+rpf_unlock_run(RpfIndex *index, const RpfRowRun *run)
+{
+	if (run->is_locked)
 		rpf_unlock_page(&index->pager);
 }
 

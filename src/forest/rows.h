@@ -26,6 +26,24 @@ extern bool rpf_read_row_address(RpfIndex *index, RpfRowId id, RpfRow *row);
 /* The same for one that needs only a copy of the columns. */
 extern bool rpf_read_row_columns(RpfIndex *index, RpfRowId id, uint8 *columns);
 
+#define RPF_RUN_ROWS 16
+
+/* The rows with points among a few that lie on one page. */
+typedef struct RpfRowRun
+{
+	int count;
+	RpfRowCode points[RPF_RUN_ROWS];
+	ItemPointerData tids[RPF_RUN_ROWS];
+	bool is_locked;
+} RpfRowRun;
+
+/*
+ * Read as many of a list's first rows as one lock allows, and return how many that was: at least
+ * one. Their codes last until rpf_unlock_run().
+ */
+extern size_t rpf_lock_run(RpfIndex *index, const RpfRowId *ids, size_t count, RpfRowRun *run);
+extern void rpf_unlock_run(RpfIndex *index, const RpfRowRun *run);
+
 /* Give a row in chunks its code, which lasts until the next. Returns false if a chunk has gone. */
 extern bool rpf_assemble_code(RpfIndex *index, RpfRow *row);
 

@@ -71,6 +71,12 @@ rpf_lock_page(RpfPager *pager, BlockNumber block, int mode)
 	return BufferGetPage(pager->buffer);
 }
 
+const char *
+rpf_locked_page(const RpfPager *pager, BlockNumber block)
+{
+	return pager->is_locked && pager->block == block ? BufferGetPage(pager->buffer) : NULL;
+}
+
 void
 rpf_unlock_page(RpfPager *pager)
 {

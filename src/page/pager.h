@@ -64,6 +64,9 @@ extern bool rpf_has_block(RpfPager *pager, BlockNumber block);
 extern char *rpf_lock_page(RpfPager *pager, BlockNumber block, int mode);
 extern void rpf_unlock_page(RpfPager *pager);
 
+/* The page of a block if that is the one locked, or else NULL. */
+extern const char *rpf_locked_page(const RpfPager *pager, BlockNumber block);
+
 /* Due before control returns to the server. */
 extern void rpf_unpin_page(RpfPager *pager);
 

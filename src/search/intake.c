@@ -145,6 +145,15 @@ put_back(RpfIntake *intake, size_t position, const RpfBounds *bounds)
 	return true;
 }
 
+static inline bool
+is_wanted(const RpfIntake *intake, RpfRowId id, ItemPointerData tid, const RpfBounds *bounds)
+{
+	if (!isfinite(bounds->score) || !(bounds->lower <= bounds->upper))
+		rpf_corrupted(intake->index, rpf_id_block(id), "row has an invalid code");
+	return rpf_wants_distance(intake->request, bounds->lower) &&
+		   !rpf_request_excludes(intake->request, tid);
+}
+
 /* Returns false if the row has gone, or is not wanted. */
 static inline bool
 bound_row(RpfIntake *intake, RpfRowId id, RpfRow *row, RpfBounds *bounds)
@@ -158,24 +167,35 @@ bound_row(RpfIntake *intake, RpfRowId id, RpfRow *row, RpfBounds *bounds)
 		row->kind == RPF_ROW_POINT ? rpf_query_bounds(intake->query, &row->point) : (RpfBounds){0};
 	rpf_unlock_row(index, row);
 	CHECK_FOR_INTERRUPTS();
+	return row->kind == RPF_ROW_POINT && is_wanted(intake, id, row->tid, bounds);
+}
 
-	if (!isfinite(bounds->score) || !(bounds->lower <= bounds->upper))
-		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
-	return row->kind == RPF_ROW_POINT && rpf_wants_distance(intake->request, bounds->lower) &&
-		   !rpf_request_excludes(intake->request, row->tid);
+/* Take the first few of these rows, and return how many. */
+static size_t
+take_run(RpfIntake *intake, const RpfRowId *ids, size_t count)
+{
+	RpfBounds bounds[RPF_RUN_ROWS];
+	RpfRowRun run;
+	size_t length = rpf_lock_run(intake->index, ids, count, &run);
+
+	rpf_query_bound_rows(intake->query, run.points, run.count, bounds);
+	rpf_unlock_run(intake->index, &run);
+	CHECK_FOR_INTERRUPTS();
+	for (int i = 0; i < run.count; i++)
+		if (is_wanted(intake, ids[0], run.tids[i], &bounds[i]))
+			rpf_ranking_add_bounded(intake->ranking, run.tids[i], &bounds[i]);
+	return length;
 }
 
 void
 rpf_take_listed_rows(RpfIntake *intake, const RpfRowIds *ids)
 {
-	RpfBounds bounds;
-	RpfRow row;
-
 	for (size_t i = 0; i < ids->count; i++)
-		rpf_anticipate_slot(intake->index->relation, ids->items[i]);
-	for (size_t i = 0; i < ids->count; i++)
-		if (bound_row(intake, ids->items[i], &row, &bounds))
-			rpf_ranking_add_bounded(intake->ranking, row.tid, &bounds);
+		if (i == 0 || rpf_id_block(ids->items[i]) != rpf_id_block(ids->items[i - 1]))
+			rpf_anticipate_slot(intake->index->relation, ids->items[i]);
+	for (size_t taken = 0; taken < ids->count;)
+		taken += take_run(intake, ids->items + taken, ids->count - taken);
+	intake->bounded += (int64) ids->count;
 }
 
 void
