@@ -21,24 +21,25 @@
 /* From this many dimensions on, padding takes too little of a direction's length to matter. */
 #define PADDING_NEGLIGIBLE 512
 
-static float *
+/* Each is a byte, since every statement copies the frame. */
+static int8_t *
 frame_signs(const RpfFrame *frame)
 {
-	return (float *) (frame->origin + frame->dimensions);
+	return (int8_t *) (frame->origin + frame->dimensions);
 }
 
 size_t
 rpf_frame_size(int dimensions)
 {
 	return sizeof(RpfFrame) + sizeof(double) * dimensions +
-		   sizeof(float) * ROTATION_ROUNDS * (size_t) RPF_ROUND_TO_LANES(dimensions);
+		   ROTATION_ROUNDS * (size_t) RPF_ROUND_TO_LANES(dimensions);
 }
 
 void
 rpf_frame_init(RpfFrame *frame, RpfMetric metric, int dimensions, uint64_t seed)
 {
 	RpfRandom random = rpf_random_stream(seed, UINT64_MAX);
-	float *signs;
+	int8_t *signs;
 
 	frame->metric = metric;
 	frame->dimensions = dimensions;
@@ -53,7 +54,7 @@ rpf_frame_init(RpfFrame *frame, RpfMetric metric, int dimensions, uint64_t seed)
 		uint64_t bits = rpf_random_next(&random);
 
 		for (int bit = 0; bit < 64; bit++)
-			signs[i + bit] = (float) (1 - 2 * (int) ((bits >> bit) & 1));
+			signs[i + bit] = (int8_t) (1 - 2 * (int) ((bits >> bit) & 1));
 	}
 }
 
@@ -180,15 +181,15 @@ pad_and_rotate(const RpfFrame *frame, float *point)
 RpfPlacement
 rpf_frame_place(const RpfFrame *frame, const RpfVector *vector, float *point)
 {
-	const RpfVector source = *vector;
 	Normaliser factors = normaliser_for(frame, vector);
-	int dimensions = frame->dimensions;
-	double scale = frame->scale;
+	RpfShift shift = {factors.coarse, factors.fine, frame->origin, frame->scale};
 
 	if (factors.fine == 0)
 		return RPF_NO_DIRECTION;
-	for (int i = 0; i < dimensions; i++)
-		point[i] = (float) ((normalised(&source, i, factors) - frame->origin[i]) * scale);
+	if (vector->type == RPF_FLOAT64)
+		rpf_kernels->shift_f64(vector->elements, frame->dimensions, &shift, point);
+	else
+		rpf_kernels->shift_f32(vector->elements, frame->dimensions, &shift, point);
 	pad_and_rotate(frame, point);
 	return rpf_norm(point, frame->length) <= RPF_MAX_NORM ? RPF_PLACED : RPF_TOO_FAR;
 }

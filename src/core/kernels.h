@@ -2,7 +2,7 @@
  * The inner loops, one set for each instruction set, chosen at run time.
  *
  * All sets add in the same order and none fuses a multiplication with an addition, so all give
- * the same bits. Except in the operator sums, lengths are multiples of RPF_LANES.
+ * the same bits. Except on users' vectors, lengths are multiples of RPF_LANES.
  */
 #ifndef RPF_KERNELS_H
 #define RPF_KERNELS_H
@@ -144,6 +144,15 @@ typedef struct RpfOffsetSums
 	float along; /* its inner product with a direction */
 } RpfOffsetSums;
 
+/* Turns element i of a vector into (element * coarse * fine - origin[i]) * scale, in doubles. */
+typedef struct RpfShift
+{
+	double coarse;
+	double fine;
+	const double *origin;
+	double scale;
+} RpfShift;
+
 typedef struct RpfKernels
 {
 	const char *name;
@@ -153,6 +162,10 @@ typedef struct RpfKernels
 	double (*squared_distance_f64)(const double *a, const double *b, int n);
 	double (*dot_f32)(const float *a, const float *b, int n);
 	double (*dot_f64)(const double *a, const double *b, int n);
+
+	/* These too take any length. */
+	void (*shift_f32)(const float *elements, int n, const RpfShift *shift, float *out);
+	void (*shift_f64)(const double *elements, int n, const RpfShift *shift, float *out);
 
 	/* Squared distance, inner product and difference of a point and a code's first n elements. */
 	float (*code_squared_distance)(const float *point, const RpfCode *code, int n);
@@ -170,7 +183,7 @@ typedef struct RpfKernels
 					  float *centred);
 
 	void (*add_scaled)(float *sum, const float *point, float factor, int n);
-	void (*multiply)(float *point, const float *factors, int n);
+	void (*multiply)(float *point, const int8_t *factors, int n);
 	/* Orthonormal transforms: Hadamard (n a power of two), and a butterfly of the two halves. */
 	void (*hadamard)(float *point, int n);
 	void (*fold)(float *point, int n);

@@ -322,6 +322,26 @@ to_levels(const float *restrict point, int n, int bits, float step, uint8_t *res
 	}
 }
 
+PRIMITIVE float
+shifted(double element, const RpfShift *shift, int i)
+{
+	return (float) ((element * shift->coarse * shift->fine - shift->origin[i]) * shift->scale);
+}
+
+KERNEL void
+shift_f32(const float *elements, int n, const RpfShift *shift, float *restrict out)
+{
+	for (int i = 0; i < n; i++)
+		out[i] = shifted(elements[i], shift, i);
+}
+
+KERNEL void
+shift_f64(const double *elements, int n, const RpfShift *shift, float *restrict out)
+{
+	for (int i = 0; i < n; i++)
+		out[i] = shifted(elements[i], shift, i);
+}
+
 KERNEL void
 add_scaled(float *sum, const float *point, float factor, int n)
 {
@@ -330,10 +350,11 @@ add_scaled(float *sum, const float *point, float factor, int n)
 }
 
 KERNEL void
-multiply(float *point, const float *factors, int n)
+multiply(float *point, const int8_t *factors, int n)
 {
 	for (int i = 0; i < n; i += WIDTH)
-		store_floats(point + i, load_floats(point + i) * load_floats(factors + i));
+		store_floats(point + i, load_floats(point + i) *
+									__builtin_convertvector(widen_bytes(factors + i), Floats));
 }
 
 /* The stages from `stride` up to `ways` times that, in one pass over memory. */
@@ -610,6 +631,7 @@ lowest(const float *values, int n)
 	{                                                                                              \
 		.name = (set_name), .squared_distance_f32 = squared_distance_f32,                          \
 		.squared_distance_f64 = squared_distance_f64, .dot_f32 = dot_f32, .dot_f64 = dot_f64,      \
+		.shift_f32 = shift_f32, .shift_f64 = shift_f64,                                            \
 		.code_squared_distance = code_squared_distance, .code_dot = code_dot,                      \
 		.code_subtract = code_subtract, .code_decode = code_decode,                                \
 		.code_offset_sums = code_offset_sums, .quantize = quantize, .sum_bytes = sum_bytes,        \

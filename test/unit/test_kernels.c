@@ -152,18 +152,49 @@ TEST(elementwise_kernels_match_plain_loops)
 		float *sum = copy_of(a, n);
 		float *product = copy_of(a, n);
 		float *folded = copy_of(a, n);
+		int8_t *signs = NEW(int8_t, n);
 
+		for (int i = 0; i < n; i++)
+			signs[i] = b[i] < 0 ? -1 : 1;
 		rpf_kernels->add_scaled(sum, b, 0.3F, n);
-		rpf_kernels->multiply(product, b, n);
+		rpf_kernels->multiply(product, signs, n);
 		rpf_kernels->fold(folded, n);
 		for (int i = 0; i < n; i++)
-			CHECK(sum[i] == a[i] + b[i] * 0.3F && product[i] == a[i] * b[i]);
+			CHECK(sum[i] == a[i] + b[i] * 0.3F && product[i] == (b[i] < 0 ? -a[i] : a[i]));
 		for (int i = 0; i < n / 2; i++)
 		{
 			CHECK_NEAR(folded[i], (a[i] + a[n / 2 + i]) / sqrt(2), 2e-6);
 			CHECK_NEAR(folded[n / 2 + i], (a[i] - a[n / 2 + i]) / sqrt(2), 2e-6);
 		}
 		same_everywhere(folded, sizeof(float) * n);
+	}
+}
+
+static void
+check_shift(RpfElementType type, int n)
+{
+	RpfVector vector = random_vector(n, type, 5, 1);
+	const double *origin = random_vector(n, RPF_FLOAT64, 1, 1).elements;
+	RpfShift shift = {0.25, 0.7, origin, 3};
+	float *point = NEW(float, n + 1);
+
+	describe("%d elements of %zu bytes", n, rpf_element_size(type));
+	point[n] = 42;
+	if (type == RPF_FLOAT64)
+		rpf_kernels->shift_f64(vector.elements, n, &shift, point);
+	else
+		rpf_kernels->shift_f32(vector.elements, n, &shift, point);
+	for (int i = 0; i < n; i++)
+		CHECK(point[i] == (float) ((rpf_element(&vector, i) * 0.25 * 0.7 - origin[i]) * 3));
+	CHECK(point[n] == 42);
+}
+
+TEST(shifts_match_a_plain_loop_at_any_length)
+{
+	for (int n = 1; n <= 5 * RPF_LANES; n++)
+	{
+		check_shift(RPF_FLOAT32, n);
+		check_shift(RPF_FLOAT64, n);
 	}
 }
 
