@@ -15,6 +15,7 @@ from .truth import Truth
 PILOT = 5
 PASSES = 3
 TURNS = 3
+MOST_TURNS = 51
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,13 @@ class Budget:
     def queries(self, ms: float) -> int:
         """How many to run, if each takes this long."""
         return min(self.most, max(self.fewest, int(self.seconds * 1000 / ms)))
+
+    def turns(self, ms: float) -> int:
+        """How often to run them. A pass of a few milliseconds is noisy, and so gets many turns."""
+        passes_that_fit = self.seconds * 1000 / (self.queries(ms) * ms)
+        if passes_that_fit < 1 / TURNS:
+            return 1
+        return min(MOST_TURNS, max(TURNS, int(TURNS * passes_that_fit)))
 
 
 @dataclass(frozen=True)
@@ -75,8 +83,7 @@ def time_in_turns(
 
     slowest_ms = max(ms for _, ms in turn(min(PILOT, budget.fewest)))
     queries = budget.queries(slowest_ms)
-    far_over_budget = queries * slowest_ms > TURNS * budget.seconds * 1000
-    turns = [turn(queries) for _ in range(1 if far_over_budget else TURNS)]
+    turns = [turn(queries) for _ in range(budget.turns(slowest_ms))]
     return [
         (passes[0][0], statistics.median(ms for _, ms in passes))
         for passes in zip(*turns, strict=True)

@@ -73,6 +73,11 @@ def test_a_budget_fits_its_seconds_within_its_bounds():
     assert [Budget(1, 5, 100).queries(ms) for ms in (1, 20, 1000)] == [100, 50, 5]
 
 
+def test_short_passes_get_more_turns_and_overlong_ones_only_one():
+    budget = Budget(1, 5, 100)
+    assert [budget.turns(ms) for ms in (0.01, 1, 20, 500, 1000)] == [51, 30, 3, 3, 1]
+
+
 def test_time_is_interpolated_and_never_extrapolated():
     curve = [{"recall": 0.9, "ms": 1}, {"recall": 0.999, "ms": 4}]
     assert curves.time_at(curve, 0.99) == pytest.approx(2)
