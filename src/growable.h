@@ -28,8 +28,11 @@ rpf_make_room(void *items, size_t count, size_t *capacity, size_t item_size)
 {
 	if (likely(count < *capacity))
 		return items;
-	/* Short arrays double, so that they move seldom. Long ones waste at most a third. */
-	*capacity = count < 1024 ? Max(64, 2 * count) : count + count / 2;
+	/* Most stay tiny. Short ones double, and so move seldom. Long ones waste at most a third. */
+	if (count == 0)
+		*capacity = 16;
+	else
+		*capacity = count < 1024 ? Max(64, 2 * count) : count + count / 2;
 	return rpf_resize(items, *capacity * item_size);
 }
 

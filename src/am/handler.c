@@ -13,6 +13,7 @@
 #include "table/columns.h"
 #include "table/opclass.h"
 #include "table/plan_node.h"
+#include "table/value_reader.h"
 
 PG_MODULE_MAGIC;
 
@@ -23,6 +24,7 @@ _PG_init(void)
 {
 	rpf_register_options();
 	rpf_watch_queries();
+	rpf_watch_read_functions();
 	rpf_skip_unused_distances();
 	rpf_add_paths();
 	rpf_check_new_indexes();

@@ -12,13 +12,14 @@
 #include "search/search.h"
 #include "table/cutoff.h"
 #include "table/filter.h"
-#include "table/opclass.h"
 #include "table/plan_node.h"
+#include "table/value_reader.h"
 
 typedef struct ScanOpaque
 {
 	MemoryContext context;
-	MemoryContext run_context; /* of the conditions; NULL until a run has any */
+	MemoryContext rerun_context; /* of the conditions of each run but the first */
+	bool has_read_keys;
 	RpfValueReader values;
 	RpfColumnLayout *layout;
 	RpfPlanNode node;
@@ -81,6 +82,22 @@ open_search(IndexScanDesc scan, ScanOpaque *state)
 	MemoryContextSwitchTo(caller);
 }
 
+/* Most scans run once, and are spared a context of their own for that. */
+static MemoryContext
+memory_for_conditions(ScanOpaque *state)
+{
+	if (!state->has_read_keys)
+	{
+		state->has_read_keys = true;
+		return state->context;
+	}
+	if (state->rerun_context == NULL)
+		state->rerun_context =
+			AllocSetContextCreate(state->context, "rpforest conditions", ALLOCSET_SMALL_SIZES);
+	MemoryContextReset(state->rerun_context);
+	return state->rerun_context;
+}
+
 /* The search serves `vector IS NOT NULL` by leaving out a list. The other keys become tests. */
 static RpfFidelity
 read_keys(IndexScanDesc scan, ScanOpaque *state, RpfRequest *request)
@@ -91,11 +108,7 @@ read_keys(IndexScanDesc scan, ScanOpaque *state, RpfRequest *request)
 	ScanKeyData *others;
 	int count = 0;
 
-	if (state->run_context == NULL)
-		state->run_context =
-			AllocSetContextCreate(state->context, "rpforest conditions", ALLOCSET_SMALL_SIZES);
-	MemoryContextReset(state->run_context);
-	caller = MemoryContextSwitchTo(state->run_context);
+	caller = MemoryContextSwitchTo(memory_for_conditions(state));
 	others = palloc(sizeof(ScanKeyData) * scan->numberOfKeys);
 	for (const ScanKeyData *key = scan->keyData; key < scan->keyData + scan->numberOfKeys; key++)
 		if (key->sk_attno == 1 + vector_column && (key->sk_flags & SK_SEARCHNOTNULL) != 0)

@@ -13,8 +13,8 @@
 #include "forest/meta.h"
 #include "table/columns.h"
 #include "table/expression.h"
-#include "table/opclass.h"
 #include "table/tid.h"
+#include "table/value_reader.h"
 
 #define MAX_SAMPLE_ROWS 2000
 #define MAX_SAMPLE_BYTES (8 * 1024 * 1024)

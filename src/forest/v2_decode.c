@@ -36,11 +36,15 @@ usable_size_classes(const char *page)
 static bool
 are_valid_bands(uint32 bands, const void *priorities)
 {
-	bool is_valid = bands <= RPF_BANDS;
+	const float(*by_band)[RPF_LEVELS] = priorities;
+	int invalid = 0; /* counted in a loop of fixed length, so that the compiler uses vectors */
 
-	for (uint32 i = 0; is_valid && i < bands * RPF_LEVELS; i++)
-		is_valid = rpf_v1_is_length(((const float *) priorities)[i]);
-	return is_valid;
+	if (bands > RPF_BANDS)
+		return false;
+	for (uint32 band = 0; band < bands; band++)
+		for (int level = 0; level < RPF_LEVELS; level++)
+			invalid += !rpf_v1_is_length(by_band[band][level]);
+	return invalid == 0;
 }
 
 static bool

@@ -6,7 +6,7 @@
 #include "func/check_heap.h"
 #include "shape/place_row.h"
 #include "table/expression.h"
-#include "table/opclass.h"
+#include "table/value_reader.h"
 
 /* The kernels give the same bits everywhere, so this only has to tell rounding from damage. */
 #define TOLERANCE 1.001F

@@ -7,7 +7,7 @@
 #include "forest/walk.h"
 #include "func/inspect.h"
 #include "page/locks.h"
-#include "table/opclass.h"
+#include "table/value_reader.h"
 
 static void
 report_segment(RpfInspection *inspection, const RpfWalk *walk)

@@ -4,7 +4,7 @@
 
 #include "forest/index.h"
 #include "table/columns.h"
-#include "table/opclass.h"
+#include "table/value_reader.h"
 
 /*
  * Return a value's fault, or else set the row's kind and fingerprint. If it has a point, *point is

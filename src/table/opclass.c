@@ -34,39 +34,6 @@ static const char *const distance_functions[RPF_METRICS] = {
 /* For a class that does not name its metric. */
 static const RpfMetric strategy_metrics[] = {RPF_METRIC_L2, RPF_METRIC_COSINE, RPF_METRIC_IP};
 
-/*
- * This asks the catalog, and not index_getprocinfo(). A backend never refreshes what that knows of
- * a class, so it would keep the functions of an ALTER EXTENSION UPDATE that was rolled back.
- */
-void
-rpf_init_value_reader(RpfValueReader *reader, Relation index)
-{
-	int column = rpf_vector_column(index);
-	Oid type = index->rd_opcintype[column];
-	Oid function = get_opfamily_proc(index->rd_opfamily[column], type, type, RPF_READ_FUNCTION);
-
-	reader->has_function = OidIsValid(function);
-	if (reader->has_function)
-		fmgr_info(function, &reader->function);
-}
-
-const RpfFault *
-rpf_read_value(RpfValueReader *reader, Datum value, RpfVector *vector)
-{
-	if (!reader->has_function)
-		return rpf_read_array(value, vector);
-	return (const RpfFault *) DatumGetPointer(
-		FunctionCall2(&reader->function, value, PointerGetDatum(vector)));
-}
-
-const RpfFault *
-rpf_read_sound_value(RpfValueReader *reader, Datum value, int dimensions, RpfVector *vector)
-{
-	const RpfFault *fault = rpf_read_value(reader, value, vector);
-
-	return fault != NULL ? fault : rpf_content_fault(vector, dimensions);
-}
-
 /* The symbol of a function in C; NULL for any other. */
 static const char *
 symbol_of(Oid function)

@@ -14,8 +14,6 @@
 #ifndef RPF_OPCLASS_H
 #define RPF_OPCLASS_H
 
-#include "fmgr.h"
-
 #include "table/vector.h"
 
 #define RPF_STRATEGIES 7
@@ -23,22 +21,6 @@
 #define RPF_READ_FUNCTION 1
 #define RPF_METRIC_FUNCTION 2
 #define RPF_SUPPORT_FUNCTIONS 2
-
-/* Turns values of an index's type into vectors. It lasts as long as the context that made it. */
-typedef struct RpfValueReader
-{
-	bool has_function;
-	FmgrInfo function;
-} RpfValueReader;
-
-extern void rpf_init_value_reader(RpfValueReader *reader, Relation index);
-
-/* Checks all but the length and that the elements are finite. May detoast. */
-extern const RpfFault *rpf_read_value(RpfValueReader *reader, Datum value, RpfVector *vector);
-
-/* Checks everything. Any length will do if `dimensions` is zero. */
-extern const RpfFault *rpf_read_sound_value(RpfValueReader *reader, Datum value, int dimensions,
-											RpfVector *vector);
 
 /* Raises an error if the class of the index's vector is not valid. */
 extern RpfMetric rpf_class_metric(Relation index);

@@ -7,10 +7,10 @@
 #include "core/random.h"
 #include "page/pager.h"
 #include "table/expression.h"
-#include "table/opclass.h"
 #include "table/reader.h"
 #include "table/recent_arrays.h"
 #include "table/tid.h"
+#include "table/value_reader.h"
 
 #define CACHE_WAYS 4
 

@@ -50,4 +50,24 @@ is($session->query("SELECT problem FROM rpforest_check('forest', heap => true)")
 like($session->error_of("INSERT INTO items VALUES (0, '{1,NULL,3}')"),
 	qr/found NULL at element 2/, "the reader's fault is reported");
 
+# A backend remembers the last class that it used, so these ask of one index alone.
+sub route
+{
+	my ($index, $query) = @_;
+	return $session->query("$leaves('$index', '$query'::real[])");
+}
+my $other = $node->session;
+$other->query(
+	q{CREATE OPERATOR CLASS bare_ops FOR TYPE real[] USING rpforest AS OPERATOR 1 <-> FOR ORDER BY float_ops;
+	  CREATE INDEX bare ON mirror USING rpforest (v bare_ops) WITH (leaf_size = 40)});
+my ($forwards, $backwards) = (route('bare', '{1,2,30}'), route('bare', '{30,2,1}'));
+isnt($forwards, $backwards, 'a query and its reverse take different routes');
+$other->query(
+	'ALTER OPERATOR FAMILY bare_ops USING rpforest ADD FUNCTION 1 (real[]) read_reversed(real[], internal)');
+is(route('bare', '{1,2,30}'), $backwards, 'a reader that another session adds is used');
+$other->query(
+	q{CREATE OR REPLACE FUNCTION read_reversed(real[], internal) RETURNS internal
+	  LANGUAGE C STRICT AS '$libdir/rpforest', 'rpforest_read_array'});
+is(route('bare', '{1,2,30}'), $forwards, 'and so is its new definition');
+
 done_testing();

@@ -1,0 +1,28 @@
+/* Reading the values of an index's vector column, through its class. */
+#ifndef RPF_VALUE_READER_H
+#define RPF_VALUE_READER_H
+
+#include "fmgr.h"
+
+#include "table/vector.h"
+
+/* Turns values of an index's type into vectors. It lasts as long as the context that made it. */
+typedef struct RpfValueReader
+{
+	bool has_function;
+	FmgrInfo function;
+} RpfValueReader;
+
+extern void rpf_init_value_reader(RpfValueReader *reader, Relation index);
+
+/* Checks all but the length and that the elements are finite. May detoast. */
+extern const RpfFault *rpf_read_value(RpfValueReader *reader, Datum value, RpfVector *vector);
+
+/* Checks everything. Any length will do if `dimensions` is zero. */
+extern const RpfFault *rpf_read_sound_value(RpfValueReader *reader, Datum value, int dimensions,
+											RpfVector *vector);
+
+/* Call it once, when the library is loaded. */
+extern void rpf_watch_read_functions(void);
+
+#endif
