@@ -86,6 +86,10 @@
 #define SORT_TIME 0.11
 #define COMPARE_TIME 0.02
 
+/* Rows on more pages than so many outgrow the CPU's caches, and each further page adds this. */
+#define CPU_CACHED_PAGES 1500.0
+#define COLD_PAGE_TIME 0.3
+
 /* A search reads about one page of the index in this time. */
 #define SEARCH_PAGE_TIME 1.0
 
@@ -324,6 +328,7 @@ read_rows(const RpfDurationModel *model, Path *path)
 	Selectivity share = 0;
 	Cost unused;
 	double fetched;
+	double pages;
 
 	if (path->pathtype == T_SeqScan)
 		return read_table(model);
@@ -332,12 +337,14 @@ read_rows(const RpfDurationModel *model, Path *path)
 	else if (IsA(path, IndexPath))
 		share = ((IndexPath *) path)->indexselectivity;
 	fetched = Max(share * model->table->tuples, path->rows);
+	pages = Min(fetched, model->table->pages);
 
 	/* The server's own cost is the lower where the table is in the index's order. */
 	return rpf_microseconds(DESCENT_TIME) +
 		   Min(2 * path->total_cost,
 			   fetched * (rpf_microseconds(FETCH_TIME) + model->demand.filter_cost) +
-				   Min(fetched, model->table->pages) * model->random_page);
+				   pages * model->random_page +
+				   Max(pages - CPU_CACHED_PAGES, 0) * rpf_microseconds(COLD_PAGE_TIME));
 }
 
 /* The server's rows are a third for each cut-off, but all those before it need their distances. */
