@@ -55,7 +55,7 @@ rpf_prefetch_code(const RpfCode *code)
 
 	for (size_t i = 0; i < size + RPF_CACHE_LINE - 1 && i < RPF_PREFETCHED_CODE_BYTES;
 		 i += RPF_CACHE_LINE)
-		__builtin_prefetch((const char *) code->data + i);
+		rpf_load_line((const char *) code->data + i);
 }
 
 /* View a point as a code. */

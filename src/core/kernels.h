@@ -125,6 +125,17 @@ typedef struct RpfLines
 	int count;
 } RpfLines;
 
+/*
+ * Start loading the line that holds an address. GCC takes a loop or a function that only prefetches
+ * to have no effect, and drops it whole. The empty statement is an effect.
+ */
+static inline void
+rpf_load_line(const void *address)
+{
+	__builtin_prefetch(address);
+	__asm__ volatile("");
+}
+
 /* Start loading the first few of them. */
 static inline void
 rpf_load_lines(RpfLines *lines, int most)
@@ -133,7 +144,7 @@ rpf_load_lines(RpfLines *lines, int most)
 	const char *next = lines->next;
 
 	for (int i = 0; i < count; i++, next += RPF_CACHE_LINE)
-		__builtin_prefetch(next);
+		rpf_load_line(next);
 	*lines = (RpfLines){next, lines->count - count};
 }
 

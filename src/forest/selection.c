@@ -72,7 +72,7 @@ rpf_find_wanted_rows(RpfLeafSelection leaf, const RpfSegmentView *segment,
 	{
 		mark = memchr(mark, PG_UINT8_MAX, marks + segment->count - mark);
 		positions[i] = mark - marks;
-		__builtin_prefetch(&segment->rows[positions[i]]);
+		rpf_load_line(&segment->rows[positions[i]]);
 	}
 	return count;
 }
@@ -111,7 +111,7 @@ rpf_anticipate_columns(RpfLeafSelection leaf, const RpfIndex *index, RpfRecordId
 		return;
 	test = rpf_must_test_keys(leaf) ? &selection->key_test : selection->conditions.tests;
 	stride = lines.count * RPF_CACHE_LINE / like->bytes_per_row / RPF_LANES * RPF_LANES;
-	__builtin_prefetch(lines.next);
+	rpf_load_line(lines.next);
 	for (int byte = 0; byte < test->width; byte++)
 	{
 		int start =
@@ -121,6 +121,6 @@ rpf_anticipate_columns(RpfLeafSelection leaf, const RpfIndex *index, RpfRecordId
 			continue;
 		for (next = Max(next, start / RPF_CACHE_LINE - 1); next * RPF_CACHE_LINE < start + stride;
 			 next++)
-			__builtin_prefetch(lines.next + (size_t) next * RPF_CACHE_LINE);
+			rpf_load_line(lines.next + (size_t) next * RPF_CACHE_LINE);
 	}
 }

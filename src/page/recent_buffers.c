@@ -72,17 +72,32 @@ rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strat
 	return buffer;
 }
 
-void
-rpf_anticipate_slot(Relation relation, RpfRecordId id)
+/* What it takes to pin a page, with its first line and one other. */
+static inline void
+anticipate_page(Relation relation, BlockNumber block, size_t offset)
 {
-	Buffer buffer = *hint_for(relation, rpf_id_block(id));
+	Buffer buffer = *hint_for(relation, block);
 
 	if (buffer == InvalidBuffer)
 		return;
-	__builtin_prefetch(GetBufferDescriptor(buffer - 1), 1);
-	__builtin_prefetch(BufferGetPage(buffer));
-	__builtin_prefetch(BufferGetPage(buffer) + SizeOfPageHeaderData +
-					   sizeof(ItemIdData) * (rpf_id_slot(id) % (RPF_MAX_SLOTS + 1)));
+	rpf_load_line(GetBufferDescriptor(buffer - 1));
+	rpf_load_line(BufferGetPage(buffer));
+	rpf_load_line(BufferGetPage(buffer) + offset);
+}
+
+void
+rpf_anticipate_slot(Relation relation, RpfRecordId id)
+{
+	anticipate_page(relation, rpf_id_block(id),
+					SizeOfPageHeaderData +
+						sizeof(ItemIdData) * (rpf_id_slot(id) % (RPF_MAX_SLOTS + 1)));
+}
+
+void
+rpf_anticipate_pages(Relation relation, BlockNumber first, int count)
+{
+	for (int i = 0; i < count; i++)
+		anticipate_page(relation, first + i, BLCKSZ - 1);
 }
 
 /* The slot is read without a pin, so it may be anything. The worst outcome is a wasted load. */

@@ -21,6 +21,12 @@ extern Buffer rpf_read_buffer(Relation relation, BlockNumber block, BufferAccess
 extern void rpf_anticipate_slot(Relation relation, RpfRecordId id);
 
 /*
+ * The same for both ends of some pages. Much of the wait for a page is for the CPU to look up its
+ * address, and it looks up several at once only if they are asked for together.
+ */
+extern void rpf_anticipate_pages(Relation relation, BlockNumber first, int count);
+
+/*
  * Where a record probably lies, with those that were added to its page just before it, `count` in
  * all. Best called a while after the above.
  */

@@ -37,6 +37,18 @@ check_warnings() {
 	COPT=-Werror make_extension all
 }
 
+# No result shows that the compiler has dropped a prefetch. rpf_load_line() is the way that it keeps.
+check_prefetches() {
+	local bare
+	bare=$(grep -r -l __builtin_prefetch src --include='*.[ch]')
+	[[ $bare == src/core/kernels.h ]] || die "use rpf_load_line() in place of __builtin_prefetch: $bare"
+	gcc -O2 -Isrc -S -o - -xc - <<-'EOF' | grep -E '^\s+(prefetch|prfm)' >/dev/null || die "a loop of prefetches is dropped"
+		#include "core/kernels.h"
+		static void some(RpfLines *lines) { rpf_load_lines(lines, 24); }
+		void probe(RpfLines first, RpfLines second) { some(&first); some(&second); }
+	EOF
+}
+
 check_shell() {
 	{
 		source_files -name '*.sh'
@@ -78,6 +90,7 @@ suite_lint() {
 	step clang-format check_c_layout "$clang_format"
 	step clang-tidy check_c "$clang_tidy"
 	step "build with -Werror" check_warnings
+	step prefetches check_prefetches
 	step shellcheck check_shell
 	step ruff check_python_style
 	step mypy check_python_types
