@@ -7,8 +7,9 @@
 #include "forest/store_scan.h"
 #include "page/recent_buffers.h"
 
-/* How many rows ahead a page is asked for. The row itself is asked for at half of that. */
-#define ROWS_AHEAD 12
+/* Listed rows have their pages asked for in batches, and their codes so many rows ahead. */
+#define BATCH_ROWS ((size_t) 16)
+#define ROWS_AHEAD 4
 
 static inline void
 offer_row(const RpfStoreScan *scan, RpfRecordId id, float floor)
@@ -84,6 +85,26 @@ rpf_scan_store(const RpfStoreScan *scan, BlockNumber first, BlockNumber end, Rpf
 	}
 }
 
+/*
+ * Each row is on a page of its own, whose address the CPU must look up. It overlaps those look-ups
+ * only if they are asked for together, with no lock taken between them. So as a batch begins, ask
+ * for the slots of the batch after the next, and for the rows of the next, whose slots have come.
+ */
+static void
+anticipate_batches(Relation relation, const RpfRowId *ids, size_t count, size_t begun)
+{
+	size_t next = begun + BATCH_ROWS;
+
+	for (size_t i = begun > 0 ? next + BATCH_ROWS : 0; i < Min(count, next + 2 * BATCH_ROWS); i++)
+		rpf_anticipate_slot(relation, ids[i]);
+	for (size_t i = begun > 0 ? next : 0; i < Min(count, next + BATCH_ROWS); i++)
+	{
+		RpfLines lines = rpf_guess_record(relation, ids[i]);
+
+		rpf_load_lines(&lines, 1);
+	}
+}
+
 void
 rpf_scan_stored_rows(const RpfStoreScan *scan, const RpfRowId *ids, size_t count)
 {
@@ -96,10 +117,10 @@ rpf_scan_stored_rows(const RpfStoreScan *scan, const RpfRowId *ids, size_t count
 		RpfRow row;
 
 		CHECK_FOR_INTERRUPTS();
+		if (i % BATCH_ROWS == 0)
+			anticipate_batches(index->relation, ids, count, i);
 		if (i + ROWS_AHEAD < count)
-			rpf_anticipate_slot(index->relation, ids[i + ROWS_AHEAD]);
-		if (i + ROWS_AHEAD / 2 < count)
-			ahead = rpf_guess_record(index->relation, ids[i + ROWS_AHEAD / 2]);
+			ahead = rpf_guess_record(index->relation, ids[i + ROWS_AHEAD]);
 		if (!rpf_lock_row(index, ids[i], &row))
 			continue;
 		if (row.kind == RPF_ROW_POINT)

@@ -6,11 +6,26 @@
 /* Even a tile without planes takes this much of a page for each row. */
 #define MAX_SEGMENT_ROWS (BLCKSZ / sizeof(RpfTile) * RPF_LANES)
 
+/* A CPU stalls if it is asked for many more at once. */
+#define MOST_EXPECTED_PAGES 8
+
 typedef struct Estimates
 {
 	float scores[MAX_SEGMENT_ROWS];
 	float standard_errors[MAX_SEGMENT_ROWS];
 } Estimates;
+
+/*
+ * Where rows are tested, too little of a page is read to hide the wait for the next. A leaf is
+ * written on the pages that end with its own, and likely has as many as the last one had.
+ */
+void
+rpf_tile_scan_expect(const RpfTileScan *scan, const RpfIndex *index, RpfRecordId leaf)
+{
+	int pages = Min(scan->segments, MOST_EXPECTED_PAGES);
+
+	rpf_anticipate_pages(index->relation, rpf_id_block(leaf) + 1 - pages, pages);
+}
 
 void
 rpf_tile_scan_begin(RpfTileScan *scan, const RpfRecord *leaf, const RpfMeta *meta,
@@ -18,6 +33,7 @@ rpf_tile_scan_begin(RpfTileScan *scan, const RpfRecord *leaf, const RpfMeta *met
 {
 	scan->query = rpf_tile_query(table, approach, meta->short_bits);
 	scan->chain = rpf_leaf_chain(leaf);
+	scan->segments = 0;
 }
 
 static RpfRecordId
@@ -181,6 +197,7 @@ rpf_tile_scan_read(RpfTileScan *scan, RpfIndex *index, RpfScannedRows *rows, Rpf
 		if (!sift_segment(scan, index, &record.segment, rows))
 			rpf_corrupted(index, missing->block, "leaf has an invalid code");
 		rpf_unlock_page(&index->pager);
+		scan->segments++;
 		CHECK_FOR_INTERRUPTS();
 	}
 	return true;

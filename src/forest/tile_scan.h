@@ -13,6 +13,7 @@ typedef struct RpfTileScan
 {
 	RpfTileQuery query;
 	RpfChain chain;
+	int segments; /* that have been read of the leaf */
 
 	/* For the caller to set. */
 	RpfLeafSelection wanted;
@@ -21,6 +22,9 @@ typedef struct RpfTileScan
 	RpfRecordId next_leaf; /* that is likely to be scanned, or zero */
 	RpfLines ahead;		   /* what is left to ask for of the record that comes next */
 } RpfTileScan;
+
+/* Between two leaves, start loading the pages of one that is to come after the next. */
+extern void rpf_tile_scan_expect(const RpfTileScan *scan, const RpfIndex *index, RpfRecordId leaf);
 
 /* Take what is needed from a leaf's record, which can then be unlocked. */
 extern void rpf_tile_scan_begin(RpfTileScan *scan, const RpfRecord *leaf, const RpfMeta *meta,

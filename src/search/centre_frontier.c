@@ -249,7 +249,10 @@ frontier_scan(RpfFrontier *methods, RpfTakenLeaf *leaf, RpfSieve sieve, RpfScann
 
 	if (frontier->scope.order != RPF_BY_PRIORITY)
 		return list_rows(frontier, leaf->step, rows);
-	rpf_finder_peek(frontier->finder, 1);
+	following = rpf_finder_peek(frontier->finder, 1);
+	if (following != NULL && !rpf_takes_every_row(selection_at(frontier, following->step)))
+		rpf_tile_scan_expect(&frontier->scan, frontier->index,
+							 rpf_finder_record(frontier->finder, following->step));
 	following = rpf_finder_peek(frontier->finder, 0);
 	frontier->scan.next_leaf =
 		following != NULL ? rpf_finder_record(frontier->finder, following->step) : 0;
