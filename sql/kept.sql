@@ -39,7 +39,15 @@ SET rpforest.recall = 1;
 SELECT versus_seqscan(:'few'), within(pages_read(:'few')::float8 / :leaves, 0, 0.6) AS pages;
 RESET rpforest.recall;
 
--- It is given up where the rows that pass are many, though none is near.
+-- A lower recall shortens the trees but not the roster, so it stays with the trees for fewer rows.
+CALL find_truth('clusters', 24, filter => 'lot < 40', queries => 40);
+SET rpforest.recall = 0.999;
+SELECT search_pages() AS roster_pages \gset
+SET rpforest.recall = 0.8;
+SELECT reaches(0.8, '{10}'), within(search_pages() / :roster_pages, 0, 0.85) AS pages;
+RESET rpforest.recall;
+
+-- The roster is given up where the rows that pass are many, though none is near.
 SELECT verify(:'distance', 'items WHERE cluster <> ' || floor(20 * uniform(1, -1, 0)));
 
 -- A crowd is drawn from until enough of its rows pass.

@@ -11,6 +11,12 @@
 /* A pass over the store lets the limit fall after each run of this many blocks. */
 #define STORE_RUN_BLOCKS 256
 
+/*
+ * To weigh the roster after each leaf would take 7% of an approximate search that tests rows. So
+ * that waits until the rows tested have grown by one part in this many.
+ */
+#define REVIEW_SHARE 4
+
 /* Where a search takes rows from. It only ever moves on from the trees. */
 typedef enum Source
 {
@@ -41,6 +47,7 @@ struct RpfCollector
 	/* Of the current round. */
 	int64 rank;
 	float priority;
+	int64 next_review; /* of the roster, in rows tested */
 };
 
 RpfCollector *
@@ -175,18 +182,31 @@ collect_from_roster(RpfCollector *collector, size_t most)
 	return is_done;
 }
 
+/* Returns whether the roster has given all wanted rows. It is tried once at most. */
+static bool
+consider_roster(RpfCollector *collector, const RpfEffort *effort, double recall)
+{
+	int64 tested = collector->selection->tested;
+	size_t worth;
+
+	if (collector->selection->conditions.test_count == 0 || collector->has_tried_roster ||
+		tested < collector->next_review)
+		return false;
+	if (recall < 1)
+		collector->next_review = tested + tested / REVIEW_SHARE;
+	worth =
+		rpf_worth_of_roster(collector->index, effort, (RpfAim){(double) collector->rank, recall});
+	collector->has_tried_roster = worth > 0;
+	return worth > 0 && collect_from_roster(collector, worth);
+}
+
 static void
 consider_detours(RpfCollector *collector)
 {
 	RpfEffort effort = rpf_collector_effort(collector);
 	bool is_exact = collector->order == RPF_BY_FLOOR;
-	size_t worth = 0;
 
-	if (collector->selection->conditions.test_count > 0 && !collector->has_tried_roster)
-		worth = rpf_worth_of_roster(collector->index, &effort,
-									is_exact ? INFINITY : (double) collector->rank);
-	collector->has_tried_roster |= worth > 0;
-	if (worth > 0 && collect_from_roster(collector, worth))
+	if (consider_roster(collector, &effort, is_exact ? 1 : collector->request->goal.recall))
 		collector->source = FROM_NOWHERE;
 	else if (is_exact && (rpf_prefers_store(collector->index, &effort) ||
 						  collector->intake.memory_used > collector->intake.memory / 3))
@@ -312,6 +332,7 @@ rpf_collect_nearest(RpfCollector *collector, int64 rank)
 {
 	collector->rank = rank;
 	collector->priority = 0;
+	collector->next_review = 0;
 	collector->intake.puts_rows_back = collector->order == RPF_BY_PRIORITY && collector->rounds > 0;
 	rpf_intake_begin_round(&collector->intake, rank);
 	if (collector->order == RPF_BY_PRIORITY)

@@ -30,10 +30,19 @@
 #define DIMENSION_TIME 0.35
 #define RANKING_TIME 220.0
 
-/* On text a search for ten rows meets this many times the root of the rows, and more by this power.
+/*
+ * On the million texts, a search for ten rows at a recall of 0.99 takes as long as testing this
+ * many times the root of the rows. That grows as these powers of the rank, of one over the share
+ * that is missed, and of one over the share that passes. The last is low because a search among
+ * fewer rows takes more leaves but reads less of each.
  */
-#define MET_ROWS_FACTOR 55
-#define DEPTH_POWER 0.45
+#define MET_ROWS_FACTOR 260
+#define RANK_POWER 0.6
+#define MISS_POWER 0.68
+#define SHARE_POWER 0.1
+
+/* Where next to none pass, it meets this many times the rows among which the wanted ones lie. */
+#define DEPTH_FACTOR 16
 
 /* In few dimensions it meets far fewer. So the trees first get this share of the roster's time. */
 #define ROSTER_PATIENCE 0.0625
@@ -61,9 +70,24 @@ stored_row_time(const RpfIndex *index)
 	return STORED_ROW_TIME + DIMENSION_TIME * index->meta.dimensions;
 }
 
+/* Harder data takes longer than foreseen, so at least half of what has been done is left to do. */
+static double
+time_left_in_trees(const RpfIndex *index, const RpfEffort *effort, double share, RpfAim aim)
+{
+	double tested = (double) effort->selection->tested;
+	double met;
+
+	if (aim.recall >= 1)
+		return effort->rows * (2 * TESTED_ENTRY_TIME + share * stored_row_time(index));
+	met = MET_ROWS_FACTOR * sqrt(effort->rows) * pow(aim.rank / 10, RANK_POWER) *
+		  pow(0.01 / (1 - aim.recall), MISS_POWER) * pow(share, -SHARE_POWER);
+	met = Min(Max(met, DEPTH_FACTOR * aim.rank / share), 2 * effort->rows);
+	return TESTED_ENTRY_TIME * Max(met - tested, tested / 2);
+}
+
 /* The trees take less for each row that passes, but the fewer do, the more of them must be read. */
 size_t
-rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, double rank)
+rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, RpfAim aim)
 {
 	double tested = (double) effort->selection->tested;
 	double share = rpf_passing_share(effort->selection->passed, effort->selection->tested);
@@ -72,10 +96,7 @@ rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, double rank)
 
 	if (!rpf_has_roster(&index->meta) || TESTED_ENTRY_TIME * tested < ROSTER_PATIENCE * roster)
 		return 0;
-	trees = TESTED_ENTRY_TIME * Min(2 * effort->rows, MET_ROWS_FACTOR * sqrt(effort->rows) *
-														  pow(rank / 10 / share, DEPTH_POWER));
-	if (isinf(rank))
-		trees += effort->rows * share * stored_row_time(index);
+	trees = time_left_in_trees(index, effort, share, aim);
 	return trees > roster ? (size_t) ceil(ROSTER_TOLERANCE * trees / stored_row_time(index)) : 0;
 }
 

@@ -17,11 +17,15 @@ typedef struct RpfEffort
 /* For an exact search: whether a pass over the store is the better way on. */
 extern bool rpf_prefers_store(RpfIndex *index, const RpfEffort *effort);
 
-/*
- * How many wanted rows it would pay to look up through the roster, on the way to a rank among them.
- * Zero if it is not worth a try. An exact search, which meets most rows, gives an infinite rank.
- */
-extern size_t rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, double rank);
+/* What a round is to find. */
+typedef struct RpfAim
+{
+	double rank;   /* among the wanted rows */
+	double recall; /* one for an exact search */
+} RpfAim;
+
+/* How many wanted rows it would pay to look up through the roster; zero if it is not worth it. */
+extern size_t rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, RpfAim aim);
 
 /* In nanoseconds, on a cached index. */
 extern double rpf_cost_of_effort(const RpfIndex *index, const RpfEffort *effort);
