@@ -21,8 +21,8 @@ LARGEST_TENANT_SHARE = 0.3
 # The sources are numbered as in corpus.SOURCES. The kernel's manual is far from the dictionaries.
 GCIDE, MANUAL, GERMAN, JAPANESE = 0, 2, 3, 4
 SOURCE_LANGUAGES = np.array(["en", "c1", "c2", "de", "ja", "c3"], "S2")
-DRAWN_LANGUAGES = {0.1: "fr", 0.01: "sv", 0.0001: "eu"}
-DRAWN_TAGS = {0.1: 10, 0.01: 11, 0.0001: 12}
+DRAWN_LANGUAGES = {0.1: "fr", 0.01: "sv", 0.005: "fi", 0.001: "is", 0.0001: "eu"}
+DRAWN_TAGS = {0.1: 10, 0.01: 11, 0.005: 12, 0.001: 13, 0.0007: 14, 0.0001: 15}
 FIRST_OTHER_TAG = 100
 
 FIRST_DATE, DATE_STEP = np.datetime64("2022-01-01", "us"), np.timedelta64(94_608_123, "us")
