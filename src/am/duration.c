@@ -20,6 +20,7 @@
 #include "am/options.h"
 #include "forest/decode.h"
 #include "page/pager.h"
+#include "search/detours.h"
 #include "shape/leaf_limits.h"
 
 /* To start a scan, and for each dimension of its query. */
@@ -59,11 +60,8 @@
 #define TESTS_POWER 0.45
 #define FAILED_ROW_TIME 0.05
 
-/* For each row that is tested in the roster, which a search reads instead if that is quicker. */
-#define ROSTER_TIME 0.0011
-
-/* Its rows are bounded in the order of the store, which takes this share of the usual time. */
-#define ROSTER_BOUND_SHARE 0.55
+/* The roster gives its rows in the order of the store, so their pages cost this share. */
+#define ROSTER_PAGE_SHARE 0.55
 
 /* To bound a row from its code. */
 #define BOUND_TIME 0.25
@@ -259,7 +257,7 @@ search_forests(const RpfDurationModel *model, double rank)
 	return demand->forests * each;
 }
 
-/* To find the rows up to a rank among those that pass the index's tests. */
+/* To find the rows up to a rank among those that pass the index's tests, by the quicker way. */
 static Cost
 search_with_tests(const RpfDurationModel *model, double rank)
 {
@@ -269,8 +267,9 @@ search_with_tests(const RpfDurationModel *model, double rank)
 	Cost further = untested * (pow(kept, -TESTS_POWER) - 1) +
 				   Max(rank, rpf_band_rank[0]) * (1 / kept - 1) * rpf_microseconds(FAILED_ROW_TIME);
 	Cost in_trees = untested + Min(further, is_exact(model) ? 0 : all_leaves(model));
-	Cost in_roster = demand->rows * (rpf_microseconds(ROSTER_TIME) +
-									 kept * ROSTER_BOUND_SHARE * bound_cost(model));
+	Cost in_roster =
+		rpf_microseconds(rpf_roster_time(demand->rows, kept, model->dimensions) / 1000) +
+		demand->rows * kept * ROSTER_PAGE_SHARE * model->random_page;
 
 	return kept < 1 ? Min(in_trees, in_roster) : in_trees;
 }

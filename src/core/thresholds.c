@@ -45,7 +45,6 @@ static const float built_in_sigmas[RPF_LEVELS] = {0.2F,	 0.95F, 1.3F, 1.55F,
 #define SPARSENESS_POWER (1.0 / 80)
 #define OPPOSITION_POWER (1.0 / 7)
 #define DEEP_RANK 500
-#define DEEP_SHARE (1.0 / 16)
 #define DEEP_SIGMAS 3.0F
 
 /*
@@ -188,7 +187,7 @@ rank_factor(double rank, int band)
 static bool
 is_deep(const RpfThresholdBasis *basis, double rank)
 {
-	return rank >= DEEP_RANK && rank >= DEEP_SHARE * rows_of(basis);
+	return rank >= DEEP_RANK && rank >= RPF_DEEP_SHARE * rows_of(basis);
 }
 
 float

@@ -25,6 +25,9 @@
 /* Searches for a recall use at most this many trees. */
 #define RPF_MAX_SEARCHED_TREES 8
 
+/* A round for a rank beyond this share of the rows scans every leaf. */
+#define RPF_DEEP_SHARE (1.0 / 16)
+
 extern const double rpf_level_recall[RPF_LEVELS];
 extern const int rpf_band_rank[RPF_BANDS]; /* of its last neighbour */
 

@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "core/thresholds.h"
 #include "search/detours.h"
 
 /*
@@ -34,15 +35,13 @@
  * On the million texts, a search for ten rows at a recall of 0.99 takes as long as testing this
  * many times the root of the rows. That grows as these powers of the rank, of one over the share
  * that is missed, and of one over the share that passes. The last is low because a search among
- * fewer rows takes more leaves but reads less of each.
+ * fewer rows takes more leaves but reads less of each. This holds only where so few pass that the
+ * roster is a rival. The planner has a fit of its own, which must hold for all shares and ranks.
  */
 #define MET_ROWS_FACTOR 260
 #define RANK_POWER 0.6
 #define MISS_POWER 0.68
 #define SHARE_POWER 0.1
-
-/* Where next to none pass, it meets this many times the rows among which the wanted ones lie. */
-#define DEPTH_FACTOR 16
 
 /* In few dimensions it meets far fewer. So the trees first get this share of the roster's time. */
 #define ROSTER_PATIENCE 0.0625
@@ -65,9 +64,15 @@ rpf_prefers_store(RpfIndex *index, const RpfEffort *effort)
 }
 
 static double
-stored_row_time(const RpfIndex *index)
+stored_row_time(double dimensions)
 {
-	return STORED_ROW_TIME + DIMENSION_TIME * index->meta.dimensions;
+	return STORED_ROW_TIME + DIMENSION_TIME * dimensions;
+}
+
+double
+rpf_roster_time(double rows, double share, double dimensions)
+{
+	return rows * (ROSTER_ENTRY_TIME + share * stored_row_time(dimensions));
 }
 
 /* Harder data takes longer than foreseen, so at least half of what has been done is left to do. */
@@ -78,10 +83,13 @@ time_left_in_trees(const RpfIndex *index, const RpfEffort *effort, double share,
 	double met;
 
 	if (aim.recall >= 1)
-		return effort->rows * (2 * TESTED_ENTRY_TIME + share * stored_row_time(index));
+		return effort->rows *
+			   (2 * TESTED_ENTRY_TIME + share * stored_row_time(index->meta.dimensions));
 	met = MET_ROWS_FACTOR * sqrt(effort->rows) * pow(aim.rank / 10, RANK_POWER) *
 		  pow(0.01 / (1 - aim.recall), MISS_POWER) * pow(share, -SHARE_POWER);
-	met = Min(Max(met, DEPTH_FACTOR * aim.rank / share), 2 * effort->rows);
+
+	/* Where next to none pass, it meets all the rows by the depth at which it scans every leaf. */
+	met = Min(Max(met, aim.rank / share / RPF_DEEP_SHARE), 2 * effort->rows);
 	return TESTED_ENTRY_TIME * Max(met - tested, tested / 2);
 }
 
@@ -91,18 +99,20 @@ rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, RpfAim aim)
 {
 	double tested = (double) effort->selection->tested;
 	double share = rpf_passing_share(effort->selection->passed, effort->selection->tested);
-	double roster = effort->rows * (ROSTER_ENTRY_TIME + share * stored_row_time(index));
+	double roster = rpf_roster_time(effort->rows, share, index->meta.dimensions);
 	double trees;
 
 	if (!rpf_has_roster(&index->meta) || TESTED_ENTRY_TIME * tested < ROSTER_PATIENCE * roster)
 		return 0;
 	trees = time_left_in_trees(index, effort, share, aim);
-	return trees > roster ? (size_t) ceil(ROSTER_TOLERANCE * trees / stored_row_time(index)) : 0;
+	if (trees <= roster)
+		return 0;
+	return (size_t) ceil(ROSTER_TOLERANCE * trees / stored_row_time(index->meta.dimensions));
 }
 
 double
 rpf_cost_of_effort(const RpfIndex *index, const RpfEffort *effort)
 {
 	return LEAF_TIME * (double) effort->leaves + KEPT_ENTRY_TIME * (double) effort->entries +
-		   (stored_row_time(index) + RANKING_TIME) * (double) effort->bounded;
+		   (stored_row_time(index->meta.dimensions) + RANKING_TIME) * (double) effort->bounded;
 }

@@ -27,7 +27,8 @@ typedef struct RpfAim
 /* How many wanted rows it would pay to look up through the roster; zero if it is not worth it. */
 extern size_t rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, RpfAim aim);
 
-/* In nanoseconds, on a cached index. */
+/* These two are in nanoseconds, on a cached index. The first is to find the share that passes. */
+extern double rpf_roster_time(double rows, double share, double dimensions);
 extern double rpf_cost_of_effort(const RpfIndex *index, const RpfEffort *effort);
 
 #endif
