@@ -1,9 +1,9 @@
-EXTENSION = rpforest
+EXTENSION = rpforest rpforest_vector
 MODULE_big = rpforest
 PGFILEDESC = "rpforest - random projection forest index"
 
 HERE := $(patsubst %/,%,$(dir $(firstword $(MAKEFILE_LIST))))
-DATA = $(patsubst $(HERE)/%,%,$(wildcard $(HERE)/sql/rpforest--*.sql))
+DATA = $(patsubst $(HERE)/%,%,$(wildcard $(HERE)/sql/rpforest*--*.sql))
 OBJS = $(patsubst $(HERE)/%.c,%.o,$(sort $(wildcard $(HERE)/src/*/*.c)))
 
 PG_CPPFLAGS += -I$(HERE)/src

@@ -4,7 +4,7 @@
 test_dir := $(dir $(lastword $(MAKEFILE_LIST)))
 
 # Every suite needs `setup`, and no other.
-REGRESS := setup $(filter-out setup rpforest--%, \
+REGRESS := setup $(filter-out setup rpforest--% rpforest_vector--%, \
 	$(sort $(basename $(notdir $(wildcard $(test_dir)../sql/*.sql)))))
 
 ISOLATION := $(sort $(basename $(notdir $(wildcard $(test_dir)isolation/specs/*.spec))))

@@ -7,9 +7,7 @@
 #include <math.h>
 
 #include "access/genam.h"
-#include "catalog/pg_type.h"
 #include "miscadmin.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "utils/array.h"
@@ -22,6 +20,7 @@
 #include "page/pager.h"
 #include "search/detours.h"
 #include "shape/leaf_limits.h"
+#include "table/value_reader.h"
 
 /* To start a scan, and for each dimension of its query. */
 #define START_TIME 5.0
@@ -136,8 +135,10 @@ rpf_init_duration_model(RpfDurationModel *model, PlannerInfo *root, const IndexP
 	Node *column = linitial(linitial_node(OpExpr, path->indexorderbys)->args);
 	RpfWidths widths = rpf_widths_in(root, column);
 	Relation relation = index_open(index->indexoid, NoLock);
+	RpfValueReader values;
 
 	model->goal = rpf_current_goal(relation);
+	rpf_init_value_reader(&values, relation);
 	describe_index(relation, &model->meta);
 	index_close(relation, NoLock);
 
@@ -145,9 +146,7 @@ rpf_init_duration_model(RpfDurationModel *model, PlannerInfo *root, const IndexP
 	model->dimensions = model->meta.dimensions > 0 ? model->meta.dimensions : LIKELY_DIMENSIONS;
 	model->index_row_pages = index->pages / Max(index->tuples, 1);
 	model->table = index->rel;
-	widths.plain =
-		ARR_OVERHEAD_NONULLS(1) +
-		model->dimensions * (exprType(column) == FLOAT8ARRAYOID ? sizeof(double) : sizeof(float));
+	widths.plain = ARR_OVERHEAD_NONULLS(1) + model->dimensions * (double) values.element_size;
 	set_page_costs(model, root, index, widths);
 }
 

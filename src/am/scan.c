@@ -13,14 +13,12 @@
 #include "table/cutoff.h"
 #include "table/filter.h"
 #include "table/plan_node.h"
-#include "table/value_reader.h"
 
 typedef struct ScanOpaque
 {
 	MemoryContext context;
-	MemoryContext rerun_context; /* of the conditions of each run but the first */
-	bool has_read_keys;
-	RpfValueReader values;
+	MemoryContext rerun_context; /* of the request of each run but the first */
+	int64 runs;
 	RpfColumnLayout *layout;
 	RpfPlanNode node;
 	RpfFilter *filter;
@@ -71,7 +69,6 @@ open_search(IndexScanDesc scan, ScanOpaque *state)
 		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 						errmsg("an rpforest index can only be scanned with an MVCC snapshot")));
 
-	rpf_init_value_reader(&state->values, scan->indexRelation);
 	state->table = rpf_table_reader(scan->heapRelation, scan->indexRelation, scan->xs_snapshot, 0);
 	state->layout = scan->numberOfKeys > 0 ? rpf_column_layout(scan->indexRelation) : NULL;
 	state->node = rpf_find_plan_node(scan);
@@ -84,16 +81,13 @@ open_search(IndexScanDesc scan, ScanOpaque *state)
 
 /* Most scans run once, and are spared a context of their own for that. */
 static MemoryContext
-memory_for_conditions(ScanOpaque *state)
+memory_for_request(ScanOpaque *state)
 {
-	if (!state->has_read_keys)
-	{
-		state->has_read_keys = true;
+	if (state->runs++ == 0)
 		return state->context;
-	}
 	if (state->rerun_context == NULL)
 		state->rerun_context =
-			AllocSetContextCreate(state->context, "rpforest conditions", ALLOCSET_SMALL_SIZES);
+			AllocSetContextCreate(state->context, "rpforest request", ALLOCSET_DEFAULT_SIZES);
 	MemoryContextReset(state->rerun_context);
 	return state->rerun_context;
 }
@@ -103,23 +97,17 @@ static RpfFidelity
 read_keys(IndexScanDesc scan, ScanOpaque *state, RpfRequest *request)
 {
 	int vector_column = rpf_vector_column(scan->indexRelation);
-	RpfFidelity fidelity;
-	MemoryContext caller;
-	ScanKeyData *others;
+	ScanKeyData *others = palloc(sizeof(ScanKeyData) * scan->numberOfKeys);
 	int count = 0;
 
-	caller = MemoryContextSwitchTo(memory_for_conditions(state));
-	others = palloc(sizeof(ScanKeyData) * scan->numberOfKeys);
 	for (const ScanKeyData *key = scan->keyData; key < scan->keyData + scan->numberOfKeys; key++)
 		if (key->sk_attno == 1 + vector_column && (key->sk_flags & SK_SEARCHNOTNULL) != 0)
 			request->skips_nulls = true;
 		else
 			others[count++] = *key;
-	fidelity = rpf_read_conditions(state->layout, others, count, &request->conditions);
 	request->column_bytes = rpf_column_bytes(state->layout);
 	request->has_key = vector_column > 0;
-	MemoryContextSwitchTo(caller);
-	return fidelity;
+	return rpf_read_conditions(state->layout, others, count, &request->conditions);
 }
 
 /* All but the query and what depends on it. */
@@ -157,33 +145,28 @@ apply_cutoffs(ScanOpaque *state, Datum query, RpfRequest *request)
 static void
 start_search(IndexScanDesc scan, ScanOpaque *state)
 {
+	MemoryContext caller;
 	RpfRequest request;
 	RpfVector vector;
-	struct varlena *given;
-	struct varlena *unpacked;
 
 	if (state->search == NULL)
 		open_search(scan, state);
 	pgstat_count_index_scan(scan->indexRelation);
 	rpf_count_search(scan);
 	state->is_started = true;
+	caller = MemoryContextSwitchTo(memory_for_request(state));
 	request = make_request(scan, state);
-	if (scan->orderByData->sk_flags & SK_ISNULL)
+	if ((scan->orderByData->sk_flags & SK_ISNULL) == 0)
 	{
-		rpf_search_start(state->search, &request);
-		return;
-	}
+		Datum query = PointerGetDatum(PG_DETOAST_DATUM(scan->orderByData->sk_argument));
 
-	/* The current context lasts as long as the query, so a copy must not stay in it. */
-	given = (struct varlena *) DatumGetPointer(scan->orderByData->sk_argument);
-	unpacked = pg_detoast_datum(given);
-	rpf_refuse_bad_query(scan->indexRelation,
-						 rpf_read_value(&state->values, PointerGetDatum(unpacked), &vector));
-	request.vector = &vector;
-	apply_cutoffs(state, PointerGetDatum(unpacked), &request);
+		rpf_refuse_bad_query(scan->indexRelation,
+							 rpf_read_value(rpf_table_values(state->table), query, &vector));
+		request.vector = &vector;
+		apply_cutoffs(state, query, &request);
+	}
+	MemoryContextSwitchTo(caller);
 	rpf_search_start(state->search, &request);
-	if (unpacked != given)
-		pfree(unpacked);
 }
 
 bool

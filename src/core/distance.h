@@ -2,6 +2,7 @@
 #ifndef RPF_DISTANCE_H
 #define RPF_DISTANCE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #include "core/metric.h"
@@ -20,6 +21,7 @@ typedef struct RpfVector
 	const void *elements;
 	int length;
 	RpfElementType type;
+	bool is_summed_in_floats; /* by its type's operators, as pgvector's are; ours use doubles */
 } RpfVector;
 
 static inline size_t

@@ -21,6 +21,13 @@
 /* From this many dimensions on, padding takes too little of a direction's length to matter. */
 #define PADDING_NEGLIGIBLE 512
 
+/*
+ * An operator that sums in floats finds a cosine only between these norms. Outside them the squares
+ * overflow or vanish, and its value has nothing to do with the vector's direction.
+ */
+#define LEAST_FLOAT_NORM 1e-14
+#define MOST_FLOAT_NORM 1e18
+
 /* Each is a byte, since every statement copies the frame. */
 static int8_t *
 frame_signs(const RpfFrame *frame)
@@ -178,6 +185,15 @@ pad_and_rotate(const RpfFrame *frame, float *point)
 	rotate(frame, point);
 }
 
+static bool
+defeats_operator(const RpfFrame *frame, const RpfVector *vector, Normaliser factors)
+{
+	double norm = 1 / factors.coarse / factors.fine;
+
+	return vector->is_summed_in_floats && rpf_metric_normalises(frame->metric) &&
+		   (norm < LEAST_FLOAT_NORM || norm > MOST_FLOAT_NORM);
+}
+
 RpfPlacement
 rpf_frame_place(const RpfFrame *frame, const RpfVector *vector, float *point)
 {
@@ -186,6 +202,8 @@ rpf_frame_place(const RpfFrame *frame, const RpfVector *vector, float *point)
 
 	if (factors.fine == 0)
 		return RPF_NO_DIRECTION;
+	if (defeats_operator(frame, vector, factors))
+		return RPF_TOO_FAR;
 	if (vector->type == RPF_FLOAT64)
 		rpf_kernels->shift_f64(vector->elements, frame->dimensions, &shift, point);
 	else

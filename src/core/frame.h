@@ -32,7 +32,7 @@ typedef struct RpfFrame
 typedef enum RpfPlacement
 {
 	RPF_PLACED,
-	RPF_TOO_FAR,	 /* beyond RPF_MAX_NORM */
+	RPF_TOO_FAR,	 /* beyond RPF_MAX_NORM, or its operator's range */
 	RPF_NO_DIRECTION /* all zeros under cosine */
 } RpfPlacement;
 

@@ -5,7 +5,7 @@
  * - the code is not the point: it is `error` away, in a direction that `alignment` limits;
  * - the point is not the vector: placing it in the frame moved it by `rounding` times its norm;
  * - the kernel adds in floats, which changes a sum by `summing` times the size of its terms;
- * - the operator itself rounds, which `score_slack` covers.
+ * - the operator itself rounds, which `score_slack` and `score_share` cover.
  *
  * test/unit/test_bounds.c holds them against the operators.
  */
@@ -32,6 +32,9 @@
 
 /* The operators' own error, as a share of the product of their arguments' norms. */
 #define OPERATOR_ROUNDING 2.3e-16
+
+/* A sum of floats that is at most this has not overflowed on the way. */
+#define SAFE_FLOAT_SUM 1e37
 
 /* On the real sets, 0 reads 3 to 23% more pages, and 1 up to 15% more. */
 #define SPREAD_CREDIT 0.6F
@@ -96,6 +99,24 @@ operator_rounding(const RpfFrame *frame)
 	return OPERATOR_ROUNDING * ((double) frame->length / RPF_LANES + 2 * RPF_LANES);
 }
 
+static double
+norm_of(const RpfVector *vector)
+{
+	double scale;
+	double scaled = rpf_scaled_norm(vector, &scale);
+
+	return scaled / scale;
+}
+
+/* The most that the norm of any row with a point can be. */
+static double
+largest_norm(const RpfFrame *frame, RpfExtent extent)
+{
+	RpfVector origin = {frame->origin, frame->dimensions, RPF_FLOAT64};
+
+	return norm_of(&origin) + extent.max_norm / frame->scale;
+}
+
 /*
  * A vector is x = origin + point / scale, so -<v, x> = -<v, origin> - <v, point> / scale. The
  * query's point is v at another length, which makes the last term a multiple of score - ceiling.
@@ -107,11 +128,8 @@ static bool
 prepare_inner_product(RpfQuery *query, const RpfVector *vector, RpfExtent extent)
 {
 	const RpfFrame *frame = query->frame;
-	RpfVector origin = {frame->origin, frame->dimensions, RPF_FLOAT64};
-	double scale;
-	double norm = rpf_scaled_norm(vector, &scale) / scale;
-	double origin_norm = rpf_scaled_norm(&origin, &scale) / scale;
-	double largest = norm * (origin_norm + extent.max_norm / frame->scale);
+	double norm = norm_of(vector);
+	double largest = norm * largest_norm(frame, extent);
 	double along_origin = 0;
 
 	for (int i = 0; i < frame->dimensions; i++)
@@ -126,11 +144,12 @@ prepare_inner_product(RpfQuery *query, const RpfVector *vector, RpfExtent extent
 		   query->score_slack < 1e30;
 }
 
-bool
-rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent, bool is_certain)
+static bool
+prepare_for_doubles(RpfQuery *query, const RpfVector *vector, RpfExtent extent, bool is_certain)
 {
 	const RpfFrame *frame = query->frame;
 
+	query->score_share = 0;
 	if (is_inner_product(query))
 	{
 		if (!rpf_frame_aim(frame, vector, extent.max_norm > 1e-6F ? extent.max_norm : 1,
@@ -155,6 +174,57 @@ rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent, bo
 		query->score_slack = 4 * operator_rounding(frame) / query->value_unit;
 	}
 	return query->score_slack < 1e30;
+}
+
+/*
+ * Nothing is known of the order in which another library adds, so this allows for the worst: a term
+ * is rounded three times as it is formed, and once in each addition. The sum then errs by `share`
+ * of its terms' sizes. A hundredth more covers the products of those roundings, and the use of the
+ * share on a bound in place of the true score. Each term may also vanish, if it is below FLT_MIN.
+ *
+ * - Under L2 the terms are positive, so the sum errs by a share of itself.
+ * - A product's terms come to at most the product of the norms.
+ * - So a cosine errs by one share through its product, and by half through each of its norms.
+ *   Terms that vanish are within the hundredth, since other vectors than those have no point.
+ *
+ * Returns false if a sum could overflow, which makes ties and NaNs that scores know nothing of.
+ */
+static bool
+allow_for_float_sums(RpfQuery *query, const RpfVector *vector, RpfExtent extent)
+{
+	const RpfFrame *frame = query->frame;
+	double share = 1.01 * (frame->dimensions + 3) * FLT_EPSILON / 2;
+	double vanished = frame->dimensions * (double) FLT_MIN;
+	double largest = 1;
+
+	if (rpf_metric_normalises(frame->metric))
+		query->score_slack += 2 * share / query->value_unit;
+	else if (is_inner_product(query))
+	{
+		largest = norm_of(vector) * largest_norm(frame, extent);
+		query->score_slack += (share * largest + vanished) / query->value_unit;
+	}
+	else
+	{
+		largest = pow((query->norm + extent.max_norm) / frame->scale, 2);
+		query->score_share = share;
+		query->score_slack += vanished * frame->scale * frame->scale;
+	}
+	return largest < SAFE_FLOAT_SUM && query->score_slack < 1e30;
+}
+
+bool
+rpf_query_prepare(RpfQuery *query, const RpfVector *vector, RpfExtent extent, bool is_certain)
+{
+	return prepare_for_doubles(query, vector, extent, is_certain) &&
+		   (!vector->is_summed_in_floats || allow_for_float_sums(query, vector, extent));
+}
+
+/* The most by which the operator's rounding can change a score. */
+static inline double
+operator_slack(const RpfQuery *query, double score)
+{
+	return query->score_slack + query->score_share * fabs(score);
 }
 
 void
@@ -249,14 +319,14 @@ bounds_from_sum(const RpfQuery *query, const RpfRowCode *row, float sum)
 		lower = lower > 0 ? lower * lower : 0;
 		upper *= upper;
 	}
-	lower -= query->score_slack;
-	upper += query->score_slack;
+	lower -= operator_slack(query, lower);
+	upper += operator_slack(query, upper);
 	/* The other row's value is rounded too, and the conversion to a float must not round down. */
-	bounds.score = (float) (upper + query->score_slack + fabs(upper) * 2 * FLT_EPSILON);
+	bounds.score = (float) (upper + operator_slack(query, upper) + fabs(upper) * 2 * FLT_EPSILON);
 
 	if (query->frame->metric == RPF_METRIC_L2)
 	{
-		lower = sqrt(lower);
+		lower = sqrt(lower > 0 ? lower : 0);
 		upper = sqrt(upper);
 	}
 	bounds.lower = query->value_base + query->value_unit * lower;
@@ -289,7 +359,9 @@ rpf_query_score_limit(const RpfQuery *query, double value)
 	if (query->frame->metric == RPF_METRIC_L2)
 		score *= fabs(score);
 	score = fmax(score, -FLT_MAX);
-	return score + 2 * query->score_slack + fabs(score) * 2 * FLT_EPSILON;
+	if (isinf(score))
+		return score;
+	return score + 2 * operator_slack(query, score) + fabs(score) * 2 * FLT_EPSILON;
 }
 
 /*

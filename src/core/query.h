@@ -38,7 +38,8 @@ typedef struct RpfQuery
 	float ceiling;		  /* inner product only */
 	double value_base;	  /* value = value_base + value_unit * score; for L2, the score's root */
 	double value_unit;
-	double score_slack; /* covers the operator's own rounding */
+	double score_slack; /* covers the operator's own rounding, with this share of the score */
+	double score_share;
 } RpfQuery;
 
 typedef struct RpfBounds

@@ -4,13 +4,34 @@
 #include "fmgr.h"
 #include "utils/builtins.h"
 
-#include "table/vector.h"
+#include "table/pgvector.h"
 
 PG_FUNCTION_INFO_V1(rpforest_read_array);
 Datum
 rpforest_read_array(PG_FUNCTION_ARGS)
 {
 	return PointerGetDatum(rpf_read_array(PG_GETARG_DATUM(0), (RpfVector *) PG_GETARG_POINTER(1)));
+}
+
+static Datum
+read_pgvector(FunctionCallInfo fcinfo, const RpfPgvectorType *type)
+{
+	rpf_read_pgvector(type, PG_GETARG_DATUM(0), (RpfVector *) PG_GETARG_POINTER(1));
+	PG_RETURN_POINTER(NULL);
+}
+
+PG_FUNCTION_INFO_V1(rpforest_read_vector);
+Datum
+rpforest_read_vector(PG_FUNCTION_ARGS)
+{
+	return read_pgvector(fcinfo, &rpf_pgvector_vector);
+}
+
+PG_FUNCTION_INFO_V1(rpforest_read_halfvec);
+Datum
+rpforest_read_halfvec(PG_FUNCTION_ARGS)
+{
+	return read_pgvector(fcinfo, &rpf_pgvector_halfvec);
 }
 
 #define METRIC_FUNCTION(name, metric)                                                              \

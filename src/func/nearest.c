@@ -1,7 +1,6 @@
 #include "postgres.h"
 
 #include "func/nearest.h"
-#include "table/vector.h"
 
 static int
 compare_distances(const void *a, const void *b)
@@ -31,22 +30,18 @@ rpf_find_nearest(RpfInspection *inspection, const RpfQuestion *question, int k, 
 				 RpfNeighbours *neighbours)
 {
 	RpfRequest request = rpf_list_request(&inspection->index->meta, question, k, goal);
-	RpfTableRow found;
+	RpfNeighbour found;
 	ItemPointerData tid;
 
 	neighbours->count = 0;
 	rpf_search_start(inspection->search, &request);
 	while (rpf_search_next(inspection->search, &tid))
 	{
-		double distance;
-
-		if (!rpf_table_read(inspection->reader, tid, &found))
+		if (!rpf_table_measure(inspection->reader, tid, &found.ctid, &found.distance))
 			continue;
-		distance =
-			rpf_checked_distance(inspection->index->meta.metric, &found.vector, &question->vector);
-		if (isnan(distance))
+		if (isnan(found.distance))
 			break;
-		*RPF_APPEND(neighbours) = (RpfNeighbour){found.ctid, distance};
+		*RPF_APPEND(neighbours) = found;
 	}
 	/* A search that was read to its end has returned its misses last. */
 	RPF_SORT(neighbours, compare_distances);

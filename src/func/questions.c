@@ -1,9 +1,7 @@
 #include "postgres.h"
 
-#include "catalog/pg_type.h"
 #include "utils/array.h"
 #include "utils/float.h"
-#include "utils/lsyscache.h"
 
 #include "calibrate/lottery.h"
 #include "forest/rows.h"
@@ -66,23 +64,23 @@ check_shape(const RpfIndex *index, ArrayType *array)
 						subject);
 }
 
-/* As for any query, an element that is too small for a real counts as zero. */
+/* As for any query, an element that is too small for the column's type counts as zero. */
 static void
-copy_example(const RpfVector *given, RpfVector example)
+copy_example(const RpfValueReader *values, const RpfVector *given, RpfVector example)
 {
+	float *elements = (float *) example.elements;
+
 	if (example.type == RPF_FLOAT64)
 	{
 		memcpy((void *) example.elements, given->elements, rpf_vector_size(given));
 		return;
 	}
 	for (int i = 0; i < given->length; i++)
-	{
-		float element = (float) rpf_element(given, i);
-
-		if (isinf(element))
-			float_overflow_error();
-		((float *) example.elements)[i] = element;
-	}
+		elements[i] = (float) rpf_element(given, i);
+	if (values->pgvector != NULL)
+		rpf_round_for_pgvector(values->pgvector, elements, given->length);
+	if (rpf_find_non_finite(&example) >= 0)
+		float_overflow_error();
 }
 
 RpfExamples
@@ -90,10 +88,9 @@ rpf_read_examples(const RpfInspection *inspection, int position, int most)
 {
 	const RpfIndex *index = inspection->index;
 	FunctionCallInfo fcinfo = inspection->call;
-	bool is_double =
-		get_element_type(index->relation->rd_opcintype[rpf_vector_column(index->relation)]) ==
-		FLOAT8OID;
-	RpfExamples examples = {.type = is_double ? RPF_FLOAT64 : RPF_FLOAT32};
+	const RpfValueReader *values = rpf_table_values(inspection->reader);
+	RpfExamples examples = {.type =
+								values->element_size == sizeof(double) ? RPF_FLOAT64 : RPF_FLOAT32};
 	RpfExamples given;
 	ArrayType *array;
 
@@ -122,7 +119,7 @@ rpf_read_examples(const RpfInspection *inspection, int position, int most)
 	{
 		RpfVector vector = rpf_example(&given, (int) ((int64) i * given.count / examples.count));
 
-		copy_example(&vector, rpf_example(&examples, i));
+		copy_example(values, &vector, rpf_example(&examples, i));
 	}
 	return examples;
 }

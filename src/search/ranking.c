@@ -5,7 +5,6 @@
 
 #include "search/ranking.h"
 #include "table/tid.h"
-#include "table/vector.h"
 
 /* Room for more is not kept for the next search, whose backlog may need the memory. */
 #define KEPT_CANDIDATES 8192
@@ -13,8 +12,6 @@
 struct RpfRanking
 {
 	RpfTableReader *table;
-	RpfMetric metric;
-	const RpfVector *query;
 
 	RpfCandidates candidates;
 	RpfQueue waiting;		/* positions in candidates, by lower bound */
@@ -41,10 +38,8 @@ rpf_ranking_create(RpfTableReader *table)
 }
 
 void
-rpf_ranking_start(RpfRanking *ranking, RpfMetric metric, const RpfVector *query)
+rpf_ranking_start(RpfRanking *ranking)
 {
-	ranking->metric = metric;
-	ranking->query = query;
 	if (ranking->candidates.capacity > KEPT_CANDIDATES)
 	{
 		RPF_FREE(&ranking->candidates);
@@ -58,11 +53,19 @@ rpf_ranking_start(RpfRanking *ranking, RpfMetric metric, const RpfVector *query)
 	ranking->consumed = 0;
 }
 
+static void
+queue_candidate(RpfRanking *ranking, uint64 position)
+{
+	double lower = ranking->candidates.items[position].lower;
+
+	rpf_queue_push(&ranking->waiting, isnan(lower) ? INFINITY : lower, position);
+}
+
 void
 rpf_ranking_add(RpfRanking *ranking, RpfCandidate candidate)
 {
 	*RPF_APPEND(&ranking->candidates) = candidate;
-	rpf_queue_push(&ranking->waiting, candidate.lower, ranking->candidates.count - 1);
+	queue_candidate(ranking, ranking->candidates.count - 1);
 }
 
 /* Made in place, since copying a candidate would wait for the narrow stores that made it. */
@@ -94,14 +97,13 @@ rpf_ranking_screen(RpfRanking *ranking, RpfCandidate *candidate)
 bool
 rpf_ranking_measure(RpfRanking *ranking, RpfCandidate *candidate)
 {
-	RpfTableRow row;
+	ItemPointerData ctid;
 
 	if (candidate->is_measured)
 		return true;
 	if (!rpf_ranking_screen(ranking, candidate) ||
-		!rpf_table_read(ranking->table, candidate->tid, &row))
+		!rpf_table_measure(ranking->table, candidate->tid, &ctid, &candidate->lower))
 		return false;
-	candidate->lower = rpf_checked_distance(ranking->metric, &row.vector, ranking->query);
 	candidate->upper = candidate->lower;
 	candidate->is_measured = true;
 	return true;
@@ -127,11 +129,8 @@ rpf_sort_last_first(RpfCandidates *candidates)
 static void
 requeue_measured(RpfRanking *ranking, uint64 position)
 {
-	RpfCandidate *candidate = &ranking->candidates.items[position];
-
-	if (rpf_ranking_measure(ranking, candidate))
-		rpf_queue_push(&ranking->waiting, isnan(candidate->lower) ? INFINITY : candidate->lower,
-					   position);
+	if (rpf_ranking_measure(ranking, &ranking->candidates.items[position]))
+		queue_candidate(ranking, position);
 	else
 		ranking->consumed++;
 }

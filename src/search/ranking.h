@@ -28,8 +28,8 @@ typedef struct RpfRanking RpfRanking;
 
 extern RpfRanking *rpf_ranking_create(RpfTableReader *table);
 
-/* Forget all candidates. The query must last. */
-extern void rpf_ranking_start(RpfRanking *ranking, RpfMetric metric, const RpfVector *query);
+/* Forget all candidates. Rows are measured against the query that the table is aimed at. */
+extern void rpf_ranking_start(RpfRanking *ranking);
 
 extern void rpf_ranking_add(RpfRanking *ranking, RpfCandidate candidate);
 extern void rpf_ranking_add_bounded(RpfRanking *ranking, ItemPointerData tid,

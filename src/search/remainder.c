@@ -17,6 +17,9 @@
 #define SORTED_ROW_COST 400.0
 #define DETOAST_COST 2500.0
 
+/* The server moves a value with more elements than fill this out of its row. */
+#define MOST_INLINE_BYTES 2000
+
 /* A round costs up to twice as much as all before it. */
 #define ROUND_GROWTH 3
 
@@ -78,8 +81,9 @@ static double
 distance_cost(const RpfRemainder *remainder)
 {
 	int dimensions = remainder->index->meta.dimensions;
+	size_t size = dimensions * rpf_table_values(remainder->table)->element_size;
 
-	return dimensions + (dimensions > RPF_MAX_INLINE_DIMENSIONS ? DETOAST_COST : 0);
+	return dimensions + (size > MOST_INLINE_BYTES ? DETOAST_COST : 0);
 }
 
 bool
@@ -149,8 +153,8 @@ add_rows_of_table(const RpfRemainder *remainder, const RpfTidNumbers *settled, R
 RpfSorter *
 rpf_sort_remainder(const RpfRemainder *remainder, RpfHandover handover)
 {
-	RpfSorter *sorter = rpf_sorter_begin(remainder->table, remainder->index->meta.metric,
-										 remainder->request, handover.last_distance);
+	RpfSorter *sorter =
+		rpf_sorter_begin(remainder->table, remainder->request, handover.last_distance);
 	MemoryContext caller = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest remainder", ALLOCSET_DEFAULT_SIZES));
 

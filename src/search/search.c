@@ -44,7 +44,9 @@ copy_query(RpfSearch *search, const RpfVector *vector)
 	rpf_refuse_bad_query(search->index->relation,
 						 rpf_content_fault(vector, search->index->meta.dimensions));
 	search->vector = rpf_copy_vector(vector);
+	search->vector.is_summed_in_floats = rpf_table_values(search->table)->pgvector != NULL;
 	search->request.vector = &search->vector;
+	rpf_table_aim(search->table, search->index->meta.metric, &search->vector);
 	if (previous != NULL)
 		pfree((void *) previous);
 }
@@ -94,8 +96,7 @@ sort_with_misses(RpfSearch *search, RpfFoundRow miss)
 {
 	RpfFoundRow row = miss;
 
-	search->sorter =
-		rpf_sorter_begin(search->table, search->index->meta.metric, &search->request, -INFINITY);
+	search->sorter = rpf_sorter_begin(search->table, &search->request, -INFINITY);
 	for (size_t i = 0; i < search->ahead.count; i++)
 		rpf_sorter_add(search->sorter, rpf_numbered_tid(search->ahead.items[i]));
 	RPF_FREE(&search->ahead);

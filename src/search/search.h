@@ -16,6 +16,7 @@ typedef struct RpfSearch RpfSearch;
 /* Lives in the current context, and serves one request after another. */
 extern RpfSearch *rpf_search_create(RpfIndex *index, RpfTableReader *table);
 
+/* This aims the table's reader at the request's query. */
 extern void rpf_search_start(RpfSearch *search, const RpfRequest *request);
 
 /* Unless the rule counts rows, some may not be visible. Leaves no page pinned. */

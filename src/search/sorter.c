@@ -8,7 +8,6 @@
 #include "core/ordinal.h"
 #include "search/sorter.h"
 #include "table/pair_sort.h"
-#include "table/vector.h"
 
 typedef enum Place
 {
@@ -23,7 +22,6 @@ typedef enum Place
 struct RpfSorter
 {
 	RpfTableReader *table;
-	RpfMetric metric;
 	const RpfRequest *request;
 	double last_distance;
 	MemoryContext context;
@@ -31,8 +29,7 @@ struct RpfSorter
 };
 
 RpfSorter *
-rpf_sorter_begin(RpfTableReader *table, RpfMetric metric, const RpfRequest *request,
-				 double last_distance)
+rpf_sorter_begin(RpfTableReader *table, const RpfRequest *request, double last_distance)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest sorter", ALLOCSET_SMALL_SIZES);
@@ -42,7 +39,7 @@ rpf_sorter_begin(RpfTableReader *table, RpfMetric metric, const RpfRequest *requ
 	/* Under a LIMIT the rows of one sort may go into another. */
 	int memory = request->sorted_rows > 0 ? work_mem / 2 : work_mem;
 
-	*sorter = (RpfSorter){table, metric, request, last_distance, context};
+	*sorter = (RpfSorter){table, request, last_distance, context};
 	sorter->sort = rpf_pair_sort_begin(memory, false);
 	MemoryContextSwitchTo(caller);
 	return sorter;
@@ -72,14 +69,13 @@ static bool
 place_row(const RpfSorter *sorter, ItemPointerData tid, Place *place, double *distance)
 {
 	const RpfRequest *request = sorter->request;
-	RpfTableRow row;
+	ItemPointerData ctid;
 
-	if (!rpf_table_read(sorter->table, tid, &row))
+	if (!rpf_table_measure(sorter->table, tid, &ctid, distance))
 	{
 		*place = request->odd_rows.nulls_first ? PLACE_FIRST_NULLS : PLACE_NULLS;
 		return rpf_wants_nulls(request);
 	}
-	*distance = rpf_checked_distance(sorter->metric, &row.vector, request->vector);
 	if (isnan(*distance))
 	{
 		*place = request->odd_rows.nans_first ? PLACE_FIRST_NANS : PLACE_NANS;

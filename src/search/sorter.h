@@ -16,8 +16,8 @@ typedef struct RpfFoundRow
 typedef struct RpfSorter RpfSorter;
 
 /* Rows that are nearer than `last_distance` are misses. The request must last. */
-extern RpfSorter *rpf_sorter_begin(RpfTableReader *table, RpfMetric metric,
-								   const RpfRequest *request, double last_distance);
+extern RpfSorter *rpf_sorter_begin(RpfTableReader *table, const RpfRequest *request,
+								   double last_distance);
 
 /* The row has been admitted. It is left out if the request does not want its distance. */
 extern void rpf_sorter_add(RpfSorter *sorter, ItemPointerData tid);

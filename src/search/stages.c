@@ -99,9 +99,16 @@ read_list(RpfStages *stages, RpfRowKind kind)
 	RPF_SORT(&stages->listed, rpf_compare_tid_numbers);
 }
 
-static void
-measure_listed_rows(RpfStages *stages)
+/*
+ * Rows too far out to have points are few, and every search measures them all. Returns false if one
+ * is at NaN, as where pgvector's sums overflow. Only a sort can put that in its place.
+ */
+static bool
+measure_far_rows(RpfStages *stages)
 {
+	bool are_numbers = true;
+
+	read_list(stages, RPF_ROW_TOO_FAR);
 	for (size_t i = 0; i < stages->listed.count; i++)
 	{
 		RpfCandidate row = {.score = INFINITY, .tid = rpf_numbered_tid(stages->listed.items[i])};
@@ -110,7 +117,9 @@ measure_listed_rows(RpfStages *stages)
 			rpf_ranking_add(stages->ranking, row);
 		else
 			rpf_ranking_add_unwanted(stages->ranking, row);
+		are_numbers &= !isnan(row.lower);
 	}
+	return are_numbers;
 }
 
 static RpfRemainder
@@ -265,7 +274,6 @@ list_few_rows(RpfStages *stages, RpfRowIds *ids)
 		   rpf_list_few_rows(stages->index, &selection, FEW_ROWS, ids);
 }
 
-/* Rows too far out to have points are few, and every search measures them all. */
 static void
 begin_ordered(RpfStages *stages)
 {
@@ -277,14 +285,10 @@ begin_ordered(RpfStages *stages)
 	if (stages->has_all_rows)
 		rpf_collect_rows(stages->collector, &ids);
 	RPF_FREE(&ids);
-	if (!can_order)
-	{
+	if (can_order && measure_far_rows(stages))
+		begin_stage(stages, STAGE_FIRST_NULLS);
+	else
 		sort_remainder(stages);
-		return;
-	}
-	read_list(stages, RPF_ROW_TOO_FAR);
-	measure_listed_rows(stages);
-	begin_stage(stages, STAGE_FIRST_NULLS);
 }
 
 void
@@ -298,7 +302,7 @@ rpf_stages_start(RpfStages *stages, const RpfRequest *request)
 	stages->has_all_rows = false;
 	choose_goal(stages);
 	rpf_selection_start(&stages->selection, &request->conditions);
-	rpf_ranking_start(stages->ranking, stages->index->meta.metric, request->vector);
+	rpf_ranking_start(stages->ranking);
 	rpf_collector_start(stages->collector, request, &stages->query, &stages->selection);
 	if (request->vector == NULL)
 	{

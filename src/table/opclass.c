@@ -1,6 +1,7 @@
 /*
- * A scan computes the metric itself, and never calls the operator. So it honours only an operator
- * that computes the same, and sorts as numbers do. The same goes for the operators of conditions.
+ * A scan orders most rows by bounds on the metric, without calling the operator. So it honours only
+ * an operator whose rounding it knows, and that sorts as numbers do. Nor does it call the operators
+ * of conditions.
  */
 #include "postgres.h"
 
@@ -58,6 +59,30 @@ rpf_is_own_function(Oid function, const char *symbol)
 	const char *found = symbol_of(function);
 
 	return found != NULL && strcmp(found, symbol) == 0;
+}
+
+const RpfPgvectorType *
+rpf_pgvector_type(Oid family, Oid type)
+{
+	Oid reader = get_opfamily_proc(family, type, type, RPF_READ_FUNCTION);
+
+	if (rpf_is_own_function(reader, rpf_pgvector_vector.reader))
+		return &rpf_pgvector_vector;
+	return rpf_is_own_function(reader, rpf_pgvector_halfvec.reader) ? &rpf_pgvector_halfvec : NULL;
+}
+
+Oid
+rpf_distance_function(Oid family, Oid type)
+{
+	for (int16 strategy = 1; strategy <= (int16) lengthof(strategy_metrics); strategy++)
+	{
+		Oid member = get_opfamily_member(family, type, type, strategy);
+
+		if (OidIsValid(member))
+			return get_opcode(member);
+	}
+	elog(ERROR, "operator family %u has no distance for type %u", family, type);
+	pg_unreachable();
 }
 
 /* Returns false if the function names no metric that there is. */
@@ -122,19 +147,23 @@ operator_problem(const FormData_pg_amop *member, RpfMetric *metric)
 	Oid numeric_order = get_opclass_family(GetDefaultOpClass(FLOAT8OID, BTREE_AM_OID));
 	Oid type = member->amoplefttype;
 	Oid metric_function = get_opfamily_proc(member->amopfamily, type, type, RPF_METRIC_FUNCTION);
+	const RpfPgvectorType *pgvector = rpf_pgvector_type(member->amopfamily, type);
+	const char *const *symbols = pgvector != NULL ? pgvector->distances : distance_functions;
+	bool is_array = type == FLOAT4ARRAYOID || type == FLOAT8ARRAYOID;
 
 	if (member->amoppurpose != AMOP_ORDER || member->amopsortfamily != numeric_order)
 		return "is not declared FOR ORDER BY float_ops";
-	if (type != member->amoprighttype || (type != FLOAT4ARRAYOID && type != FLOAT8ARRAYOID))
-		return "is not on two real[] or two double precision[] values";
+	if (type != member->amoprighttype || is_array == (pgvector != NULL))
+		return pgvector != NULL ? psprintf("is not on two values of pgvector's %s", pgvector->name)
+								: "is not on two real[] or two double precision[] values";
 	if (member->amopstrategy < 1 || member->amopstrategy > (int) lengthof(strategy_metrics))
 		return "has an unknown strategy number";
 	if (!OidIsValid(metric_function) || !call_metric_function(metric_function, metric))
 		*metric = strategy_metrics[member->amopstrategy - 1];
 	if (get_op_rettype(member->amopopr) == FLOAT8OID &&
-		rpf_is_own_function(get_opcode(member->amopopr), distance_functions[*metric]))
+		rpf_is_own_function(get_opcode(member->amopopr), symbols[*metric]))
 		return NULL;
-	return psprintf("does not call %s, as %s must", distance_functions[*metric],
+	return psprintf("does not call %s, as %s must", symbols[*metric],
 					OidIsValid(metric_function) ? psprintf("metric %s", rpf_metric_name(*metric))
 												: psprintf("strategy %d", member->amopstrategy));
 }

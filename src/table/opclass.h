@@ -8,13 +8,16 @@
  * Extension version 1.0 had neither, and users' classes may have none. Their values are then read
  * as arrays, and strategies 1, 2 and 3 stand for the three metrics.
  *
+ * A class whose first function is one of the readers in table/pgvector.h is for that type of
+ * pgvector's, and has pgvector's operator.
+ *
  * The class of a column beside the vector has no functions. Its input type is one of those in
  * table/column_types.h, and its operators are among those in table/comparisons.h.
  */
 #ifndef RPF_OPCLASS_H
 #define RPF_OPCLASS_H
 
-#include "table/vector.h"
+#include "table/pgvector.h"
 
 #define RPF_STRATEGIES 7
 
@@ -24,6 +27,12 @@
 
 /* Raises an error if the class of the index's vector is not valid. */
 extern RpfMetric rpf_class_metric(Relation index);
+
+/* NULL if the family's values of this type are arrays. */
+extern const RpfPgvectorType *rpf_pgvector_type(Oid family, Oid type);
+
+/* The function of a valid class's one operator. */
+extern Oid rpf_distance_function(Oid family, Oid type);
 
 /* Raise an error unless the index would honour a class. */
 extern void rpf_require_valid_class(Oid class);

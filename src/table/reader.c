@@ -9,8 +9,8 @@
 #include "table/expression.h"
 #include "table/reader.h"
 #include "table/recent_arrays.h"
+#include "table/ruler.h"
 #include "table/tid.h"
-#include "table/value_reader.h"
 
 #define CACHE_WAYS 4
 
@@ -25,6 +25,8 @@ struct RpfTableReader
 {
 	RpfTableAccess access;
 	MemoryContext context;
+	RpfValueReader values;
+	RpfRuler ruler;
 	int64 rejections;
 
 	/* Set up at the first read, which many scans never need. */
@@ -32,7 +34,6 @@ struct RpfTableReader
 	TupleTableSlot *slot;
 	ItemPointerData fetched; /* the address that the slot's row was fetched by */
 	MemoryContext row_context;
-	RpfValueReader values;
 	AttrNumber column;	   /* of the table; zero for an expression */
 	IndexInfo *expression; /* NULL if the index is on a plain column */
 	EState *estate;
@@ -51,6 +52,8 @@ rpf_table_reader(Relation heap, Relation index, Snapshot snapshot, size_t cache_
 	*reader = (RpfTableReader){.access = {heap, index, snapshot},
 							   .context = CurrentMemoryContext,
 							   .cache_bytes = cache_bytes};
+	rpf_init_value_reader(&reader->values, index);
+	reader->ruler = (RpfRuler){&reader->values, reader->context};
 	return reader;
 }
 
@@ -62,7 +65,6 @@ start_reading(RpfTableReader *reader)
 	reader->slot = table_slot_create(reader->access.heap, NULL);
 	reader->row_context =
 		AllocSetContextCreate(reader->context, "rpforest heap row", ALLOCSET_DEFAULT_SIZES);
-	rpf_init_value_reader(&reader->values, reader->access.index);
 	reader->column =
 		reader->access.index->rd_index->indkey.values[rpf_vector_column(reader->access.index)];
 	if (reader->column == 0)
@@ -96,6 +98,12 @@ fetch_row(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid)
 	}
 	*ctid = reader->slot->tts_tid;
 	return true;
+}
+
+RpfValueReader *
+rpf_table_values(RpfTableReader *reader)
+{
+	return &reader->values;
 }
 
 void
@@ -149,28 +157,42 @@ rpf_table_rejections(const RpfTableReader *reader)
 	return reader->rejections;
 }
 
+/* Returns the context that was current. */
+static MemoryContext
+enter_row_context(RpfTableReader *reader)
+{
+	MemoryContextReset(reader->row_context);
+	return MemoryContextSwitchTo(reader->row_context);
+}
+
 /* Returns false if the row in the slot has a NULL there. */
 static bool
-read_indexed_vector(RpfTableReader *reader, RpfVector *vector)
+indexed_value(RpfTableReader *reader, Datum *value)
 {
-	MemoryContext caller;
-	Datum value;
 	bool is_null;
 
-	MemoryContextReset(reader->row_context);
-	caller = MemoryContextSwitchTo(reader->row_context);
 	if (reader->expression == NULL)
-		value = slot_getattr(reader->slot, reader->column, &is_null);
+		*value = slot_getattr(reader->slot, reader->column, &is_null);
 	else
 	{
 		ResetPerTupleExprContext(reader->estate);
-		FormIndexDatum(reader->expression, reader->slot, reader->estate, &value, &is_null);
+		FormIndexDatum(reader->expression, reader->slot, reader->estate, value, &is_null);
 	}
-	if (!is_null)
+	return !is_null;
+}
+
+static bool
+read_indexed_vector(RpfTableReader *reader, RpfVector *vector)
+{
+	MemoryContext caller = enter_row_context(reader);
+	Datum value;
+	bool has_value = indexed_value(reader, &value);
+
+	if (has_value)
 		rpf_refuse_bad_value(rpf_read_value(
 			&reader->values, reader->cache_bytes > 0 ? value : rpf_recent_array(value), vector));
 	MemoryContextSwitchTo(caller);
-	return !is_null;
+	return has_value;
 }
 
 /* The entry that holds a row, or else the one to make room for it. */
@@ -249,6 +271,45 @@ rpf_table_read(RpfTableReader *reader, ItemPointerData tid, RpfTableRow *row)
 	if (reader->cache_bytes > 0)
 		remember(reader, rpf_tid_number(&tid), row);
 	return true;
+}
+
+void
+rpf_table_aim(RpfTableReader *reader, RpfMetric metric, const RpfVector *query)
+{
+	rpf_aim_ruler(&reader->ruler, metric, query);
+}
+
+/* The cache holds vectors. Without it, pgvector is given the table's value as it is. */
+static bool
+measure_through_cache(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid,
+					  double *distance)
+{
+	RpfTableRow row;
+
+	if (!rpf_table_read(reader, tid, &row))
+		return false;
+	*ctid = row.ctid;
+	*distance = rpf_measure_vector(&reader->ruler, &row.vector);
+	return true;
+}
+
+bool
+rpf_table_measure(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid, double *distance)
+{
+	MemoryContext caller;
+	bool has_value;
+	Datum value;
+
+	if (reader->cache_bytes > 0)
+		return measure_through_cache(reader, tid, ctid, distance);
+	if (!fetch_row(reader, tid, ctid))
+		return false;
+	caller = enter_row_context(reader);
+	has_value = indexed_value(reader, &value);
+	if (has_value)
+		*distance = rpf_measure_value(&reader->ruler, value);
+	MemoryContextSwitchTo(caller);
+	return has_value;
 }
 
 void

@@ -6,11 +6,8 @@
 #include "utils/rel.h"
 #include "utils/snapshot.h"
 
-#include "core/distance.h"
 #include "table/filter.h"
-
-/* The server moves a longer array of reals out of its row. */
-#define RPF_MAX_INLINE_DIMENSIONS 500
+#include "table/value_reader.h"
 
 typedef struct RpfTableReader RpfTableReader;
 
@@ -39,6 +36,14 @@ extern bool rpf_table_sees(RpfTableReader *reader, ItemPointerData tid, ItemPoin
 /* The same, and also false if its value is NULL. */
 extern bool rpf_table_read(RpfTableReader *reader, ItemPointerData tid, RpfTableRow *row);
 
+/* Set the query that rows are measured against. It must last. */
+extern void rpf_table_aim(RpfTableReader *reader, RpfMetric metric, const RpfVector *query);
+
+/* As rpf_table_read(), but for the operator's value. */
+extern bool rpf_table_measure(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid,
+							  double *distance);
+
+extern RpfValueReader *rpf_table_values(RpfTableReader *reader);
 extern void rpf_table_set_filter(RpfTableReader *reader, RpfFilter *filter);
 extern const RpfTableAccess *rpf_table_access(const RpfTableReader *reader);
 

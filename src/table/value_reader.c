@@ -1,5 +1,6 @@
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -47,6 +48,12 @@ look_up_class(Oid family, Oid type)
 	class.reader.has_function = OidIsValid(function);
 	if (class.reader.has_function)
 		fmgr_info_cxt(function, &class.reader.function, TopMemoryContext);
+	class.reader.element_size = type == FLOAT8ARRAYOID ? sizeof(double) : sizeof(float);
+	class.reader.pgvector = rpf_pgvector_type(family, type);
+	if (class.reader.pgvector == NULL)
+		return class;
+	class.reader.element_size = class.reader.pgvector->element_size;
+	fmgr_info_cxt(rpf_distance_function(family, type), &class.reader.distance, TopMemoryContext);
 	return class;
 }
 
@@ -62,6 +69,10 @@ rpf_init_value_reader(RpfValueReader *reader, Relation index)
 	reader->has_function = known.reader.has_function;
 	if (reader->has_function)
 		fmgr_info_copy(&reader->function, &known.reader.function, CurrentMemoryContext);
+	reader->element_size = known.reader.element_size;
+	reader->pgvector = known.reader.pgvector;
+	if (reader->pgvector != NULL)
+		fmgr_info_copy(&reader->distance, &known.reader.distance, CurrentMemoryContext);
 }
 
 const RpfFault *

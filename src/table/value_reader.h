@@ -4,13 +4,16 @@
 
 #include "fmgr.h"
 
-#include "table/vector.h"
+#include "table/pgvector.h"
 
 /* Turns values of an index's type into vectors. It lasts as long as the context that made it. */
 typedef struct RpfValueReader
 {
 	bool has_function;
 	FmgrInfo function;
+	size_t element_size;			 /* as the table holds it */
+	const RpfPgvectorType *pgvector; /* NULL for arrays */
+	FmgrInfo distance;				 /* pgvector's */
 } RpfValueReader;
 
 extern void rpf_init_value_reader(RpfValueReader *reader, Relation index);

@@ -131,8 +131,10 @@ RpfVector
 rpf_copy_vector(const RpfVector *vector)
 {
 	size_t size = rpf_vector_size(vector);
+	RpfVector copy = *vector;
 
-	return (RpfVector){memcpy(palloc(size), vector->elements, size), vector->length, vector->type};
+	copy.elements = memcpy(palloc(size), vector->elements, size);
+	return copy;
 }
 
 double

@@ -25,7 +25,7 @@ choose_make_settings() {
 # plain `make` left in the checkout for another server.
 link_sources() {
 	local file
-	for file in Makefile rpforest.control sql expected test packaging; do
+	for file in Makefile rpforest{,_vector}.control sql expected test packaging; do
 		ln -sfn "$root/$file" "$build/$file"
 	done
 	find "$build" -xtype l -delete

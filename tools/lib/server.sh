@@ -47,7 +47,7 @@ copy_server() {
 	server_root=$scratch/server
 	mkdir -p "$server_root${headers%/*}" "$server_root$libdir"
 	tar -C / -c --exclude=bitcode --exclude='*.a' --exclude=rpforest.so \
-		--exclude=rpforest.control --exclude='rpforest--*.sql' \
+		--exclude=rpforest{,_vector}{.control,'--*.sql'} \
 		"${bindir#/}" "${pkglibdir#/}" "${sharedir#/}" |
 		tar -C "$server_root" -x --no-same-owner
 	ln -s "$headers" "$server_root$headers"
