@@ -9,11 +9,19 @@
 #include "utils/selfuncs.h"
 
 #include "am/demand.h"
+#include "am/guesses.h"
 #include "compat.h"
 #include "table/cutoff.h"
 
 /* A filter that keeps more, such as id <> $1, is unlikely to keep next to nothing for any value. */
 #define MOST_KEPT_BY_RISKY_FILTER 0.5
+
+/*
+ * The server guesses that an equality keeps one row in 200, and multiplies its guesses. If a filter
+ * keeps fewer than this, a scan takes at most about twice as long as a sequential one. If it keeps
+ * more, the sequential scan can take a hundred times as long. So a guess is better too high.
+ */
+#define LEAST_GUESSED_SHARE 0.1
 
 static bool
 has_statement_parameter(Node *node, void *context)
@@ -112,6 +120,18 @@ read_index_conditions(PlannerInfo *root, const IndexPath *path, RpfDemand *deman
 	demand->kept = selectivity_of(root, index, tests);
 }
 
+static double
+correction_for(PlannerInfo *root, const IndexOptInfo *index, List *filter)
+{
+	List *guessed = NIL;
+	ListCell *cell;
+
+	foreach(cell, filter)
+		if (rpf_is_guessed(root, index->rel, lfirst_node(RestrictInfo, cell)->clause))
+			guessed = lappend(guessed, lfirst(cell));
+	return Max(LEAST_GUESSED_SHARE / Max(selectivity_of(root, index, guessed), 1e-100), 1);
+}
+
 static void
 read_filter(PlannerInfo *root, const IndexPath *path, RpfDemand *demand)
 {
@@ -139,7 +159,8 @@ read_filter(PlannerInfo *root, const IndexPath *path, RpfDemand *demand)
 	}
 	cost_qual_eval(&cost, filter, root);
 	demand->filter_cost = cost.per_tuple;
-	demand->filtered = selectivity_of(root, index, filter);
+	demand->correction = correction_for(root, index, filter);
+	demand->filtered = Min(selectivity_of(root, index, filter) * demand->correction, 1);
 	demand->has_open_filter = selectivity_of(root, index, open) <= MOST_KEPT_BY_RISKY_FILTER;
 }
 

@@ -14,6 +14,7 @@ typedef struct RpfDemand
 
 	/* The conditions that the index cannot test. */
 	Selectivity filtered; /* the share of those kept that passes them, apart from cut-offs */
+	double correction;	  /* that share over the server's estimate of it; at least one */
 	Cost filter_cost;	  /* for each row, apart from cut-offs */
 	int cutoffs;
 

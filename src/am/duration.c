@@ -351,7 +351,8 @@ rpf_sort_duration(const RpfDurationModel *model, Path *path, double wanted)
 {
 	const RpfDemand *demand = &model->demand;
 	double tested = demand->rows * demand->kept * demand->filtered;
+	double sorted = Min(path->rows * demand->correction, Max(tested, path->rows));
 
 	return read_rows(model, path) + demand->cutoffs * tested * model->distance +
-		   measure_and_sort(model, path->rows, wanted);
+		   measure_and_sort(model, sorted, wanted);
 }

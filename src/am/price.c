@@ -80,20 +80,20 @@ rpf_is_read_whole(const PlannerInfo *root)
 		   (asked >= DEFAULT_CURSOR_TUPLE_FRACTION && asked < 1 && !is_under_limit(root));
 }
 
+/* The path may be expected to have more rows than the server thinks. */
 static Reading
-reading_of(PlannerInfo *root, const Path *path)
+reading_of(PlannerInfo *root, const Path *path, double expected)
 {
 	double asked = root->tuple_fraction;
 	double rows;
 
 	if (rpf_is_read_whole(root))
-		return (Reading){path->rows, 1};
+		return (Reading){expected, 1};
 	if (asked < 1)
-		return (Reading){is_under_limit(root) ? Min(LIKELY_LIMIT, path->rows)
-											  : Max(asked * path->rows, 1),
-						 asked};
-	rows = Min(asked * share_of_table(root, path->parent), path->rows);
-	return (Reading){Max(rows, 1), rows / path->rows};
+		return (Reading){
+			is_under_limit(root) ? Min(LIKELY_LIMIT, expected) : Max(asked * path->rows, 1), asked};
+	rows = Min(asked * share_of_table(root, path->parent), expected);
+	return (Reading){Max(rows, 1), Min(rows / path->rows, 1)};
 }
 
 /* The list has the cheapest first. */
@@ -132,7 +132,9 @@ planning_cost(const PlannerInfo *root)
 
 /*
  * The server takes a path's cost to rise in a straight line with the rows read, whereas the first
- * rows are the dearest. The line is drawn through the rows that are wanted, and all of them.
+ * rows are the dearest. The line is drawn through the rows that are wanted, and all of them. Where
+ * the server has guessed too few, it ends at those, or the wanted ones would cost too large a
+ * share.
  */
 static Offer
 price(PlannerInfo *root, IndexPath *path, Path *rival)
@@ -142,13 +144,16 @@ price(PlannerInfo *root, IndexPath *path, Path *rival)
 	RpfDurationModel model;
 	Reading reading;
 	double rate = 1;
+	bool has_more_rows;
 	Cost whole;
 
 	rpf_init_duration_model(&model, root, path);
 	offer.demand = model.demand;
 	if (model.demand.cutoffs > 0)
 		priced->rows = Min(priced->rows, rpf_rows_given(&model));
-	reading = reading_of(root, priced);
+	has_more_rows = model.demand.correction > 1;
+	reading = reading_of(root, priced,
+						 has_more_rows ? Max(rpf_rows_given(&model), priced->rows) : priced->rows);
 	if (rival != NULL)
 	{
 		Cost duration = rpf_sort_duration(&model, rival, reading.rows);
@@ -158,7 +163,8 @@ price(PlannerInfo *root, IndexPath *path, Path *rival)
 			rate = offer.rival_cost / duration;
 	}
 
-	whole = rate * rpf_scan_duration(&model, INFINITY);
+	whole = rate *
+			rpf_scan_duration(&model, has_more_rows ? Max(priced->rows, reading.rows) : INFINITY);
 	offer.cost =
 		reading.rows < priced->rows ? rate * rpf_scan_duration(&model, reading.rows) : whole;
 

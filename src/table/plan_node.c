@@ -91,6 +91,8 @@ gives_rows_of(PlanState *node, const IndexScanState *scan)
 		case T_IncrementalSortState:
 		case T_WindowAggState:
 			return gives_rows_of(outerPlanState(node), scan);
+		case T_NestLoopState: /* that looks up one row for each, as of a foreign key */
+			return ((Join *) node->plan)->inner_unique && gives_rows_of(outerPlanState(node), scan);
 		case T_SubqueryScanState:
 			return node->qual == NULL && gives_rows_of(((SubqueryScanState *) node)->subplan, scan);
 		case T_AppendState:
