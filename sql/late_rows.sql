@@ -36,6 +36,12 @@ FROM unnest(ARRAY['ORDER BY d LIMIT 2999', 'ORDER BY d LIMIT 9 OFFSET 2990', 'OR
                   'WHERE id NOT IN (SELECT generate_series(1, 300)) ORDER BY d LIMIT 2699',
                   'WHERE (v <-> q) ^ 2 < cut ^ 2 ORDER BY d LIMIT 100']) tail;
 
+-- A join that looks up one row for each, as LangChain's does, leaves the scan under the LIMIT.
+CREATE TEMP TABLE collections AS SELECT 1 AS collection;
+ALTER TABLE collections ADD PRIMARY KEY (collection);
+SELECT * FROM pg_temp.answers('SELECT v <-> q FROM items JOIN collections ON collection = sign(id)::int
+                               ORDER BY 1 LIMIT 2999');
+
 -- The same with a cut-off, which ends the scan, and for a radius search.
 SELECT tail, unsorted, within(returned, 500, 1000) AS returned
 FROM unnest(ARRAY['LIMIT 100', '']) tail,

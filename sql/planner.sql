@@ -154,6 +154,7 @@ SELECT id, (id * 7919) % 1000 AS lot, v::real[] FROM points('uniform', 64, 1, 10
 CREATE TABLE toasted (LIKE narrow) WITH (autovacuum_enabled = off);
 ALTER TABLE toasted ALTER v SET STORAGE EXTERNAL;
 INSERT INTO toasted SELECT id, lot, v || array_fill(0::real, '{500}') FROM narrow;
+ALTER TABLE toasted ALTER v SET STATISTICS 100;
 CREATE INDEX narrow_lot ON narrow (lot);
 CREATE INDEX toasted_lot ON toasted (lot);
 CREATE INDEX ON narrow USING rpforest (v);
@@ -166,6 +167,33 @@ FROM (VALUES (500, 10), (500, 2000), (150, 40), (8, 10), (2, 1)) cases (lots, k)
      concat('SELECT id FROM %1$s WHERE lot < %2$s ',
             'ORDER BY v <-> (SELECT v FROM %1$s LIMIT 1) LIMIT %3$s') form;
 DROP TABLE narrow, toasted;
+
+-- The server guesses that a field of a JSON column is equal in one row of 200, and multiplies its
+-- guesses. The index is the safer bet, also below a join, until statistics or a btree know better.
+CREATE TABLE tagged WITH (autovacuum_enabled = off) AS
+SELECT id, 1 AS collection, v::real[], jsonb_build_object('lang', id % 3, 'source', id) AS meta
+FROM points('clusters', 16, 1, 5000);
+CREATE TEMP TABLE collections (collection int PRIMARY KEY);
+CREATE INDEX tagged_forest ON tagged USING rpforest (v);
+ANALYZE tagged;
+\set rare 'SELECT id FROM tagged WHERE meta->>''source'' = ''7'' ORDER BY %s LIMIT 10'
+SELECT query, path ~ '^index tagged_forest' AS uses_forest FROM paths(
+    $$SELECT id FROM tagged WHERE meta->>'lang' = '1' ORDER BY %s LIMIT 10$$,
+    $$SELECT id FROM tagged WHERE meta->>'lang' IN ('1', '2') ORDER BY %s LIMIT 10$$,
+    $$SELECT id FROM tagged WHERE meta->>'lang' = '1' AND meta->'gone' IS NULL ORDER BY %s LIMIT 10$$,
+    $$SELECT id FROM tagged WHERE meta->>'lang' = '1' OR id = 5 ORDER BY %s LIMIT 10$$,
+    $$SELECT id FROM tagged JOIN collections USING (collection)
+      WHERE collection = 1 AND (meta->>'source')::int BETWEEN 1 AND 3000 ORDER BY %s LIMIT 10$$,
+    $$SELECT id FROM tagged WHERE meta->>'lang' = '1' AND id < 9 ORDER BY %s LIMIT 10$$,
+    $$SELECT id FROM tagged WHERE meta->>'lang' = '1' ORDER BY %s$$,
+    :'rare');
+CREATE INDEX tagged_source ON tagged ((meta->>'source'));
+SELECT path FROM paths(:'rare');
+DROP INDEX tagged_source;
+CREATE STATISTICS tagged_sources ON (meta->>'source') FROM tagged;
+ANALYZE tagged;
+SELECT path FROM paths(:'rare');
+DROP TABLE tagged;
 
 -- Four large owners, one of six rows, and one of none.
 CREATE TYPE colour AS ENUM ('red', 'green');

@@ -175,6 +175,24 @@ CREATE OPERATOR CLASS text_array_ops DEFAULT FOR TYPE text[] USING rpforest FAMI
 CREATE OPERATOR CLASS varchar_array_ops DEFAULT FOR TYPE varchar[] USING rpforest FAMILY array_ops AS
     STORAGE varchar[];
 
+-- For those who run a server.
+
+CREATE FUNCTION rpforest_last_scan(
+    OUT index regclass, OUT recall double precision, OUT probes integer, OUT searches bigint,
+    OUT leaves bigint, OUT rows_excluded bigint, OUT rows_estimated bigint, OUT rows_refined bigint,
+    OUT rows_measured bigint, OUT rows_filtered bigint, OUT fallbacks bigint)
+    RETURNS SETOF record AS 'MODULE_PATHNAME' LANGUAGE C PARALLEL RESTRICTED ROWS 1;
+COMMENT ON FUNCTION rpforest_last_scan IS 'what the last index scan of this connection did';
+
+CREATE FUNCTION rpforest_summary(
+    INOUT index regclass, OUT format_version integer, OUT bytes bigint, OUT rows bigint,
+    OUT dimensions integer, OUT metric text, OUT routing text, OUT trees integer, OUT leaves bigint,
+    OUT mean_depth double precision, OUT recall double precision, OUT probes integer,
+    OUT calibrated boolean, OUT calibrated_rows bigint, OUT rows_added bigint,
+    OUT rows_removed bigint, OUT stray_rows bigint, OUT examples integer)
+    RETURNS SETOF record AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED ROWS 1;
+COMMENT ON FUNCTION rpforest_summary IS 'size, shape and calibration of an index, from a few pages';
+
 -- A user's own queries. Arrays of the other number types are cast to this one without being asked.
 
 CREATE FUNCTION rpforest_accuracy(

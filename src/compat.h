@@ -9,6 +9,7 @@
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "utils/rel.h"
+#include "utils/wait_event.h"
 
 #if PG_VERSION_NUM < 150000
 #error "rpforest needs PostgreSQL 15 or later"
@@ -30,10 +31,12 @@
 #define rpf_declare_parallel_build(routine) ((routine)->amcanbuildparallel = true)
 #define rpf_restrict_search_path() RestrictSearchPath()
 #define rpf_array_length(root, array) estimate_array_length(root, array)
+#define rpf_wait_event(name) WaitEventExtensionNew(name)
 #else
 #define rpf_declare_parallel_build(routine) ((void) 0)
 #define rpf_restrict_search_path() ((void) 0)
 #define rpf_array_length(root, array) estimate_array_length(array)
+#define rpf_wait_event(name) PG_WAIT_EXTENSION
 #endif
 
 #if PG_VERSION_NUM >= 180000
@@ -58,6 +61,8 @@
  * column but the first, and before 16, a boolean column by itself.
  */
 #define RPF_SERVER_LEAVES_OUT_CONDITIONS (PG_VERSION_NUM < 170000)
+
+#define RPF_SERVER_HAS_EXPLAIN_HOOK (PG_VERSION_NUM >= 180000)
 
 /* The members of an equivalence class, with at least those for this relation if it is a child. */
 static inline List *

@@ -6,6 +6,8 @@
 #include "nodes/execnodes.h"
 #include "nodes/pathnodes.h"
 
+#include "am/scan_report.h"
+
 extern IndexBuildResult *rpf_build(Relation heap, Relation relation, IndexInfo *info);
 extern void rpf_build_empty(Relation relation);
 extern char *rpf_build_phase_name(int64 phase);
@@ -24,6 +26,9 @@ extern void rpf_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey 
 					   int order_count);
 extern bool rpf_get_tuple(IndexScanDesc scan, ScanDirection direction);
 extern void rpf_end_scan(IndexScanDesc scan);
+
+/* Returns false if the scan has not searched yet. */
+extern bool rpf_report_scan(IndexScanDesc scan, RpfScanReport *report);
 
 extern void rpf_cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 							  Cost *startup_cost, Cost *total_cost, Selectivity *selectivity,

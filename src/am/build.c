@@ -10,6 +10,7 @@
 
 #include "am/am.h"
 #include "am/options.h"
+#include "am/statistics.h"
 #include "build/build.h"
 #include "forest/meta.h"
 #include "table/columns.h"
@@ -82,6 +83,8 @@ rpf_build(Relation heap, Relation relation, IndexInfo *info)
 	info->ii_BrokenHotChain |= totals.has_broken_hot_chain;
 	if (totals.lacks_dead_rows)
 		hide_from_older_snapshots(relation, info);
+	rpf_skip_expression_statistics(relation);
+	rpf_advise_on_statistics(relation);
 	result->heap_tuples = totals.heap_rows;
 	for (int kind = 0; kind < RPF_ROW_KINDS; kind++)
 		result->index_tuples += (double) totals.rows[kind];

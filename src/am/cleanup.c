@@ -11,6 +11,7 @@
 #include "am/attempt.h"
 #include "am/misfit.h"
 #include "am/options.h"
+#include "am/statistics.h"
 #include "calibrate/schedule.h"
 #include "forest/census.h"
 #include "forest/meta.h"
@@ -182,6 +183,7 @@ rpf_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	if (info->analyze_only)
 	{
 		try_step(&cleanup, calibrate_if_changed, "calibrate");
+		rpf_advise_on_statistics(info->index);
 		return stats;
 	}
 	index = rpf_open(info->index);

@@ -9,6 +9,7 @@
 #include "utils/selfuncs.h"
 
 #include "am/demand.h"
+#include "am/distance_cost.h"
 #include "am/guesses.h"
 #include "compat.h"
 #include "table/cutoff.h"
@@ -22,6 +23,9 @@
  * more, the sequential scan can take a hundred times as long. So a guess is better too high.
  */
 #define LEAST_GUESSED_SHARE 0.1
+
+/* Most such conditions take a field from JSON. That takes at least this many microseconds. */
+#define GUESSED_CONDITION_TIME 0.1
 
 static bool
 has_statement_parameter(Node *node, void *context)
@@ -120,8 +124,8 @@ read_index_conditions(PlannerInfo *root, const IndexPath *path, RpfDemand *deman
 	demand->kept = selectivity_of(root, index, tests);
 }
 
-static double
-correction_for(PlannerInfo *root, const IndexOptInfo *index, List *filter)
+static void
+correct_guesses(PlannerInfo *root, const IndexOptInfo *index, List *filter, RpfDemand *demand)
 {
 	List *guessed = NIL;
 	ListCell *cell;
@@ -129,7 +133,10 @@ correction_for(PlannerInfo *root, const IndexOptInfo *index, List *filter)
 	foreach(cell, filter)
 		if (rpf_is_guessed(root, index->rel, lfirst_node(RestrictInfo, cell)->clause))
 			guessed = lappend(guessed, lfirst(cell));
-	return Max(LEAST_GUESSED_SHARE / Max(selectivity_of(root, index, guessed), 1e-100), 1);
+	demand->correction =
+		Max(LEAST_GUESSED_SHARE / Max(selectivity_of(root, index, guessed), 1e-100), 1);
+	demand->filtered = Min(demand->filtered * demand->correction, 1);
+	demand->filter_cost += list_length(guessed) * rpf_microseconds(GUESSED_CONDITION_TIME);
 }
 
 static void
@@ -159,8 +166,8 @@ read_filter(PlannerInfo *root, const IndexPath *path, RpfDemand *demand)
 	}
 	cost_qual_eval(&cost, filter, root);
 	demand->filter_cost = cost.per_tuple;
-	demand->correction = correction_for(root, index, filter);
-	demand->filtered = Min(selectivity_of(root, index, filter) * demand->correction, 1);
+	demand->filtered = selectivity_of(root, index, filter);
+	correct_guesses(root, index, filter, demand);
 	demand->has_open_filter = selectivity_of(root, index, open) <= MOST_KEPT_BY_RISKY_FILTER;
 }
 

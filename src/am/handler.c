@@ -6,6 +6,7 @@
 
 #include "am/am.h"
 #include "am/definition.h"
+#include "am/explain.h"
 #include "am/options.h"
 #include "am/paths.h"
 #include "am/unused_distance.h"
@@ -28,6 +29,7 @@ _PG_init(void)
 	rpf_skip_unused_distances();
 	rpf_add_paths();
 	rpf_check_new_indexes();
+	rpf_explain_scans();
 }
 
 /* The server works out every other property itself. */

@@ -126,6 +126,27 @@ rpf_register_options(void)
 	register_settings();
 }
 
+/* A statement that was written for pgvector gets the server's own error, and a hint with it. */
+static void
+refuse_pgvector_options(Datum options)
+{
+	ListCell *cell;
+
+	foreach(cell, untransformRelOptions(options))
+	{
+		const char *name = lfirst_node(DefElem, cell)->defname;
+
+		if (strcmp(name, "m") == 0 || strcmp(name, "ef_construction") == 0 ||
+			strcmp(name, "lists") == 0)
+			ereport(
+				ERROR,
+				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				 errmsg("unrecognized parameter \"%s\"", name),
+				 errhint(
+					 "Leave out pgvector's options. An rpforest index needs none, and takes the recall that you want as \"recall\".")));
+	}
+}
+
 bytea *
 rpf_parse_options(Datum options, bool validate)
 {
@@ -140,9 +161,12 @@ rpf_parse_options(Datum options, bool validate)
 		{"dimensions", RELOPT_TYPE_INT, offsetof(Options, dimensions)},
 		{"recall", RELOPT_TYPE_REAL, offsetof(Options, recall)},
 		{"probes", RELOPT_TYPE_INT, offsetof(Options, probes)}};
-	Options *parsed =
-		build_reloptions(options, validate, option_kind, sizeof(Options), fields, lengthof(fields));
+	Options *parsed;
 
+	if (validate)
+		refuse_pgvector_options(options);
+	parsed =
+		build_reloptions(options, validate, option_kind, sizeof(Options), fields, lengthof(fields));
 	if (validate && parsed != NULL && parsed->recall <= 0)
 		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("value %g out of bounds for option \"recall\"", parsed->recall),

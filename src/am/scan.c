@@ -26,7 +26,40 @@ typedef struct ScanOpaque
 	RpfTableReader *table;
 	RpfSearch *search;
 	bool is_started;
+
+	Oid index;
+	Oid user;
+	MemoryContextCallback on_end;
 } ScanOpaque;
+
+static bool
+make_report(const ScanOpaque *state, RpfScanReport *report)
+{
+	if (state->search == NULL)
+		return false;
+	*report =
+		(RpfScanReport){state->index, state->user, .counts = rpf_search_counts(state->search)};
+	if (report->counts.searches == 0)
+		return false;
+	report->goal = rpf_search_goal(state->search);
+	return true;
+}
+
+bool
+rpf_report_scan(IndexScanDesc scan, RpfScanReport *report)
+{
+	return make_report(scan->opaque, report);
+}
+
+/* This runs as the scan's memory goes, so one that was cancelled is remembered too. */
+static void
+remember_scan(void *state)
+{
+	RpfScanReport report;
+
+	if (make_report(state, &report))
+		rpf_remember_scan(&report);
+}
 
 IndexScanDesc
 rpf_begin_scan(Relation relation, int key_count, int order_count)
@@ -37,6 +70,10 @@ rpf_begin_scan(Relation relation, int key_count, int order_count)
 	ScanOpaque *state = MemoryContextAllocZero(context, sizeof(ScanOpaque));
 
 	state->context = context;
+	state->index = RelationGetRelid(relation);
+	state->user = GetUserId();
+	state->on_end = (MemoryContextCallback){remember_scan, state};
+	MemoryContextRegisterResetCallback(context, &state->on_end);
 	scan->opaque = state;
 	/* These are never filled in, but the executor takes their addresses for every row. */
 	scan->xs_orderbyvals = MemoryContextAllocZero(context, sizeof(Datum) * order_count);

@@ -99,6 +99,12 @@ operator_rounding(const RpfFrame *frame)
 	return OPERATOR_ROUNDING * ((double) frame->length / RPF_LANES + 2 * RPF_LANES);
 }
 
+static RpfVector
+origin_of(const RpfFrame *frame)
+{
+	return (RpfVector){frame->origin, frame->dimensions, .type = RPF_FLOAT64};
+}
+
 static double
 norm_of(const RpfVector *vector)
 {
@@ -112,7 +118,7 @@ norm_of(const RpfVector *vector)
 static double
 largest_norm(const RpfFrame *frame, RpfExtent extent)
 {
-	RpfVector origin = {frame->origin, frame->dimensions, RPF_FLOAT64};
+	RpfVector origin = origin_of(frame);
 
 	return norm_of(&origin) + extent.max_norm / frame->scale;
 }
@@ -234,7 +240,7 @@ rpf_query_from_point(RpfQuery *query, const float *point, RpfExtent extent)
 
 	if (is_inner_product(query))
 	{
-		RpfVector origin = {frame->origin, frame->dimensions, RPF_FLOAT64};
+		RpfVector origin = origin_of(frame);
 		double scale;
 		double origin_norm = rpf_scaled_norm(&origin, &scale) * (frame->scale / scale);
 		RpfCode row = rpf_plain_code(point, frame->length);

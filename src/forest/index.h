@@ -18,9 +18,21 @@ typedef struct RpfIndex
 	RpfMeta meta;
 	RpfFrame *frame; /* NULL until the first array arrives, and then never changed */
 	char *long_code; /* the last one that was assembled from chunks, and its row's columns */
+
+	/* By the searches that have used this handle. */
+	int64 rows_excluded; /* by their keys or columns */
+	int64 rows_estimated;
 } RpfIndex;
 
 typedef RPF_ARRAY(RpfRowId) RpfRowIds;
+
+/* Of so many rows that a search has met, it wanted these. */
+static inline void
+rpf_count_estimates(RpfIndex *index, int met, int wanted)
+{
+	index->rows_excluded += met - wanted;
+	index->rows_estimated += wanted;
+}
 
 static inline __attribute__((noreturn)) void
 rpf_corrupted(const RpfIndex *index, BlockNumber block, const char *problem)

@@ -84,15 +84,17 @@ keep_marked(RpfScannedRows *rows, size_t first, const uint8 *marks)
 
 /* Returns false if the segment is damaged. */
 static bool
-read_segment(const RpfLeafScanner *scanner, const RpfSegmentView *segment, RpfScannedRows *rows)
+read_segment(const RpfLeafScanner *scanner, RpfIndex *index, const RpfSegmentView *segment,
+			 RpfScannedRows *rows)
 {
 	uint8 marks[RPF_MAX_SEGMENT_ROWS];
 	bool takes_all = rpf_takes_every_row(scanner->wanted);
+	int wanted = takes_all ? segment->count : rpf_mark_wanted_rows(scanner->wanted, segment, marks);
 	float *estimates;
 	float *standard_errors;
 
-	if (segment->count == 0 ||
-		(!takes_all && rpf_mark_wanted_rows(scanner->wanted, segment, marks) == 0))
+	rpf_count_estimates(index, segment->count, wanted);
+	if (wanted == 0)
 		return true;
 	rpf_reserve_scanned_rows(rows, segment->count + RPF_LANES);
 	estimates = rows->estimates + rows->count;
@@ -123,7 +125,7 @@ rpf_scanner_read(RpfLeafScanner *scanner, RpfIndex *index, RpfScannedRows *rows,
 			*missing = link;
 			return false;
 		}
-		if (!read_segment(scanner, &record.segment, rows))
+		if (!read_segment(scanner, index, &record.segment, rows))
 			rpf_corrupted(index, link.block, "leaf has an invalid code");
 		rpf_unlock_page(&index->pager);
 		CHECK_FOR_INTERRUPTS();

@@ -67,6 +67,7 @@ read_leaf(ListScan *scan, RpfChain chain, RpfLeafSelection leaf, RpfLink *missin
 			return false;
 		rpf_anticipate_slot(index->relation, segment_to_anticipate(current, chain.next, 2));
 		count = rpf_find_wanted_rows(leaf, &record.segment, positions);
+		index->rows_excluded += record.segment.count - count;
 		if (!rpf_link_is_null(chain.next))
 			rpf_anticipate_columns(leaf, index, segment_to_anticipate(current, chain.next, 1),
 								   &record.segment);

@@ -29,6 +29,8 @@ scan_page(const RpfStoreScan *scan, BlockNumber block, const char *page)
 	OffsetNumber slots[RPF_MAX_SLOTS];
 	float floors[RPF_MAX_SLOTS];
 	bool has_columns = scan->index->meta.column_bytes > 0;
+	int met = 0;
+	int wanted = 0;
 	int count = 0;
 
 	for (int slot = rpf_slot_count(page); slot >= FirstOffsetNumber; slot--)
@@ -40,9 +42,12 @@ scan_page(const RpfStoreScan *scan, BlockNumber block, const char *page)
 		if (problem != NULL)
 			return problem;
 		if (rpf_slot_is_empty(&record) || record.kind != RPF_ROW ||
-			record.row.kind != RPF_ROW_POINT ||
-			(has_columns && !rpf_meets_conditions(scan->conditions, record.row.columns)))
+			record.row.kind != RPF_ROW_POINT)
 			continue;
+		met++;
+		if (has_columns && !rpf_meets_conditions(scan->conditions, record.row.columns))
+			continue;
+		wanted++;
 		if (record.row.is_chunked)
 		{
 			offer_row(scan, rpf_id(block, slot), -FLT_MAX);
@@ -52,6 +57,7 @@ scan_page(const RpfStoreScan *scan, BlockNumber block, const char *page)
 		codes[count] = (RpfCode){code->data, code->scale, code->length, code->bits};
 		slots[count++] = slot;
 	}
+	rpf_count_estimates(scan->index, met, wanted);
 	if (count > 0)
 		rpf_query_code_floors(scan->query, codes, count, &ahead, floors);
 	for (int i = 0; i < count; i++)
@@ -131,6 +137,7 @@ rpf_scan_stored_rows(const RpfStoreScan *scan, const RpfRowId *ids, size_t count
 			continue;
 		if (!isfinite(floor))
 			rpf_corrupted(index, rpf_id_block(ids[i]), "row has an invalid code");
+		rpf_count_estimates(index, 1, 1);
 		offer_row(scan, ids[i], floor);
 	}
 }

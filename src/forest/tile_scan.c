@@ -154,19 +154,22 @@ estimate_wanted(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *
 
 /* Returns false if the segment is damaged. */
 static bool
-sift_segment(RpfTileScan *scan, const RpfIndex *index, const RpfSegmentView *segment,
+sift_segment(RpfTileScan *scan, RpfIndex *index, const RpfSegmentView *segment,
 			 RpfScannedRows *rows)
 {
 	bool takes_all = rpf_takes_every_row(scan->wanted);
+	int wanted = segment->count;
 	uint8 marks[RPF_MAX_SEGMENT_ROWS];
-
 	Estimates all;
 	uint16 positions[MAX_SEGMENT_ROWS];
 	int found;
 
 	if (takes_all)
 		estimate_segment(scan, index->relation, segment, &all);
-	else if (estimate_wanted(scan, index, segment, marks, &all) == 0)
+	else
+		wanted = estimate_wanted(scan, index, segment, marks, &all);
+	rpf_count_estimates(index, segment->count, wanted);
+	if (wanted == 0)
 		return true;
 	if (!rpf_estimates_are_finite(all.scores, all.standard_errors, segment->count))
 		return false;

@@ -125,5 +125,5 @@ PG_FUNCTION_INFO_V1(rpforest_info);
 Datum
 rpforest_info(PG_FUNCTION_ARGS)
 {
-	return rpf_inspect(fcinfo, RPF_READ_PARTITIONS, 0, report_index);
+	return rpf_inspect(fcinfo, RPF_MONITOR_PARTITIONS, 0, report_index);
 }

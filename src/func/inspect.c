@@ -5,6 +5,7 @@
 #include "access/xact.h"
 #include "access/xlog.h"
 #include "catalog/index.h"
+#include "catalog/pg_authid.h"
 #include "catalog/pg_class.h"
 #include "catalog/pg_inherits.h"
 #include "funcapi.h"
@@ -21,7 +22,7 @@
 #include "forest/meta.h"
 #include "func/inspect.h"
 
-#define MAX_RESULT_COLUMNS 16
+#define MAX_RESULT_COLUMNS 32
 
 /* The table is locked before its index, as everywhere else. */
 static Relation
@@ -53,7 +54,8 @@ check_caller(Relation heap, Relation relation, RpfAccess access, bool has_hidden
 
 	if (access == RPF_OWN_PARTITIONS && !rpf_owns_relation(table, GetUserId()))
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, RelationGetRelationName(relation));
-	if (access == RPF_OWN_PARTITIONS)
+	if (access == RPF_OWN_PARTITIONS || (access == RPF_MONITOR_PARTITIONS &&
+										 has_privs_of_role(GetUserId(), ROLE_PG_STAT_SCAN_TABLES)))
 		return;
 	if (pg_class_aclcheck(table, GetUserId(), ACL_SELECT) != ACLCHECK_OK)
 		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_TABLE, RelationGetRelationName(heap));

@@ -11,8 +11,9 @@
 
 typedef enum RpfAccess
 {
-	RPF_READ_PARTITIONS, /* needs SELECT, and visits each partition of a partitioned index */
-	RPF_READ_ONE,		 /* needs SELECT, and refuses a partitioned index */
+	RPF_READ_PARTITIONS,	/* needs SELECT, and visits each partition of a partitioned index */
+	RPF_MONITOR_PARTITIONS, /* the same, but shows no row, so a monitor needs no privilege */
+	RPF_READ_ONE,			/* needs SELECT, and refuses a partitioned index */
 	RPF_OWN_PARTITIONS
 } RpfAccess;
 
@@ -22,7 +23,7 @@ typedef struct RpfInspection
 	Relation heap;
 	RpfIndex *index; /* its metapage has not been read yet */
 	Snapshot snapshot;
-	bool has_hidden_rows; /* by row-level security, which only RPF_OWN_PARTITIONS gets past */
+	bool has_hidden_rows; /* by row-level security, which only owners and monitors get past */
 	RpfTableReader *reader;
 	RpfSearch *search;
 } RpfInspection;

@@ -2,6 +2,7 @@
 
 #include "storage/lock.h"
 
+#include "compat.h"
 #include "page/locks.h"
 
 #define FIRST_POLL_MICROSECONDS 20L
@@ -65,7 +66,9 @@ rpf_share_lock(Relation index, RpfLock lock)
 	while (!acquire(index, lock, ShareLock, false))
 	{
 		CHECK_FOR_INTERRUPTS();
+		pgstat_report_wait_start(rpf_wait_event("RpforestTreeLock"));
 		pg_usleep(pause);
+		pgstat_report_wait_end();
 		pause = Min(2 * pause, LAST_POLL_MICROSECONDS);
 	}
 }

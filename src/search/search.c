@@ -169,3 +169,15 @@ rpf_search_leaves(const RpfSearch *search)
 {
 	return rpf_stages_leaves(search->stages);
 }
+
+RpfSearchCounts
+rpf_search_counts(const RpfSearch *search)
+{
+	return rpf_stages_counts(search->stages);
+}
+
+RpfSearchGoal
+rpf_search_goal(const RpfSearch *search)
+{
+	return rpf_stages_goal(search->stages);
+}

@@ -8,6 +8,7 @@
 #define RPF_SEARCH_H
 
 #include "forest/index.h"
+#include "search/counts.h"
 #include "search/request.h"
 #include "table/reader.h"
 
@@ -27,5 +28,9 @@ extern void rpf_search_end(RpfSearch *search);
 
 /* How many it has scanned for this request. */
 extern int64 rpf_search_leaves(const RpfSearch *search);
+
+/* These two read no page, and still work after an error. The goal needs a search to have begun. */
+extern RpfSearchCounts rpf_search_counts(const RpfSearch *search);
+extern RpfSearchGoal rpf_search_goal(const RpfSearch *search);
 
 #endif

@@ -62,6 +62,7 @@ struct RpfStages
 	RpfTidNumbers first_rows; /* of the lists that came first */
 	RpfSorter *sorter;
 	RpfStoredRows stored;
+	RpfSearchCounts counts; /* but for what others count, and the collector has of this request */
 };
 
 RpfStages *
@@ -142,6 +143,7 @@ sort_remainder(RpfStages *stages)
 		RPF_SORT(&handover.settled, rpf_compare_tid_numbers);
 	stages->sorter = rpf_sort_remainder(&remainder, handover);
 	stages->stage = STAGE_SORTED;
+	stages->counts.fallbacks++;
 }
 
 /* One tree holds every row, so an exact search needs no more. */
@@ -295,6 +297,8 @@ void
 rpf_stages_start(RpfStages *stages, const RpfRequest *request)
 {
 	rpf_stages_end(stages);
+	stages->counts = rpf_stages_counts(stages);
+	stages->counts.searches++;
 	stages->request = request;
 	stages->earlier_rejections = rpf_table_rejections(stages->table);
 	stages->unranked_rows = 0;
@@ -518,4 +522,27 @@ int64
 rpf_stages_leaves(const RpfStages *stages)
 {
 	return rpf_collector_effort(stages->collector).leaves;
+}
+
+RpfSearchGoal
+rpf_stages_goal(const RpfStages *stages)
+{
+	double recall = Max(stages->request->goal.recall, rpf_level_recall[0]);
+
+	return (RpfSearchGoal){stages->has_exact_rounds ? 1 : recall, stages->probes};
+}
+
+RpfSearchCounts
+rpf_stages_counts(const RpfStages *stages)
+{
+	RpfEffort effort = rpf_collector_effort(stages->collector);
+	RpfSearchCounts counts = stages->counts;
+
+	counts.leaves += effort.leaves;
+	counts.refined += effort.bounded;
+	counts.excluded = stages->index->rows_excluded;
+	counts.estimated = stages->index->rows_estimated;
+	counts.measured = rpf_table_measurements(stages->table);
+	counts.filtered = rpf_table_rejections(stages->table);
+	return counts;
 }

@@ -10,6 +10,7 @@
 #define RPF_STAGES_H
 
 #include "forest/index.h"
+#include "search/counts.h"
 #include "search/sorter.h"
 
 typedef struct RpfStages RpfStages;
@@ -24,5 +25,9 @@ extern void rpf_stages_end(RpfStages *stages);
 
 extern bool rpf_stages_may_miss(const RpfStages *stages);
 extern int64 rpf_stages_leaves(const RpfStages *stages);
+
+/* The request's goal, as it is served. */
+extern RpfSearchGoal rpf_stages_goal(const RpfStages *stages);
+extern RpfSearchCounts rpf_stages_counts(const RpfStages *stages);
 
 #endif

@@ -11,6 +11,7 @@
 
 struct RpfTablePass
 {
+	RpfTableReader *reader;
 	RpfTableAccess access;
 	TableScanDesc scan;
 	TupleTableSlot *row;
@@ -58,11 +59,12 @@ rpf_table_can_pass(const RpfTableReader *reader)
 
 /* It starts at the first block, and does not join another scan, so blocks come in order. */
 RpfTablePass *
-rpf_table_pass_begin(const RpfTableReader *reader, const uint64 *skipped, size_t count)
+rpf_table_pass_begin(RpfTableReader *reader, const uint64 *skipped, size_t count)
 {
 	const RpfTableAccess *access = rpf_table_access(reader);
 	RpfTablePass *pass = palloc0(sizeof(RpfTablePass));
 
+	pass->reader = reader;
 	pass->access = *access;
 	pass->scan = table_beginscan_strat(access->heap, access->snapshot, 0, NULL, true, false);
 	pass->row = table_slot_create(access->heap, NULL);
@@ -128,7 +130,7 @@ rpf_table_pass_next(RpfTablePass *pass, ItemPointer tid)
 			enter_page(pass, block);
 		if ((pass->has_skipped && pass->is_skipped[root_of_row(pass)]) ||
 			(pass->predicate != NULL && !rpf_meets_predicate(pass->predicate, pass->row)) ||
-			!rpf_passes_filter(pass->access.filter, RPF_UNTESTED, pass->row))
+			!rpf_table_try(pass->reader, RPF_UNTESTED, pass->row))
 			continue;
 		*tid = rpf_make_tid(block, root_of_row(pass));
 		return true;

@@ -17,7 +17,7 @@ typedef struct RpfTablePass RpfTablePass;
 extern bool rpf_table_can_pass(const RpfTableReader *reader);
 
 /* The rows to skip are sorted, as rpf_tid_number() gives them. The filter is not tried on them. */
-extern RpfTablePass *rpf_table_pass_begin(const RpfTableReader *reader, const uint64 *skipped,
+extern RpfTablePass *rpf_table_pass_begin(RpfTableReader *reader, const uint64 *skipped,
 										  size_t count);
 
 /* The next row that belongs in the index and passes the whole filter, by the index's address. */

@@ -28,6 +28,7 @@ struct RpfTableReader
 	RpfValueReader values;
 	RpfRuler ruler;
 	int64 rejections;
+	int64 measurements;
 
 	/* Set up at the first read, which many scans never need. */
 	IndexFetchTableData *fetch;
@@ -118,17 +119,21 @@ rpf_table_access(const RpfTableReader *reader)
 	return &reader->access;
 }
 
+bool
+rpf_table_try(RpfTableReader *reader, RpfMoment moment, TupleTableSlot *row)
+{
+	if (rpf_passes_filter(reader->access.filter, moment, row))
+		return true;
+	reader->rejections++;
+	return false;
+}
+
 static bool
 passes_at(RpfTableReader *reader, RpfMoment moment, ItemPointerData tid)
 {
 	ItemPointerData ctid;
 
-	if (!fetch_row(reader, tid, &ctid))
-		return false;
-	if (rpf_passes_filter(reader->access.filter, moment, reader->slot))
-		return true;
-	reader->rejections++;
-	return false;
+	return fetch_row(reader, tid, &ctid) && rpf_table_try(reader, moment, reader->slot);
 }
 
 bool
@@ -155,6 +160,12 @@ int64
 rpf_table_rejections(const RpfTableReader *reader)
 {
 	return reader->rejections;
+}
+
+int64
+rpf_table_measurements(const RpfTableReader *reader)
+{
+	return reader->measurements;
 }
 
 /* Returns the context that was current. */
@@ -300,6 +311,7 @@ rpf_table_measure(RpfTableReader *reader, ItemPointerData tid, ItemPointer ctid,
 	bool has_value;
 	Datum value;
 
+	reader->measurements++;
 	if (reader->cache_bytes > 0)
 		return measure_through_cache(reader, tid, ctid, distance);
 	if (!fetch_row(reader, tid, ctid))

@@ -54,8 +54,12 @@ extern const RpfTableAccess *rpf_table_access(const RpfTableReader *reader);
 extern bool rpf_table_screen(RpfTableReader *reader, ItemPointerData tid);
 extern bool rpf_table_admit(RpfTableReader *reader, ItemPointerData tid, bool must_be_visible);
 
-/* How many rows have failed the filter so far. */
+/* Try it on a row that the caller has read. */
+extern bool rpf_table_try(RpfTableReader *reader, RpfMoment moment, TupleTableSlot *row);
+
+/* How many rows have failed the filter so far, and how many have been measured. */
 extern int64 rpf_table_rejections(const RpfTableReader *reader);
+extern int64 rpf_table_measurements(const RpfTableReader *reader);
 
 /* Drop the pin on the page last read. */
 extern void rpf_table_unpin(RpfTableReader *reader);

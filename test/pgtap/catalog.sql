@@ -41,10 +41,12 @@ SELECT is_empty($$SELECT proname FROM functions WHERE proname NOT LIKE 'rpforest
                 'every function has the prefix');
 SELECT set_eq($$SELECT proname::text FROM functions
                 WHERE proparallel <> 's' AND prorettype <> 'index_am_handler'::regtype$$,
-              $$SELECT 'rpforest_' || name FROM index_functions$$,
-              'everything is parallel safe but the functions that open an index');
+              $$SELECT 'rpforest_' || name FROM index_functions
+                UNION SELECT 'rpforest_last_scan'$$,
+              'everything is parallel safe but the functions that open an index or recall a scan');
 SELECT set_eq($$SELECT proname::text FROM functions WHERE proparallel = 'r'$$,
-              $$SELECT 'rpforest_' || name FROM index_functions WHERE name <> 'tune'$$,
+              $$SELECT 'rpforest_' || name FROM index_functions WHERE name <> 'tune'
+                UNION SELECT 'rpforest_last_scan'$$,
               'of which those that only read can run in a leader');
 
 -- A worker cannot read a temporary index.

@@ -22,11 +22,17 @@ BEGIN
                        format('%s %s: %s', role, situation, format(f.call, 'forest')));
     END LOOP;
 END $$;
-\set readers '{info,check,accuracy,graph,leaves}'
-\set everything '{info,check,accuracy,graph,leaves,tune}'
+\set readers '{info,summary,check,accuracy,graph,leaves}'
+\set everything '{info,summary,check,accuracy,graph,leaves,tune}'
 
 SELECT only_allowed('owner', :'everything', 'of the table');
 SELECT only_allowed('reader', '{}', 'without privileges');
+GRANT pg_monitor TO regress_rpforest_reader;
+SELECT only_allowed('reader', '{info,summary}', 'as a monitor');
+ALTER TABLE items ENABLE ROW LEVEL SECURITY;
+SELECT only_allowed('reader', '{info,summary}', 'as a monitor, under row-level security');
+ALTER TABLE items DISABLE ROW LEVEL SECURITY;
+REVOKE pg_monitor FROM regress_rpforest_reader;
 GRANT SELECT (id), INSERT, UPDATE, DELETE ON items TO regress_rpforest_reader;
 SELECT only_allowed('reader', '{}', 'with SELECT on another column');
 GRANT SELECT ON items TO regress_rpforest_reader;

@@ -39,7 +39,7 @@ RpfVector
 random_vector(int length, RpfElementType type, double offset, double spread)
 {
 	size_t element_size = rpf_element_size(type);
-	RpfVector vector = {test_allocate(element_size * length), length, type};
+	RpfVector vector = {test_allocate(element_size * length), length, .type = type};
 
 	for (int i = 0; i < length; i++)
 		set_element(&vector, i, offset + spread * random_normal());

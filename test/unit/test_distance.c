@@ -20,7 +20,7 @@ distance(RpfMetric metric, RpfVector a, RpfVector b)
 static RpfVector
 pair(double x, double y)
 {
-	RpfVector vector = {NEW(double, 2), 2, RPF_FLOAT64};
+	RpfVector vector = {NEW(double, 2), 2, .type = RPF_FLOAT64};
 
 	set_element(&vector, 0, x);
 	set_element(&vector, 1, y);

@@ -59,7 +59,7 @@ TEST(cosine_distance_is_half_the_squared_distance_of_points)
 static void
 check_even_spread(const RpfFrame *frame, const RpfVector *vector)
 {
-	RpfVector point = {place(frame, vector), frame->length, RPF_FLOAT32};
+	RpfVector point = {place(frame, vector), frame->length, .type = RPF_FLOAT32};
 	double norm = plain_norm(point.elements, point.length);
 
 	CHECK_BETWEEN(rpf_largest_element(&point) / norm * sqrt(point.length), 0.99, 6.5);
@@ -81,7 +81,7 @@ TEST(rotation_spreads_spikes_and_constants_evenly)
 		check_even_spread(frame, &constant);
 		for (int p = 0; p < COUNT_OF(positions); p++)
 		{
-			RpfVector spike = {NEW(float, length), length, RPF_FLOAT32};
+			RpfVector spike = {NEW(float, length), length, .type = RPF_FLOAT32};
 
 			describe("a spike at %d of %d", positions[p], length);
 			set_element(&spike, positions[p], 1);

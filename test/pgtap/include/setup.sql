@@ -31,6 +31,6 @@ RETURN EXISTS (SELECT FROM pg_available_extensions WHERE name = extension);
 -- A call of each function that takes an index, with %L for its name.
 CREATE VIEW index_functions (name, call) AS
 SELECT name, format('SELECT count(*) FROM rpforest_%s(%%L%s)', name, arguments)
-FROM (VALUES ('info', ''), ('check', ''), ('check', ', heap => true'), ('accuracy', ', sample => 5'),
+FROM (VALUES ('info', ''), ('summary', ''), ('check', ''), ('check', ', heap => true'), ('accuracy', ', sample => 5'),
              ('tune', ''), ('graph', ', 2'), ('leaves', '')) functions (name, arguments);
 GRANT SELECT ON index_functions, classes TO public;
