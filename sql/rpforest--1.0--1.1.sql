@@ -227,3 +227,133 @@ BEGIN ATOMIC
 END;
 COMMENT ON FUNCTION rpforest_accuracy(regclass, text, integer)
     IS 'recall of an index, for a k that is given without a type';
+
+-- Arithmetic on arrays.
+
+CREATE FUNCTION rpforest_norm(real[]) RETURNS double precision
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_norm(double precision[]) RETURNS double precision
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rpforest_norm(real[])
+    IS 'Euclidean length of an array';
+COMMENT ON FUNCTION rpforest_norm(double precision[])
+    IS 'Euclidean length of an array';
+
+CREATE FUNCTION rpforest_normalize(real[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_normalize(double precision[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rpforest_normalize(real[])
+    IS 'an array scaled to a Euclidean length of 1, unless it is all zeros';
+COMMENT ON FUNCTION rpforest_normalize(double precision[])
+    IS 'an array scaled to a Euclidean length of 1, unless it is all zeros';
+
+CREATE FUNCTION rpforest_add(real[], real[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_add(double precision[], double precision[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rpforest_add(real[], real[])
+    IS 'sum of two arrays, element by element';
+COMMENT ON FUNCTION rpforest_add(double precision[], double precision[])
+    IS 'sum of two arrays, element by element';
+
+CREATE FUNCTION rpforest_subtract(real[], real[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_subtract(double precision[], double precision[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rpforest_subtract(real[], real[])
+    IS 'difference of two arrays, element by element';
+COMMENT ON FUNCTION rpforest_subtract(double precision[], double precision[])
+    IS 'difference of two arrays, element by element';
+
+CREATE FUNCTION rpforest_scale(real[], double precision) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_scale(double precision[], double precision) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION rpforest_scale(real[], double precision)
+    IS 'an array with each element multiplied by a factor';
+COMMENT ON FUNCTION rpforest_scale(double precision[], double precision)
+    IS 'an array with each element multiplied by a factor';
+
+-- The parser cannot choose between those two types for ARRAY[3, 4], ARRAY[0.6, 0.8] or an argument
+-- of no type, which it takes as text if it can. These make them double precision. Each call in
+-- them matches exactly, so no other user's function can be a better match.
+
+CREATE FUNCTION rpforest_norm(integer[]) RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_norm($1::float8[]);
+CREATE FUNCTION rpforest_norm(numeric[]) RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_norm($1::float8[]);
+CREATE FUNCTION rpforest_norm(text) RETURNS double precision
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_norm($1::float8[]);
+
+CREATE FUNCTION rpforest_normalize(integer[]) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_normalize($1::float8[]);
+CREATE FUNCTION rpforest_normalize(numeric[]) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_normalize($1::float8[]);
+CREATE FUNCTION rpforest_normalize(text) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_normalize($1::float8[]);
+
+CREATE FUNCTION rpforest_add(integer[], integer[]) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_add($1::float8[], $2::float8[]);
+CREATE FUNCTION rpforest_add(numeric[], numeric[]) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_add($1::float8[], $2::float8[]);
+CREATE FUNCTION rpforest_add(text, text) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_add($1::float8[], $2::float8[]);
+
+CREATE FUNCTION rpforest_subtract(integer[], integer[]) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_subtract($1::float8[], $2::float8[]);
+CREATE FUNCTION rpforest_subtract(numeric[], numeric[]) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_subtract($1::float8[], $2::float8[]);
+CREATE FUNCTION rpforest_subtract(text, text) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_subtract($1::float8[], $2::float8[]);
+
+CREATE FUNCTION rpforest_scale(integer[], double precision) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_scale($1::float8[], $2);
+CREATE FUNCTION rpforest_scale(numeric[], double precision) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_scale($1::float8[], $2);
+CREATE FUNCTION rpforest_scale(text, double precision) RETURNS double precision[]
+    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN rpforest_scale($1::float8[], $2);
+
+-- The aggregates. A final function's second argument only selects the type of its result.
+-- At the default cost of adding a row, 100,000 long arrays would not seem worth any workers.
+
+CREATE FUNCTION rpforest_totals_add(internal, real[]) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 10;
+CREATE FUNCTION rpforest_totals_add(internal, double precision[]) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 10;
+CREATE FUNCTION rpforest_totals_combine(internal, internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION rpforest_totals_serialize(internal) RETURNS bytea
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_totals_deserialize(bytea, internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_totals_sum(internal, real[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION rpforest_totals_sum(internal, double precision[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION rpforest_totals_avg(internal, real[]) RETURNS real[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+CREATE FUNCTION rpforest_totals_avg(internal, double precision[]) RETURNS double precision[]
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+
+CREATE AGGREGATE rpforest_sum(real[]) (
+    STYPE = internal, SFUNC = rpforest_totals_add, FINALFUNC = rpforest_totals_sum, FINALFUNC_EXTRA,
+    COMBINEFUNC = rpforest_totals_combine, SERIALFUNC = rpforest_totals_serialize,
+    DESERIALFUNC = rpforest_totals_deserialize, PARALLEL = SAFE);
+CREATE AGGREGATE rpforest_sum(double precision[]) (
+    STYPE = internal, SFUNC = rpforest_totals_add, FINALFUNC = rpforest_totals_sum, FINALFUNC_EXTRA,
+    COMBINEFUNC = rpforest_totals_combine, SERIALFUNC = rpforest_totals_serialize,
+    DESERIALFUNC = rpforest_totals_deserialize, PARALLEL = SAFE);
+COMMENT ON AGGREGATE rpforest_sum(real[]) IS 'sum of arrays, element by element';
+COMMENT ON AGGREGATE rpforest_sum(double precision[]) IS 'sum of arrays, element by element';
+
+CREATE AGGREGATE rpforest_avg(real[]) (
+    STYPE = internal, SFUNC = rpforest_totals_add, FINALFUNC = rpforest_totals_avg, FINALFUNC_EXTRA,
+    COMBINEFUNC = rpforest_totals_combine, SERIALFUNC = rpforest_totals_serialize,
+    DESERIALFUNC = rpforest_totals_deserialize, PARALLEL = SAFE);
+CREATE AGGREGATE rpforest_avg(double precision[]) (
+    STYPE = internal, SFUNC = rpforest_totals_add, FINALFUNC = rpforest_totals_avg, FINALFUNC_EXTRA,
+    COMBINEFUNC = rpforest_totals_combine, SERIALFUNC = rpforest_totals_serialize,
+    DESERIALFUNC = rpforest_totals_deserialize, PARALLEL = SAFE);
+COMMENT ON AGGREGATE rpforest_avg(real[]) IS 'mean of arrays, element by element';
+COMMENT ON AGGREGATE rpforest_avg(double precision[]) IS 'mean of arrays, element by element';

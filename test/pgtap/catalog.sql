@@ -49,6 +49,12 @@ SELECT set_eq($$SELECT proname::text FROM functions WHERE proparallel = 'r'$$,
                 UNION SELECT 'rpforest_last_scan'$$,
               'of which those that only read can run in a leader');
 
+CREATE VIEW arithmetic AS
+SELECT * FROM functions WHERE proname ~ '^rpforest_(norm|normalize|add|subtract|scale|sum|avg)$';
+SELECT is_empty($$SELECT proname FROM arithmetic WHERE provolatile <> 'i'$$, 'arithmetic is immutable');
+SELECT is(count(obj_description(oid, 'pg_proc')), 14::bigint, 'and described, for both array types')
+FROM arithmetic WHERE proargtypes[0] IN ('real[]'::regtype, 'float8[]'::regtype);
+
 -- A worker cannot read a temporary index.
 CREATE TEMP TABLE mine AS SELECT id, v::real[] FROM points('uniform', 2, 1, 20);
 CREATE INDEX temporary ON mine USING rpforest (v);

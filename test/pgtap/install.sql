@@ -54,6 +54,10 @@ CREATE FUNCTION pg_temp.try_schema(schema name) RETURNS SETOF text LANGUAGE sql 
     UNION ALL
     SELECT succeeds(format(replace(call, 'rpforest_', '%I.rpforest_'), schema, 'forest'))
     FROM index_functions
+    UNION ALL
+    SELECT is(value_of(format(call, schema)), '{2,4}', format(call, schema))
+    FROM unnest(ARRAY['%I.rpforest_add(''{1,1}'', ''{1,3}'')', '%I.rpforest_scale(ARRAY[1,2], 2)',
+                      '%I.rpforest_avg(''{2,4}''::real[])']) call
 $$;
 SELECT pg_temp.try_schema('Odd Name');
 

@@ -34,8 +34,10 @@ my $DESCRIBE = q{
 	SELECT extversion FROM pg_extension WHERE extname = 'rpforest';
 	SELECT pg_describe_object(classid, objid, 0),
 		(SELECT description FROM pg_description WHERE (classoid, objoid) = (m.classid, m.objid)),
-		(SELECT (pg_get_functiondef(oid), proowner::regrole, proacl) FROM pg_proc
-		 WHERE (tableoid, oid) = (m.classid, m.objid)),
+		(SELECT (CASE WHEN prokind <> 'a' THEN pg_get_functiondef(oid) END, proparallel,
+		         proowner::regrole, proacl)
+		 FROM pg_proc WHERE (tableoid, oid) = (m.classid, m.objid)),
+		(SELECT a FROM pg_aggregate a WHERE ('pg_proc'::regclass, aggfnoid) = (m.classid, m.objid)),
 		(SELECT (oprcode::regprocedure, oprcom::regoperator, oprresult::regtype) FROM pg_operator
 		 WHERE (tableoid, oid) = (m.classid, m.objid)),
 		ARRAY(SELECT (amopopr::regoperator, amopstrategy, amoppurpose) FROM pg_amop
