@@ -8,6 +8,7 @@ from pathlib import Path
 from . import datasets, prepare, report
 from .experiments import (
     churn,
+    companion,
     compare,
     cutoffs,
     filters,
@@ -31,7 +32,7 @@ EXPERIMENTS = {
     module.__name__.rpartition(".")[2]: module
     for module in (
         *(compare, profile, recall, untidy, tenants, kept, filters, cutoffs, parameters),
-        *(churn, grow, scale, paper),
+        *(companion, churn, grow, scale, paper),
     )
 }
 

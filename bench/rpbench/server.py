@@ -12,7 +12,7 @@ import psycopg
 
 Settings = Mapping[str, object]
 CORES = len(os.sched_getaffinity(0))
-EXTENSIONS = ("vector", "pg_prewarm", "pg_buffercache", "rpforest")
+EXTENSIONS = ("vector", "pg_prewarm", "pg_buffercache", "rpforest", "rpforest_vector")
 
 
 def as_options(settings: Settings) -> str:

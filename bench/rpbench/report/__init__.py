@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..results import Key, Results
-from . import behaviour, comparison, filtering, paper, plots
+from . import behaviour, companion, comparison, filtering, paper, plots
 from .markdown import fill_regions, in_order, read_region, set_name, table
 
 
@@ -38,6 +38,7 @@ def write(results: Results, source: Path, target: Path) -> None:
             ),
             **behaviour.regions(results),
             **filtering.regions(results),
+            **companion.regions(results.tree("companion")),
             "curves": plots.recall_curves(compared, target),
         },
         "paper.md": {
