@@ -34,6 +34,15 @@ def test_parameter(connection, items, query, scans, assert_nearest, form, placeh
     assert_nearest(found, parameter)
 
 
+def test_ints_among_floats_must_be_converted(connection, items, query, scans, assert_nearest):
+    mixed = [0, *query[1:].tolist()]
+    with pytest.raises(psycopg.DataError, match="cannot dump lists of mixed types"):
+        connection.execute(SEARCH, [mixed])
+    with scans(items):
+        found = ids(connection.execute(SEARCH, [[float(x) for x in mixed]]))
+    assert_nearest(found, mixed)
+
+
 @pytest.mark.parametrize("plans", ["auto", "force_generic_plan"])
 def test_prepared(connection, items, vectors, scans, assert_nearest, plans):
     connection.execute(f"SET plan_cache_mode = {plans}")
