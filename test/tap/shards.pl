@@ -1,5 +1,6 @@
 # The recipes of docs/scaling.md: a coordinator whose partitions are foreign
-# tables on three shards, each with a forest of its own.
+# tables on three shards, each with a forest of its own.  The application's role
+# is not a superuser.
 use strict;
 use warnings;
 
@@ -14,25 +15,42 @@ plan skip_all => 'needs postgres_fdw'
 my @shards = map { RPForest::Node->launch("shard$_") } 0 .. 2;
 
 $coordinator->sql(
-	'CREATE EXTENSION postgres_fdw;
+	'CREATE EXTENSION postgres_fdw; CREATE ROLE app; GRANT CREATE ON SCHEMA public TO app');
+my $session = $coordinator->session;
+$session->query(
+	'SET SESSION AUTHORIZATION app;
 	 CREATE TABLE items (id bigint, v real[]) PARTITION BY HASH (id)');
 for my $n (0 .. 2)
 {
 	my ($host, $port) = ($shards[$n]->host, $shards[$n]->port);
 	$shards[$n]->sql(
-		'CREATE TABLE items (id bigint, v real[]);
-		 CREATE INDEX forest ON items USING rpforest (v)');
+		"CREATE ROLE app LOGIN PASSWORD 'secret';
+		 CREATE TABLE items (id bigint, v real[]);
+		 CREATE INDEX forest ON items USING rpforest (v);
+		 ALTER TABLE items OWNER TO app");
 	$coordinator->sql(
 		"CREATE SERVER shard$n FOREIGN DATA WRAPPER postgres_fdw OPTIONS (
 			host '$host', port '$port', dbname 'postgres', extensions 'rpforest',
 			fetch_size '10', fdw_tuple_cost '1', batch_size '100', async_capable 'true',
 			options '-c cursor_tuple_fraction=0.000001');
-		 CREATE USER MAPPING FOR CURRENT_USER SERVER shard$n;
-		 CREATE FOREIGN TABLE items_$n PARTITION OF items
+		 CREATE USER MAPPING FOR app SERVER shard$n OPTIONS (user 'app', password 'secret');
+		 GRANT USAGE ON FOREIGN SERVER shard$n TO app");
+	$session->query(
+		"CREATE FOREIGN TABLE items_$n PARTITION OF items
 		   FOR VALUES WITH (MODULUS 3, REMAINDER $n) SERVER shard$n OPTIONS (table_name 'items')");
 }
 
-$coordinator->sql(
+like($session->error_of('TABLE items'), qr/password.* required/, 'a shard that asks for no password is refused');
+for my $shard (@shards)
+{
+	my $rules = $shard->data_dir . '/pg_hba.conf';
+	my $others = PostgreSQL::Test::Utils::slurp_file($rules);
+	unlink $rules;
+	$shard->append_conf('pg_hba.conf', "local all app scram-sha-256\n$others");
+	$shard->restart;
+}
+
+$session->query(
 	"CREATE TABLE local_copy AS
 	 SELECT id, embedding(id, 16) AS v FROM generate_series(1, $ROWS) id;
 	 INSERT INTO items TABLE local_copy;
@@ -48,7 +66,9 @@ for my $shard (@shards)
 	$shard->is_sound('items', $shard->name . ' is sound');
 }
 
-my $session = $coordinator->session;
+# The shards' new settings apply to new connections.
+$session->query('SELECT postgres_fdw_disconnect_all()');
+
 my $one_shard_each = join ' UNION ALL ',
   map { "(SELECT id, v <-> \$1 AS distance FROM items_$_ ORDER BY distance LIMIT 10)" } 0 .. 2;
 $session->query(
@@ -105,8 +125,8 @@ for my $mode ('force_custom_plan', 'force_generic_plan')
 $shards[0]->sql(
 	"DROP EXTENSION rpforest CASCADE; CREATE EXTENSION rpforest VERSION '1.0';
 	 CREATE INDEX forest ON items USING rpforest (v)");
-$shards[0]->sql('CREATE VIEW doubles AS SELECT id, v::float8[] FROM items');
-$coordinator->sql('CREATE FOREIGN TABLE doubles (id bigint, v float8[]) SERVER shard0');
+$shards[0]->sql('CREATE VIEW doubles AS SELECT id, v::float8[] FROM items; GRANT SELECT ON doubles TO app');
+$session->query('CREATE FOREIGN TABLE doubles (id bigint, v float8[]) SERVER shard0');
 for my $table (qw(items doubles))
 {
 	my $shards = $table eq 'items' ? 3 : 1;
@@ -125,7 +145,7 @@ for my $table (qw(items doubles))
 	}
 }
 
-$session->query(
+$coordinator->sql(
 	"ALTER SERVER shard$_ OPTIONS (SET options '-c cursor_tuple_fraction=0.000001 -c rpforest.recall=1')"
 ) for 0 .. 2;
 is_deeply({ map { $_ => nearest('merged', $_) } keys %truth },
@@ -145,19 +165,20 @@ $shards[1]->start;
 is(nearest('merged', -1), $truth{-1}, 'the same session works once it is back');
 
 # Conditions on a key, on a kept column and on the distance go to the shards with the order.
-$coordinator->sql('CREATE TABLE docs (id int, v real[], tenant int, lot int) PARTITION BY HASH (id)');
+$session->query('CREATE TABLE docs (id int, v real[], tenant int, lot int) PARTITION BY HASH (id)');
 $shards[0]->sql('ALTER EXTENSION rpforest UPDATE');
 for my $n (0 .. 2)
 {
 	$shards[$n]->sql(
 		'CREATE TABLE docs AS SELECT id::int, v, tenant_of(id::int) AS tenant, id::int % 251 AS lot FROM items;
 		 CREATE INDEX keyed ON docs USING rpforest (tenant, v, lot);
+		 ALTER TABLE docs OWNER TO app;
 		 ANALYZE docs');
-	$coordinator->sql(
+	$session->query(
 		"CREATE FOREIGN TABLE docs_$n PARTITION OF docs
 		   FOR VALUES WITH (MODULUS 3, REMAINDER $n) SERVER shard$n OPTIONS (table_name 'docs')");
 }
-$coordinator->sql('CREATE TABLE local_docs AS TABLE docs; ANALYZE docs');
+$session->query('CREATE TABLE local_docs AS TABLE docs; ANALYZE docs');
 
 # Each has a pattern for the plans that the shards log.  The cut-off keeps too few rows for the
 # LIMIT, so a scan that went on past it would reject well over a thousand.
@@ -188,7 +209,7 @@ for (
 }
 
 # The same table, in partitions on one server.
-$coordinator->sql(
+$session->query(
 	'CREATE TABLE parted (id bigint, v real[]) PARTITION BY HASH (id);'
 	  . join('',
 		map { "CREATE TABLE parted_$_ PARTITION OF parted FOR VALUES WITH (MODULUS 3, REMAINDER $_);" }
