@@ -12,6 +12,7 @@ DECLARE
     pgvector regnamespace := (SELECT extnamespace FROM pg_extension WHERE extname = 'vector');
     vector text := format('%s.vector', pgvector);
     halfvec text := format('%s.halfvec', pgvector);
+    column_first text := format('SUPPORT %s.rpforest_column_first', ours);
     type record;
     metric record;
     pair record;
@@ -25,6 +26,10 @@ BEGIN
             MESSAGE = 'rpforest_vector needs version 0.7 or later of extension "vector"',
             HINT = 'Install a later pgvector, and run ALTER EXTENSION vector UPDATE.';
     END IF;
+
+    EXECUTE format($$
+        CREATE FUNCTION %s.rpforest_column_first(internal) RETURNS internal
+            AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE$$, ours);
 
     FOR type IN SELECT * FROM (VALUES ('vector', vector), ('halfvec', halfvec)) t (name, path) LOOP
         EXECUTE format($$
@@ -66,38 +71,34 @@ BEGIN
                 metric.strategy, pgvector, metric.operator, forest);
         END LOOP;
 
-        -- Operators on two types. Each casts the side that is likely to be the query, and calls the
-        -- operator in schema `home`. They are not strict, so that the planner inlines them and
-        -- finds the column's index, whether that is ours or pgvector's.
+        -- Operators on two types. Without them a vector column would be cast to meet an array.
+        -- Each casts one operand and calls the operator in schema `home`. They are not strict, so
+        -- that the planner inlines them and finds the column's index, be it ours or pgvector's.
         FOR pair IN
             WITH types (path) AS (VALUES (vector), (halfvec)),
-                 arrays (path) AS (VALUES ('smallint[]'), ('integer[]'), ('bigint[]'),
-                                          ('numeric[]'), ('double precision[]'))
-            -- Without these, a vector column would be cast to meet an array.
-            SELECT path AS left_type, 'real[]' AS right_type, pgvector AS home,
-                   '$1' AS first, format('$2::%s', path) AS second
-            FROM types
-            UNION ALL
-            SELECT t.path, a.path, pgvector, '$1', format('%s.rpforest_as_real($2)::%s', forest, t.path)
+                 arrays (path) AS (VALUES ('real[]'), ('float8[]'), ('numeric[]'),
+                                          ('int2[]'), ('int4[]'), ('int8[]'))
+            SELECT t.path AS left_type, a.path AS right_type, pgvector AS home, '$1' AS first,
+                   CASE a.path WHEN 'real[]' THEN '$2' ELSE format('%s.rpforest_as_real($2)', forest) END
+                   || '::' || t.path AS second,
+                   column_first AS support
             FROM types t, arrays a
             UNION ALL
-            -- An array on the left is the query too, if no index takes its type.
-            SELECT a.path, t.path, pgvector, '$2', format('%s.rpforest_as_real($1)::%s', forest, t.path)
-            FROM types t, arrays a WHERE a.path <> 'double precision[]'
+            SELECT a.path, t.path, forest, '$1::' || common, '$2::real[]::' || common, column_first
+            FROM types t, arrays a,
+                 concat(CASE a.path WHEN 'float8[]' THEN a.path ELSE 'real[]' END) common
             UNION ALL
-            SELECT 'real[]', path, forest, '$1', '$2::real[]' FROM types
-            UNION ALL
-            -- The operators above would make these two ambiguous. They mean what they do in pgvector.
-            VALUES (vector, halfvec, pgvector, format('$1::%s', halfvec), '$2'),
-                   (halfvec, vector, pgvector, '$1', format('$2::%s', halfvec))
+            -- Those would make these two ambiguous. They mean what they do in pgvector alone.
+            VALUES (vector, halfvec, pgvector, '$1::' || halfvec, '$2', ''),
+                   (halfvec, vector, pgvector, '$1', '$2::' || halfvec, '')
         LOOP
             EXECUTE format($$
                 CREATE FUNCTION %1$s.rpforest_vector_%2$s(%4$s, %5$s) RETURNS double precision
-                    LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN %6$s OPERATOR(%7$s.%3$s) %8$s;
+                    LANGUAGE sql IMMUTABLE PARALLEL SAFE %9$s RETURN %6$s OPERATOR(%7$s.%3$s) %8$s;
                 CREATE OPERATOR %1$s.%3$s (
                     LEFTARG = %4$s, RIGHTARG = %5$s, FUNCTION = %1$s.rpforest_vector_%2$s)$$,
                 ours, metric.name, metric.operator, pair.left_type, pair.right_type,
-                pair.first, pair.home, pair.second);
+                pair.first, pair.home, pair.second, pair.support);
         END LOOP;
     END LOOP;
 END

@@ -24,10 +24,3 @@ ANALYZE wide;
 SELECT forests_in('SELECT id FROM wide ORDER BY "Embedding" <-> (SELECT "Embedding" FROM wide LIMIT 1)
                    LIMIT 10');
 DROP TABLE wide;
-
--- Such a table has its indexes built again at each commit.
-CREATE TEMP TABLE emptied (v real[]) ON COMMIT DELETE ROWS;
-CREATE INDEX emptied_prefix ON emptied USING rpforest ((v[1:2]));
-ALTER INDEX emptied_prefix ALTER 1 SET STATISTICS -1;
-INSERT INTO emptied VALUES ('{1,2,3}');
-SELECT count(*) FROM emptied;

@@ -7,7 +7,6 @@
 #include "commands/vacuum.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
-#include "utils/snapmgr.h"
 #include "utils/syscache.h"
 
 #include "am/statistics.h"
@@ -34,7 +33,6 @@ column_with_default_target(Oid relation, AttrNumber column)
 	return is_null || DatumGetInt16(target) < 0 ? entry : NULL;
 }
 
-/* A temporary table that is emptied at commit has its indexes built with no snapshot. */
 void
 rpf_skip_expression_statistics(Relation index)
 {
@@ -42,8 +40,7 @@ rpf_skip_expression_statistics(Relation index)
 	Relation catalog;
 	HeapTuple entry;
 
-	if (index->rd_index->indkey.values[column] != 0 ||
-		!type_is_array(index->rd_opcintype[column]) || !ActiveSnapshotSet())
+	if (index->rd_index->indkey.values[column] != 0 || !type_is_array(index->rd_opcintype[column]))
 		return;
 	entry = column_with_default_target(RelationGetRelid(index), (AttrNumber) (column + 1));
 	if (entry == NULL)

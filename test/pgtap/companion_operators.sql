@@ -62,7 +62,7 @@ BEGIN
     RETURN QUERY
     SELECT try_query(format(form, op), type, format($q$v %s '[3,4]'$q$, op))
     FROM operands, unnest('{v %s $1,$1 %s v}'::text[]) form
-    WHERE type LIKE '%[]' AND (form LIKE 'v%' OR type NOT IN ('real[]', 'float8[]'));
+    WHERE type LIKE '%[]';
 END $$;
 SELECT try_arrays(type, 'rpforest', op, metric)
 FROM unnest('{vector,halfvec}'::text[]) type,
@@ -71,13 +71,22 @@ SELECT try_arrays('vector', 'hnsw', '<->', 'l2');
 SELECT is(value_of($$'[3,4]'::vector <-> '{1e-60,0}'::float8[]$$), 5::float8, 'a tiny element is zero');
 
 -- An index on a cast, or on an array, takes pgvector's types as the query.
-CALL make_items('near origin', 2, 300, 'halfvec');
-CREATE INDEX forest ON items USING rpforest ((v::real[]) float4_cosine_ops);
-SELECT try_query('v::real[] <=> $1', type, $$v::real[] <=> '{3,4}'$$)
-FROM unnest('{vector,halfvec}'::text[]) type;
-CALL make_items('near origin', 2, 300);
-CALL make_forest();
-SELECT try_query('v <-> $1', type, $$v <-> '{3,4}'$$) FROM unnest('{vector,halfvec}'::text[]) type;
+CREATE FUNCTION try_vectors(column_type text, indexed text) RETURNS SETOF text LANGUAGE plpgsql AS $$
+BEGIN
+    CALL make_items('near origin', 2, 300, column_type);
+    EXECUTE format('CREATE INDEX forest ON items USING rpforest ((%s))', indexed);
+    RETURN QUERY
+    SELECT try_query(format(form, indexed), type, indexed || $q$ <-> '{3,4}'$q$)
+    FROM unnest('{vector,halfvec}'::text[]) type, unnest('{%s <-> $1,$1 <-> %s}'::text[]) form;
+END $$;
+SELECT try_vectors(column_type, indexed)
+FROM (VALUES ('halfvec', 'v::real[]'), ('vector', 'v::real[]'), ('real[]', 'v'), ('float8[]', 'v'))
+     cases (column_type, indexed);
+
+-- An outer query's column is the query, on either side.
+CREATE TABLE asks AS SELECT '[3,4]'::vector AS q;
+SELECT is(versus_seqscan('SELECT id FROM asks, LATERAL (SELECT id FROM items ORDER BY q <-> v LIMIT 5) n'),
+          'same 5 rows', 'in a LATERAL join');
 
 SELECT finish();
 ROLLBACK;

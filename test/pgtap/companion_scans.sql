@@ -138,11 +138,15 @@ END $$;
 SELECT try_features('vector');
 SELECT try_features('halfvec');
 
+-- These rows are about as far apart as a query moves when it is rounded to halves.
+CALL make_items('uniform', 1, 0, 'halfvec');
+INSERT INTO items SELECT * FROM tight;
+CALL make_forest();
 SELECT is((SELECT true_distance FROM rpforest_accuracy('forest', examples => ARRAY[q])),
-          (SELECT true_distance FROM rpforest_accuracy('forest', examples => ARRAY[q::halfvec])),
+          (SELECT (v <-> q::halfvec) + 0 FROM items ORDER BY 1 OFFSET 9 LIMIT 1),
           'an example is rounded as a query would be')
-FROM vec('clusters', 70, -1) q;
-SELECT fails($$SELECT rpforest_tune('forest', examples => array_fill(70000, '{1,70}'))$$, '22003');
+FROM vec('uniform', 200, 0) q;
+SELECT fails($$SELECT rpforest_tune('forest', examples => array_fill(70000, '{1,200}'))$$, '22003');
 
 -- pgvector's functions cost next to nothing by the catalog, and these tables have a few pages.
 CREATE FUNCTION plan_for_toasted(type text, row_count int, is_analyzed bool) RETURNS text
