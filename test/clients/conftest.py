@@ -1,28 +1,11 @@
-"""A database with indexed tables, and a check on what a client's search returned and how."""
-
-import os
-from contextlib import contextmanager
-from pathlib import Path
+"""An indexed table, and a check on what a client's search returned."""
 
 import numpy as np
-import psycopg
 import pytest
 
 ROWS = 5000
 DIMENSIONS = 24
 K = 10
-
-
-@pytest.fixture(scope="session")
-def database():
-    """A connection to the database that every client reaches through the PG* variables."""
-    with psycopg.connect(autocommit=True) as connection:
-        connection.execute("CREATE EXTENSION rpforest")
-        # The log shows the plan that really ran, which an EXPLAIN sent by the client may not.
-        connection.execute("ALTER ROLE CURRENT_USER SET session_preload_libraries = auto_explain")
-        connection.execute("ALTER ROLE CURRENT_USER SET auto_explain.log_min_duration = 0")
-    with psycopg.connect(autocommit=True) as connection:
-        yield connection
 
 
 @pytest.fixture(scope="session")
@@ -47,24 +30,6 @@ def items(database, vectors):
     database.execute("CREATE INDEX items_forest ON items USING rpforest (embedding)")
     database.execute("ANALYZE items")
     return "items_forest"
-
-
-@pytest.fixture
-def scans(database):
-    """`with scans(index, times):` asserts how often the block's statements scanned the index.
-
-    Clients must autocommit: in a transaction, a plan is logged only when the next statement comes.
-    """
-
-    @contextmanager
-    def check(index, times=1):
-        with Path(os.environ["RPFOREST_SERVER_LOG"]).open() as log:
-            log.seek(0, os.SEEK_END)
-            yield
-            plans = log.read()
-        assert plans.count(f"Index Scan using {index} ") == times, plans
-
-    return check
 
 
 @pytest.fixture
