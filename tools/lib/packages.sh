@@ -49,20 +49,26 @@ need_command() {
 	command -v "$1" >/dev/null || need_packages "${@:2}"
 }
 
-# Put a virtual environment with tools/requirements.txt first on PATH.
-need_python_packages() {
-	local wanted=$root/tools/requirements.txt venv=$cache/python
+# need_python_environment NAME REQUIREMENTS: see that $cache/NAME is a virtual environment with
+# the packages that this file of the checkout lists.
+need_python_environment() {
+	local venv=$cache/$1 wanted=$root/$2
 	mkdir -p "$cache"
 	(
 		flock 9
 		! cmp -s "$wanted" "$venv/requirements.txt" || ! "$venv/bin/python" -c '' || exit 0
 		python3 -c 'import ensurepip' 2>/dev/null || need_packages python3 python3-venv
-		say "Installing tools/requirements.txt with pip into $venv"
+		say "Installing $2 with pip into $venv"
 		python3 -m venv --clear "$venv"
 		quietly "$venv/bin/pip" install -r "$wanted" || die "could not install $wanted"
 		cp "$wanted" "$venv"
 	) 9>"$venv.lock"
-	export PATH=$venv/bin:$PATH
+}
+
+# Put a virtual environment with tools/requirements.txt first on PATH.
+need_python_packages() {
+	need_python_environment python tools/requirements.txt
+	export PATH=$cache/python/bin:$PATH
 }
 
 # Let node find node-postgres. Debian's package cannot be installed beside a Node.js from
