@@ -117,6 +117,18 @@ suite_clients() {
 		python -B -m pytest -q -ra -p no:cacheprovider test/clients
 }
 
+# The frameworks are large and pin their own dependencies, so they get an environment to themselves.
+# Autovacuum is off because the tests choose when a table has statistics.
+suite_frameworks() {
+	if [[ ! -e $("$pg_config" --sharedir)/extension/vector.control ]]; then
+		skip frameworks "this server has no pgvector"
+		return
+	fi
+	need_python_environment python-frameworks test/frameworks/requirements.txt
+	step frameworks tools/with-server -c fsync=off -c autovacuum=off \
+		"$cache/python-frameworks/bin/python" -B -m pytest -q -ra -p no:cacheprovider test/frameworks
+}
+
 suite_install() {
 	local source
 	for source in archive git package; do
