@@ -1,12 +1,12 @@
 """What the tests of LangChain's two stores share."""
 
-from corpus import K
+from corpus import K, any_row
 from langchain_core.documents import Document
 from langchain_core.embeddings import Embeddings
 
 # Each filter, and the same in Python.
 FILTERS = {
-    "none": (None, lambda row: True),
+    "none": (None, any_row),
     "equal": ({"tenant": "acme"}, lambda row: row.tenant == "acme"),
     "in": ({"tenant": {"$in": ["acme", "birch"]}}, lambda row: row.tenant in ("acme", "birch")),
     "range": ({"year": {"$between": [2018, 2021]}}, lambda row: 2018 <= row.year <= 2021),

@@ -54,7 +54,8 @@ def stores(database, corpus):
         for name in ("manuals", "notes")
     }
     add(stores, corpus.first_rows())
-    database.execute("ANALYZE langchain_pg_collection, langchain_pg_embedding")
+    # The table of collections is too small for autovacuum ever to analyze it.
+    database.execute("ANALYZE langchain_pg_embedding")
     yield stores
     engine.dispose()
 
@@ -75,11 +76,11 @@ def asyncpg_search(stores, corpus, wait):
         # PGVector would send two commands in one string, which asyncpg refuses.
         create_extension=False,
     )
-    yield (
-        lambda filter: (
-            lambda query: numbers(wait(store.asimilarity_search(query.text, k=K, filter=filter)))
-        )
-    )
+
+    def make_search(filter):
+        return lambda query: numbers(wait(store.asimilarity_search(query.text, K, filter)))
+
+    yield make_search
     wait(engine.dispose())
 
 
@@ -116,10 +117,12 @@ def test_metadata_as_key(store, corpus, create_index, search_all):
 @pytest.mark.parametrize(
     ("statement", "case", "conditions"),
     [
-        pytest.param(PLAIN_INDEX, "none", [], id="no key"),
-        pytest.param(COLLECTION_INDEX, "none", ["collection_id"], id="collection"),
-        pytest.param(COLLECTION_INDEX, "equal", ["collection_id"], id="collection and filter"),
-        pytest.param(TENANT_INDEX, "in", ["collection_id", "tenant"], id="metadata as key"),
+        *(pytest.param(PLAIN_INDEX, case, [], id=f"no key-{case}") for case in FILTERS),
+        *(
+            pytest.param(COLLECTION_INDEX, case, ["collection_id"], id=f"collection-{case}")
+            for case in FILTERS
+        ),
+        pytest.param(TENANT_INDEX, "in", ["collection_id", "tenant"], id="tenant-in"),
     ],
 )
 def test_prepared_by_asyncpg(
