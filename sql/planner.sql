@@ -181,6 +181,8 @@ SELECT query, path ~ '^index tagged_forest' AS uses_forest FROM paths(
     $$SELECT id FROM tagged WHERE meta->>'lang' = '1' ORDER BY %s LIMIT 10$$,
     $$SELECT id FROM tagged WHERE meta->>'lang' IN ('1', '2') ORDER BY %s LIMIT 10$$,
     $$SELECT id FROM tagged WHERE meta->>'lang' = '1' AND meta->'gone' IS NULL ORDER BY %s LIMIT 10$$,
+    $$SELECT id FROM tagged WHERE meta->>'lang' = '1' AND jsonb_path_match(meta, '$.source > 9')
+      ORDER BY %s LIMIT 10$$,
     $$SELECT id FROM tagged WHERE meta->>'lang' = '1' OR id = 5 ORDER BY %s LIMIT 10$$,
     $$SELECT id FROM tagged JOIN collections USING (collection)
       WHERE collection = 1 AND (meta->>'source')::int BETWEEN 1 AND 3000 ORDER BY %s LIMIT 10$$,

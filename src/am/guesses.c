@@ -3,6 +3,7 @@
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/paths.h"
+#include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
 #include "am/guesses.h"
@@ -24,7 +25,10 @@ has_index(const RelOptInfo *relation, Node *value)
 	return false;
 }
 
-/* Returns false if the condition does not test one value against fixed ones. */
+/*
+ * Returns false if the condition does not test one value against fixed ones. A call of a function
+ * is such a value itself, unless it has a support function to estimate it.
+ */
 static bool
 find_tested_value(PlannerInfo *root, int relation, Expr *condition, VariableStatData *value)
 {
@@ -34,6 +38,11 @@ find_tested_value(PlannerInfo *root, int relation, Expr *condition, VariableStat
 	if (IsA(condition, NullTest))
 	{
 		examine_variable(root, (Node *) ((NullTest *) condition)->arg, relation, value);
+		return true;
+	}
+	if (IsA(condition, FuncExpr) && !OidIsValid(get_func_support(((FuncExpr *) condition)->funcid)))
+	{
+		examine_variable(root, (Node *) condition, relation, value);
 		return true;
 	}
 	if (IsA(condition, OpExpr))

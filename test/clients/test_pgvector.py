@@ -1,9 +1,13 @@
 """rpforest and pgvector in one database, as docs/pgvector.md describes."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import psycopg
 import pytest
 
+PAGE = Path(__file__).parents[2] / "docs/pgvector.md"
 OPERATOR_CLASSES = {"<->": "float4_l2_ops", "<=>": "float4_cosine_ops", "<#>": "float4_ip_ops"}
 
 
@@ -41,6 +45,20 @@ def create_forest(connection, operator="<->"):
 def nearest(connection, distance, parameter):
     search = f"SELECT id FROM documents ORDER BY {distance} LIMIT 10"
     return [row[0] for row in connection.execute(search, [parameter])]
+
+
+def test_the_pages_first_statements(connection, vectors, query, scans, assert_nearest):
+    create_documents(connection, vectors)
+    connection.execute("CREATE INDEX graph ON documents USING hnsw (embedding vector_cosine_ops)")
+    opening = re.match(r"# .*\n\n```sql\n(.*)\n(.*)\n```", PAGE.read_text())
+    for statement in opening.groups():
+        connection.execute(statement)
+    connection.execute("DROP INDEX graph")
+    connection.execute("SET hnsw.ef_search = 10")
+    for parameter in (str(query.tolist()), query.tolist()):
+        with scans("documents_embedding_idx"):
+            assert_nearest(nearest(connection, "embedding <=> %s", parameter), query, "<=>")
+    connection.execute("DROP EXTENSION rpforest_vector CASCADE")
 
 
 @pytest.mark.parametrize("operator", OPERATOR_CLASSES)
