@@ -156,6 +156,7 @@ prepare_for_doubles(RpfQuery *query, const RpfVector *vector, RpfExtent extent, 
 	const RpfFrame *frame = query->frame;
 
 	query->score_share = 0;
+	query->heeded_slack = 1;
 	if (is_inner_product(query))
 	{
 		if (!rpf_frame_aim(frame, vector, extent.max_norm > 1e-6F ? extent.max_norm : 1,
@@ -193,6 +194,10 @@ prepare_for_doubles(RpfQuery *query, const RpfVector *vector, RpfExtent extent, 
  * - So a cosine errs by one share through its product, and by half through each of its norms.
  *   Terms that vanish are within the hundredth, since other vectors than those have no point.
  *
+ * Roundings mostly cancel, and leave an error that grows as the root of their number. A search for
+ * a recall looks only that much further, since more would cost a miss and not a wrong order. Beside
+ * 3,000 near-copies that makes it up to three times as fast.
+ *
  * Returns false if a sum could overflow, which makes ties and NaNs that scores know nothing of.
  */
 static bool
@@ -203,6 +208,8 @@ allow_for_float_sums(RpfQuery *query, const RpfVector *vector, RpfExtent extent)
 	double vanished = frame->dimensions * (double) FLT_MIN;
 	double largest = 1;
 
+	if (!query->is_certain)
+		query->heeded_slack = 0.5 / sqrt(frame->dimensions);
 	if (rpf_metric_normalises(frame->metric))
 		query->score_slack += 2 * share / query->value_unit;
 	else if (is_inner_product(query))
@@ -325,10 +332,11 @@ bounds_from_sum(const RpfQuery *query, const RpfRowCode *row, float sum)
 		lower = lower > 0 ? lower * lower : 0;
 		upper *= upper;
 	}
+	/* The other row's value is rounded too, and the conversion to a float must not round down. */
+	bounds.score = (float) (upper + 2 * query->heeded_slack * operator_slack(query, upper) +
+							fabs(upper) * 2 * FLT_EPSILON);
 	lower -= operator_slack(query, lower);
 	upper += operator_slack(query, upper);
-	/* The other row's value is rounded too, and the conversion to a float must not round down. */
-	bounds.score = (float) (upper + operator_slack(query, upper) + fabs(upper) * 2 * FLT_EPSILON);
 
 	if (query->frame->metric == RPF_METRIC_L2)
 	{
@@ -367,7 +375,8 @@ rpf_query_score_limit(const RpfQuery *query, double value)
 	score = fmax(score, -FLT_MAX);
 	if (isinf(score))
 		return score;
-	return score + 2 * operator_slack(query, score) + fabs(score) * 2 * FLT_EPSILON;
+	return score + (1 + query->heeded_slack) * operator_slack(query, score) +
+		   fabs(score) * 2 * FLT_EPSILON;
 }
 
 /*

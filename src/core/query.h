@@ -40,13 +40,14 @@ typedef struct RpfQuery
 	double value_unit;
 	double score_slack; /* covers the operator's own rounding, with this share of the score */
 	double score_share;
+	double heeded_slack; /* the share of that slack by which a search looks further */
 } RpfQuery;
 
 typedef struct RpfBounds
 {
 	double lower; /* on the operator's value */
 	double upper;
-	float score; /* no row of a higher score can sort before this one */
+	float score; /* no row of a higher score sorts before this one, if all the slack is heeded */
 } RpfBounds;
 
 /*

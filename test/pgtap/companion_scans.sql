@@ -69,6 +69,15 @@ SELECT isnt(ARRAY(SELECT id FROM tight ORDER BY v::vector <=> q::vector, id),
             'where pgvector''s order is not that of arrays')
 FROM vec('uniform', 200, 0) q;
 
+-- A search for a recall allows for the rounding that is likely, and finds the rows all the same.
+CALL make_items('uniform', 1, 0, 'vector');
+INSERT INTO items SELECT id, moved(vec('uniform', 200, 0), 0.1, moved(v, -1, vec('uniform', 200, 0))) FROM tight;
+CALL make_forest(opclass => 'vector_cosine_ops');
+CALL find_truth('uniform', 200, '<=>', queries => 50);
+SELECT is(reaches(0.99, '{10}'), 'ok', 'recall among near-copies');
+SELECT cmp_ok(rows_measured / searches, '<', 200::bigint, 'most of which are not measured')
+FROM rpforest_last_scan();
+
 -- Floats overflow and vanish in these, and pgvector gives infinities, zeros and NaNs.
 CREATE TABLE extreme AS
 SELECT id, scaled(v, CASE WHEN id <= 70 THEN 10::float8 ^ (id - 35) ELSE 1 END) AS v
