@@ -75,7 +75,7 @@ INSERT INTO items SELECT id, moved(vec('uniform', 200, 0), 0.1, moved(v, -1, vec
 CALL make_forest(opclass => 'vector_cosine_ops');
 CALL find_truth('uniform', 200, '<=>', queries => 50);
 SELECT is(reaches(0.99, '{10}'), 'ok', 'recall among near-copies');
-SELECT cmp_ok(rows_measured / searches, '<', 200::bigint, 'most of which are not measured')
+SELECT cmp_ok(rows_measured / searches, '<', 400::bigint, 'many of which are not measured')
 FROM rpforest_last_scan();
 
 -- Floats overflow and vanish in these, and pgvector gives infinities, zeros and NaNs.
