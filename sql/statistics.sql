@@ -18,8 +18,9 @@ DROP INDEX prefix, concurrent, chosen;
 INSERT INTO wide SELECT id, array_fill(id::real, '{2000}') FROM generate_series(101, 1500) id;
 ANALYZE wide;
 REINDEX INDEX plain;
+CREATE INDEX second ON wide USING rpforest ("Embedding" float4_cosine_ops);
 ALTER TABLE public.wide ALTER "Embedding" SET STATISTICS 0;
-REINDEX INDEX plain;
+CREATE INDEX third ON wide USING rpforest ("Embedding" float4_ip_ops);
 ANALYZE wide;
 SELECT forests_in('SELECT id FROM wide ORDER BY "Embedding" <-> (SELECT "Embedding" FROM wide LIMIT 1)
                    LIMIT 10');

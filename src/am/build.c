@@ -84,7 +84,8 @@ rpf_build(Relation heap, Relation relation, IndexInfo *info)
 	if (totals.lacks_dead_rows)
 		hide_from_older_snapshots(relation, info);
 	rpf_skip_expression_statistics(relation);
-	rpf_advise_on_statistics(relation);
+	if (!ReindexIsProcessingIndex(RelationGetRelid(relation)))
+		rpf_advise_on_statistics(relation);
 	result->heap_tuples = totals.heap_rows;
 	for (int kind = 0; kind < RPF_ROW_KINDS; kind++)
 		result->index_tuples += (double) totals.rows[kind];

@@ -1,4 +1,4 @@
-/* The work of a search, over all its requests. docs/reference.md says what each count means. */
+/* The work of a search, over all its requests. docs/monitoring.md says what each count means. */
 #ifndef RPF_COUNTS_H
 #define RPF_COUNTS_H
 
