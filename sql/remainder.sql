@@ -36,6 +36,11 @@ FROM unnest(ARRAY['id % 5000 = 20', 'id % 1000 = 0', 'note = ''absent''',
 -- A filter that keeps plenty is served by the trees.
 SELECT pg_temp.passes(format('SELECT id FROM items WHERE id %% 4 = 0 ORDER BY %s LIMIT 10', :'distance'));
 
+-- So is one that rejects only the nearest rows, since all the others would have to be sorted.
+SELECT cardinality(rows_by_index(query)) AS rows, pg_temp.passes(query)
+FROM format('SELECT id FROM items WHERE id <> ALL (%L) ORDER BY %s LIMIT 10',
+            ARRAY(SELECT id FROM items ORDER BY (:distance) + 0 LIMIT 600), :'distance') query;
+
 -- Rows that came before the change are not given or tried again.
 SELECT verify(:'distance', 'items WHERE id % 100 = 0');
 CREATE TEMP SEQUENCE calls;

@@ -93,13 +93,21 @@ rpf_prefers_remainder(const RpfRemainder *remainder, RpfProgress progress)
 	double waste =
 		ROUND_GROWTH * (rejected_share * rpf_cost_of_effort(remainder->index, &remainder->effort) +
 						REJECTED_ROW_COST * (double) progress.rejected);
-	double sorting = (SORTED_ROW_COST + distance_cost(remainder)) * (1 - rejected_share) *
-					 wanted_rows(remainder);
+	double row_cost = SORTED_ROW_COST + distance_cost(remainder);
+	double sorting = row_cost * (1 - rejected_share) * wanted_rows(remainder);
+	double spare;
 
 	/* The sizes of the table cost a system call, which most searches are spared by this. */
 	if (waste <= sorting + TABLE_ROW_COST * wanted_rows(remainder))
 		return false;
-	return waste > sorting + cost_of_listing(remainder);
+	spare = waste - cost_of_listing(remainder);
+
+	/*
+	 * A filter may reject just the nearest rows, as one for the next page of results does. Those
+	 * say nothing of how many would have to be sorted, so a sample of the table is tried too.
+	 */
+	return spare > sorting && spare > row_cost * rpf_table_passing_share(remainder->table) *
+										  (double) rpf_rows_held(&remainder->index->meta);
 }
 
 /* The rounds take about as long for each row as they have so far. The remainder measures all. */

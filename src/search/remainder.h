@@ -23,7 +23,6 @@ typedef struct RpfProgress
 {
 	int64 consumed;
 	int64 rejected; /* of those */
-
 } RpfProgress;
 
 /* Whether the rows that the filter throws away would cost more than this by the next round's end.

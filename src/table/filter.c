@@ -136,3 +136,22 @@ rpf_passes_filter(RpfFilter *filter, RpfMoment moment, TupleTableSlot *row)
 	context->ecxt_scantuple = current;
 	return passes;
 }
+
+bool
+rpf_filter_is_repeatable(const RpfFilter *filter)
+{
+	return filter->taken_over == NULL;
+}
+
+bool
+rpf_would_pass_filter(RpfFilter *filter, TupleTableSlot *row)
+{
+	PlanState *node = &filter->node->ss.ps;
+	Instrumentation *counts = node->instrument;
+	bool passes;
+
+	node->instrument = NULL;
+	passes = rpf_passes_filter(filter, RPF_UNTESTED, row);
+	node->instrument = counts;
+	return passes;
+}

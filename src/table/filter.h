@@ -39,4 +39,10 @@ extern bool rpf_filter_start(RpfFilter *filter, RpfFidelity fidelity);
 extern bool rpf_filter_applies(const RpfFilter *filter, RpfMoment moment);
 extern bool rpf_passes_filter(RpfFilter *filter, RpfMoment moment, TupleTableSlot *row);
 
+/* Whether rows can be tried for an estimate, as often as that takes. */
+extern bool rpf_filter_is_repeatable(const RpfFilter *filter);
+
+/* Try such a filter on an untested row, without counting that in EXPLAIN. */
+extern bool rpf_would_pass_filter(RpfFilter *filter, TupleTableSlot *row);
+
 #endif

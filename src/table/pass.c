@@ -9,6 +9,10 @@
 #include "table/pass.h"
 #include "table/tid.h"
 
+/* A sample has the first rows of evenly spaced pages, so that a query repeats its answer. */
+#define SAMPLED_PAGES 32
+#define SAMPLED_PAGE_ROWS 4
+
 struct RpfTablePass
 {
 	RpfTableReader *reader;
@@ -55,6 +59,42 @@ rpf_table_can_pass(const RpfTableReader *reader)
 	return access->filter != NULL && access->heap->rd_tableam == GetHeapamTableAmRoutine() &&
 		   !(is_partial(access->index) &&
 			 rpf_predicate_calls_user_code(RelationGetRelid(access->index)));
+}
+
+/* The rows of one page may pass together by chance, so that many do not count. */
+double
+rpf_table_passing_share(const RpfTableReader *reader)
+{
+	const RpfTableAccess *access = rpf_table_access(reader);
+	uint64 pages = RelationGetNumberOfBlocks(access->heap);
+	uint64 sampled = Min(pages, SAMPLED_PAGES);
+	RpfEvaluator *predicate;
+	TupleTableSlot *row;
+	int tried = 0;
+	int passed = 0;
+
+	if (!rpf_table_can_pass(reader) || !rpf_filter_is_repeatable(access->filter))
+		return 0;
+	predicate = is_partial(access->index) ? rpf_evaluator(access->index) : NULL;
+	row = table_slot_create(access->heap, NULL);
+	for (uint64 i = 0; i < sampled; i++)
+	{
+		ItemPointerData first = rpf_make_tid(i * pages / sampled, FirstOffsetNumber);
+		ItemPointerData last = rpf_make_tid(i * pages / sampled, MaxOffsetNumber);
+		TableScanDesc scan =
+			table_beginscan_tidrange(access->heap, access->snapshot, &first, &last);
+
+		for (int taken = 0; taken < SAMPLED_PAGE_ROWS &&
+							table_scan_getnextslot_tidrange(scan, ForwardScanDirection, row);
+			 taken++, tried++)
+			passed += (predicate == NULL || rpf_meets_predicate(predicate, row)) &&
+					  rpf_would_pass_filter(access->filter, row);
+		table_endscan(scan);
+	}
+	ExecDropSingleTupleTableSlot(row);
+	if (predicate != NULL)
+		rpf_free_evaluator(predicate);
+	return passed > SAMPLED_PAGE_ROWS ? (double) (passed - SAMPLED_PAGE_ROWS) / tried : 0;
 }
 
 /* It starts at the first block, and does not join another scan, so blocks come in order. */

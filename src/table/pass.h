@@ -16,6 +16,10 @@ typedef struct RpfTablePass RpfTablePass;
 
 extern bool rpf_table_can_pass(const RpfTableReader *reader);
 
+/* About the least share of the table's rows that a pass would give; zero if that cannot be tried.
+ */
+extern double rpf_table_passing_share(const RpfTableReader *reader);
+
 /* The rows to skip are sorted, as rpf_tid_number() gives them. The filter is not tried on them. */
 extern RpfTablePass *rpf_table_pass_begin(RpfTableReader *reader, const uint64 *skipped,
 										  size_t count);
