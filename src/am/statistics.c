@@ -16,7 +16,7 @@
 /* ANALYZE samples so many rows for each unit of the target. */
 #define ROWS_PER_TARGET 300
 
-/* It takes about a second over so many elements. */
+/* It takes up to a second over so many elements. */
 #define MANY_ELEMENTS 2e6
 
 /* NULL unless the target is the default, which is -1 before PostgreSQL 17 and NULL since. */
