@@ -18,7 +18,7 @@ typedef struct ScanOpaque
 {
 	MemoryContext context;
 	MemoryContext rerun_context; /* of the request of each run but the first */
-	int64 runs;
+	bool has_run;
 	RpfColumnLayout *layout;
 	RpfPlanNode node;
 	RpfFilter *filter;
@@ -120,8 +120,11 @@ open_search(IndexScanDesc scan, ScanOpaque *state)
 static MemoryContext
 memory_for_request(ScanOpaque *state)
 {
-	if (state->runs++ == 0)
+	if (!state->has_run)
+	{
+		state->has_run = true;
 		return state->context;
+	}
 	if (state->rerun_context == NULL)
 		state->rerun_context =
 			AllocSetContextCreate(state->context, "rpforest request", ALLOCSET_DEFAULT_SIZES);

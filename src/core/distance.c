@@ -77,6 +77,15 @@ rpf_scaled_norm(const RpfVector *vector, double *scale)
 	return sqrt(scaled_dot(vector, *scale, vector, *scale));
 }
 
+double
+rpf_vector_norm(const RpfVector *vector)
+{
+	double scale;
+	double scaled = rpf_scaled_norm(vector, &scale);
+
+	return scaled / scale;
+}
+
 static bool
 both_finite(const RpfVector *a, const RpfVector *b)
 {

@@ -48,6 +48,9 @@ extern double rpf_unit_scale(double magnitude);
 /* The norm of the vector times *scale, which is chosen so that no square overflows or vanishes. */
 extern double rpf_scaled_norm(const RpfVector *vector, double *scale);
 
+/* The norm itself, which is infinite if a double cannot hold it. */
+extern double rpf_vector_norm(const RpfVector *vector);
+
 /* For vectors of one length and type. The result is NaN if any element is not finite. */
 extern double rpf_distance(RpfMetric metric, const RpfVector *a, const RpfVector *b);
 

@@ -105,22 +105,13 @@ origin_of(const RpfFrame *frame)
 	return (RpfVector){frame->origin, frame->dimensions, .type = RPF_FLOAT64};
 }
 
-static double
-norm_of(const RpfVector *vector)
-{
-	double scale;
-	double scaled = rpf_scaled_norm(vector, &scale);
-
-	return scaled / scale;
-}
-
 /* The most that the norm of any row with a point can be. */
 static double
 largest_norm(const RpfFrame *frame, RpfExtent extent)
 {
 	RpfVector origin = origin_of(frame);
 
-	return norm_of(&origin) + extent.max_norm / frame->scale;
+	return rpf_vector_norm(&origin) + extent.max_norm / frame->scale;
 }
 
 /*
@@ -134,7 +125,7 @@ static bool
 prepare_inner_product(RpfQuery *query, const RpfVector *vector, RpfExtent extent)
 {
 	const RpfFrame *frame = query->frame;
-	double norm = norm_of(vector);
+	double norm = rpf_vector_norm(vector);
 	double largest = norm * largest_norm(frame, extent);
 	double along_origin = 0;
 
@@ -214,7 +205,7 @@ allow_for_float_sums(RpfQuery *query, const RpfVector *vector, RpfExtent extent)
 		query->score_slack += 2 * share / query->value_unit;
 	else if (is_inner_product(query))
 	{
-		largest = norm_of(vector) * largest_norm(frame, extent);
+		largest = rpf_vector_norm(vector) * largest_norm(frame, extent);
 		query->score_slack += (share * largest + vanished) / query->value_unit;
 	}
 	else

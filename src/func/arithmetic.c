@@ -26,9 +26,7 @@ Datum
 rpforest_norm(PG_FUNCTION_ARGS)
 {
 	RpfVector vector = checked_vector(PG_GETARG_DATUM(0), ANY_LENGTH);
-	double scale;
-	double scaled_norm = rpf_scaled_norm(&vector, &scale);
-	double norm = scaled_norm / scale;
+	double norm = rpf_vector_norm(&vector);
 
 	if (isinf(norm))
 		float_overflow_error();

@@ -16,7 +16,7 @@ typedef struct HeapCheck
 	RpfCheck *check;
 	MemoryContext row_context;
 	bool *is_matched; /* for each of check->rows */
-	RpfValueReader values;
+	RpfValueReader *values;
 	int vector_column;
 	RpfColumnLayout *layout;
 } HeapCheck;
@@ -34,7 +34,7 @@ matches_array(HeapCheck *state, const RpfStoredRow *stored, Datum value, bool is
 	if (is_null || stored->kind == RPF_ROW_NULL)
 		return is_null && stored->kind == RPF_ROW_NULL;
 	if (index->frame == NULL ||
-		rpf_read_sound_value(&state->values, value, index->frame->dimensions, &vector) != NULL)
+		rpf_read_sound_value(state->values, value, index->frame->dimensions, &vector) != NULL)
 		return false;
 	point = palloc(sizeof(float) * index->frame->length);
 	placement = rpf_frame_place(index->frame, &vector, point);
@@ -102,7 +102,7 @@ rpf_check_against_heap(RpfCheck *check)
 		check, AllocSetContextCreate(CurrentMemoryContext, "rpforest row", ALLOCSET_DEFAULT_SIZES),
 		palloc_extended(check->rows.count + 1, MCXT_ALLOC_HUGE | MCXT_ALLOC_ZERO)};
 
-	rpf_init_value_reader(&state.values, check->index->relation);
+	state.values = rpf_table_values(inspection->reader);
 	state.vector_column = rpf_vector_column(check->index->relation);
 	state.layout = rpf_checked_layout(check->index);
 	/* As in a concurrent build, the scan then yields just the rows that its snapshot sees. */

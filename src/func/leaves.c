@@ -31,15 +31,17 @@ report_segment(RpfInspection *inspection, const RpfWalk *walk)
 
 /* The query may be an array of either type, whichever the index's own is. */
 static RpfVector
-read_query(const RpfIndex *index, FunctionCallInfo fcinfo)
+read_query(const RpfInspection *inspection)
 {
-	RpfValueReader reader = {.has_function = false};
+	const RpfIndex *index = inspection->index;
+	FunctionCallInfo fcinfo = inspection->call;
+	RpfValueReader *reader = &(RpfValueReader){.has_function = false};
 	RpfVector vector;
 
 	if (get_fn_expr_argtype(fcinfo->flinfo, 1) ==
 		index->relation->rd_opcintype[rpf_vector_column(index->relation)])
-		rpf_init_value_reader(&reader, index->relation);
-	rpf_refuse_bad_query(index->relation, rpf_read_sound_value(&reader, PG_GETARG_DATUM(1),
+		reader = rpf_table_values(inspection->reader);
+	rpf_refuse_bad_query(index->relation, rpf_read_sound_value(reader, PG_GETARG_DATUM(1),
 															   index->frame->dimensions, &vector));
 	return vector;
 }
@@ -82,7 +84,7 @@ report_leaves(RpfInspection *inspection)
 
 	rpf_read_meta(index);
 	if (index->frame == NULL ||
-		(!PG_ARGISNULL(1) && (point = query_point(index, read_query(index, fcinfo))) == NULL))
+		(!PG_ARGISNULL(1) && (point = query_point(index, read_query(inspection))) == NULL))
 		return;
 	for (int tree = 0; tree < index->meta.trees; tree++)
 	{
