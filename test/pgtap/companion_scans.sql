@@ -130,6 +130,8 @@ BEGIN
     RETURN NEXT ok(rows_refined < 100 AND fallbacks = 0, type || ': a cut-off ends the scan')
     FROM rpforest_last_scan();
 
+    RETURN NEXT is((i.rows, i.dimensions), (3000::bigint, 70), type || ': what the index holds')
+    FROM rpforest_info(forest()) i;
     RETURN NEXT cmp_ok(recall, '>', 0.97::float8, type || ': accuracy') FROM rpforest_accuracy(forest());
     EXECUTE format('SELECT recall FROM rpforest_accuracy(forest(), %s)', examples) INTO figure;
     RETURN NEXT cmp_ok(figure, '>', 0.95::float8, type || ': with examples of the column''s type');
