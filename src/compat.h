@@ -1,7 +1,8 @@
-/* Every difference between PostgreSQL 15, 16, 17 and 18. Include it after postgres.h. */
+/* Every difference among PostgreSQL 15 to 19. Include it after postgres.h. */
 #ifndef RPF_COMPAT_H
 #define RPF_COMPAT_H
 
+#include "access/amapi.h"
 #include "access/stratnum.h"
 #include "miscadmin.h"
 #include "nodes/pathnodes.h"
@@ -56,6 +57,27 @@
 #define rpf_count_search(scan) ((void) 0)
 #endif
 
+/* rpf_convert_time() calls one of the server's conversions, with an infinity for an overflow. */
+#if PG_VERSION_NUM >= 190000
+#include "nodes/miscnodes.h"
+#define rpf_convert_time(conversion, value)                                                        \
+	conversion##_safe(value, (Node *) &(ErrorSaveContext){T_ErrorSaveContext})
+#define rpf_buffer_state(descriptor) pg_atomic_read_u64(&(descriptor)->state)
+#define rpf_finish_description(description) TupleDescFinalize(description)
+#define rpf_begin_fetch(heap) table_index_fetch_begin(heap, SO_NONE)
+#define rpf_begin_parallel_scan(heap, shared) table_beginscan_parallel(heap, shared, SO_NONE)
+#define rpf_begin_range_scan(heap, snapshot, first, last)                                          \
+	table_beginscan_tidrange(heap, snapshot, first, last, SO_NONE)
+#else
+#define rpf_convert_time(conversion, value) conversion##_opt_overflow(value, &(int){0})
+#define rpf_buffer_state(descriptor) pg_atomic_read_u32(&(descriptor)->state)
+#define rpf_finish_description(description) ((void) 0)
+#define rpf_begin_fetch(heap) table_index_fetch_begin(heap)
+#define rpf_begin_parallel_scan(heap, shared) table_beginscan_parallel(heap, shared)
+#define rpf_begin_range_scan(heap, snapshot, first, last)                                          \
+	table_beginscan_tidrange(heap, snapshot, first, last)
+#endif
+
 /*
  * Whether the server leaves some index conditions out of an ordered path: before 17, = ANY on any
  * column but the first, and before 16, a boolean column by itself.
@@ -63,6 +85,19 @@
 #define RPF_SERVER_LEAVES_OUT_CONDITIONS (PG_VERSION_NUM < 170000)
 
 #define RPF_SERVER_HAS_EXPLAIN_HOOK (PG_VERSION_NUM >= 180000)
+
+/* For the handler to fill in. Before 19 the server copies and frees it; since, it does neither. */
+static inline IndexAmRoutine *
+rpf_routine_to_fill(void)
+{
+#if PG_VERSION_NUM >= 190000
+	static IndexAmRoutine routine = {.type = T_IndexAmRoutine};
+
+	return &routine;
+#else
+	return makeNode(IndexAmRoutine);
+#endif
+}
 
 /* The members of an equivalence class, with at least those for this relation if it is a child. */
 static inline List *

@@ -29,6 +29,7 @@ release_resources(ResourceOwner owner, ResourceOwner parent, bool has_failed)
 	HOLD_INTERRUPTS();
 	if (has_failed)
 	{
+		/* From 19 a page's lock is not among these, and goes with its pin below. */
 		LWLockReleaseAll();
 		pgstat_report_wait_end();
 		rpf_abort_buffer_io();

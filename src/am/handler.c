@@ -51,7 +51,7 @@ PG_FUNCTION_INFO_V1(rpforest_handler);
 Datum
 rpforest_handler(PG_FUNCTION_ARGS)
 {
-	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
+	IndexAmRoutine *routine = rpf_routine_to_fill();
 
 	routine->amstrategies = RPF_STRATEGIES;
 	routine->amsupport = RPF_SUPPORT_FUNCTIONS;

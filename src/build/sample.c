@@ -10,6 +10,7 @@
 #include "utils/snapmgr.h"
 
 #include "build/build.h"
+#include "compat.h"
 #include "forest/meta.h"
 #include "table/columns.h"
 #include "table/expression.h"
@@ -99,7 +100,7 @@ sample_scattered_blocks(Sample *sample)
 		ItemPointerData last = rpf_make_tid(block, MaxOffsetNumber);
 
 		if (scan == NULL)
-			scan = table_beginscan_tidrange(sample->heap, SnapshotSelf, &first, &last);
+			scan = rpf_begin_range_scan(sample->heap, SnapshotSelf, &first, &last);
 		else
 			table_rescan_tidrange(scan, &first, &last);
 		while (table_scan_getnextslot_tidrange(scan, ForwardScanDirection, sample->row))

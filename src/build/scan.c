@@ -12,6 +12,7 @@
 #include "pgstat.h"
 
 #include "build/build.h"
+#include "compat.h"
 #include "table/expression.h"
 
 typedef struct TableScan
@@ -144,7 +145,7 @@ run_scan(const RpfBuild *build, IndexInfo *info, IndexBuildCallback callback, vo
 
 	return table_index_build_scan(
 		build->heap, build->index->relation, info, is_shared, !IsParallelWorker(), callback,
-		argument, is_shared ? table_beginscan_parallel(build->heap, build->shared_scan) : NULL);
+		argument, is_shared ? rpf_begin_parallel_scan(build->heap, build->shared_scan) : NULL);
 }
 
 void

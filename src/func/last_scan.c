@@ -4,6 +4,7 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
+#include "utils/tuplestore.h"
 
 #include "am/scan_report.h"
 

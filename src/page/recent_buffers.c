@@ -31,7 +31,7 @@ hint_for(Relation relation, BlockNumber block)
 static bool
 is_fully_used(Buffer buffer)
 {
-	uint32 state = pg_atomic_read_u32(&GetBufferDescriptor(buffer - 1)->state);
+	uint64 state = rpf_buffer_state(GetBufferDescriptor(buffer - 1));
 
 	return BUF_STATE_GET_USAGECOUNT(state) == BM_MAX_USAGE_COUNT;
 }

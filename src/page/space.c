@@ -62,7 +62,7 @@ put_on_page(Page page, BlockNumber block, void *record, size_t size)
 		rpf_init_page(page);
 	link.generation = ++rpf_page_tail(page)->generation;
 	memcpy(record, &link.generation, sizeof(link.generation));
-	link.slot = PageAddItem(page, (Item) record, size, InvalidOffsetNumber, false, false);
+	link.slot = PageAddItem(page, record, size, InvalidOffsetNumber, false, false);
 	if (link.slot == InvalidOffsetNumber)
 		elog(ERROR, "could not add a record of %zu bytes to block %u", size, block);
 	return link;

@@ -1,6 +1,7 @@
 #include "postgres.h"
 
 #include "executor/executor.h"
+#include "executor/instrument.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 
@@ -147,7 +148,7 @@ bool
 rpf_would_pass_filter(RpfFilter *filter, TupleTableSlot *row)
 {
 	PlanState *node = &filter->node->ss.ps;
-	Instrumentation *counts = node->instrument;
+	void *counts = node->instrument; /* whose type depends on the server's version */
 	bool passes;
 
 	node->instrument = NULL;

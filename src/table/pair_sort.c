@@ -36,6 +36,7 @@ rpf_pair_sort_begin(int kilobytes, bool carries_bytes)
 	TupleDescInitEntry(description, 1 + COLUMN_SECOND, NULL, INT8OID, -1, 0);
 	if (carries_bytes)
 		TupleDescInitEntry(description, 1 + COLUMN_BYTES, NULL, BYTEAOID, -1, 0);
+	rpf_finish_description(description);
 	*sort = (RpfPairSort){carries_bytes};
 	sort->state = tuplesort_begin_heap(
 		description, SORT_COLUMNS, (AttrNumber[]){1 + COLUMN_FIRST, 1 + COLUMN_SECOND},

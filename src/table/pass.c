@@ -5,6 +5,7 @@
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 
+#include "compat.h"
 #include "table/expression.h"
 #include "table/pass.h"
 #include "table/tid.h"
@@ -81,8 +82,7 @@ rpf_table_passing_share(const RpfTableReader *reader)
 	{
 		ItemPointerData first = rpf_make_tid(i * pages / sampled, FirstOffsetNumber);
 		ItemPointerData last = rpf_make_tid(i * pages / sampled, MaxOffsetNumber);
-		TableScanDesc scan =
-			table_beginscan_tidrange(access->heap, access->snapshot, &first, &last);
+		TableScanDesc scan = rpf_begin_range_scan(access->heap, access->snapshot, &first, &last);
 
 		for (int taken = 0; taken < SAMPLED_PAGE_ROWS &&
 							table_scan_getnextslot_tidrange(scan, ForwardScanDirection, row);

@@ -7,6 +7,7 @@
 #include "utils/date.h"
 #include "utils/timestamp.h"
 
+#include "compat.h"
 #include "table/placement.h"
 
 /*
@@ -101,18 +102,20 @@ place_among_dates(Oid argument_type, Timestamp argument)
 static RpfPlace
 place_converted_time(Oid type, Oid argument_type, Datum argument)
 {
-	int overflow = 0;
+	bool is_finite = argument_type == TIMESTAMPOID
+						 ? !TIMESTAMP_NOT_FINITE(DatumGetTimestamp(argument))
+						 : !DATE_NOT_FINITE(DatumGetDateADT(argument));
 	Timestamp time;
 
 	if (argument_type == TIMESTAMPOID)
-		time = timestamp2timestamptz_opt_overflow(DatumGetTimestamp(argument), &overflow);
+		time = rpf_convert_time(timestamp2timestamptz, DatumGetTimestamp(argument));
 	else if (type == TIMESTAMPOID)
-		time = date2timestamp_opt_overflow(DatumGetDateADT(argument), &overflow);
+		time = rpf_convert_time(date2timestamp, DatumGetDateADT(argument));
 	else
-		time = date2timestamptz_opt_overflow(DatumGetDateADT(argument), &overflow);
-	if (overflow > 0)
+		time = rpf_convert_time(date2timestamptz, DatumGetDateADT(argument));
+	if (is_finite && TIMESTAMP_IS_NOEND(time))
 		return place_between(DT_NOEND, DT_NOEND - 1);
-	if (overflow < 0)
+	if (is_finite && TIMESTAMP_IS_NOBEGIN(time))
 		return place_between(DT_NOBEGIN + 1, DT_NOBEGIN);
 	return place_between(time, time);
 }

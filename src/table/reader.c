@@ -4,6 +4,7 @@
 #include "catalog/index.h"
 #include "executor/executor.h"
 
+#include "compat.h"
 #include "core/random.h"
 #include "page/pager.h"
 #include "table/expression.h"
@@ -74,7 +75,7 @@ start_reading(RpfTableReader *reader)
 		reader->estate = CreateExecutorState();
 		GetPerTupleExprContext(reader->estate)->ecxt_scantuple = reader->slot;
 	}
-	reader->fetch = table_index_fetch_begin(reader->access.heap);
+	reader->fetch = rpf_begin_fetch(reader->access.heap);
 	MemoryContextSwitchTo(caller);
 }
 

@@ -23,7 +23,7 @@ new_fault(int sqlstate, const char *message, bool is_length)
 static int
 first_null(ArrayType *array)
 {
-	const bits8 *present = ARR_NULLBITMAP(array);
+	const uint8 *present = ARR_NULLBITMAP(array);
 	int position = 0;
 
 	while (present[position / 8] & (1 << (position % 8)))

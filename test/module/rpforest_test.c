@@ -8,6 +8,7 @@
 #include "access/table.h"
 #include "funcapi.h"
 #include "utils/snapmgr.h"
+#include "utils/tuplestore.h"
 
 #include "forest/meta.h"
 #include "page/locks.h"
