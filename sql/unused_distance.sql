@@ -85,3 +85,27 @@ FROM unnest(ARRAY['on', 'off']) choice, set_config('enable_incremental_sort', ch
      format('SELECT id FROM parted WHERE id < 1000 ORDER BY %s, id DESC LIMIT 12', :'distance') query;
 
 DROP TABLE parted;
+
+-- The advice that PostgreSQL 19 draws from a plan is the same without the distance as with it.
+CREATE TABLE nested (id int, v real[]) PARTITION BY RANGE (id);
+CREATE TABLE middle PARTITION OF nested DEFAULT PARTITION BY RANGE (id);
+CREATE TABLE innermost PARTITION OF middle DEFAULT;
+INSERT INTO nested SELECT i, ARRAY[i, i % 7] FROM generate_series(1, 5000) i;
+CREATE INDEX ON nested USING rpforest (v);
+ANALYZE nested;
+DO $$
+DECLARE
+    query text := $q$SELECT %s FROM nested ORDER BY v <-> '{1, 1}' LIMIT 5$q$;
+    explain text := 'EXPLAIN (FORMAT json, PLAN_ADVICE) ' || query;
+    unused jsonb;
+    used jsonb;
+BEGIN
+    PERFORM require_forest(format(query, 'id'));
+    IF current_setting('server_version_num')::int >= 190000 THEN
+        LOAD 'pg_plan_advice';
+        EXECUTE format(explain, 'id') INTO unused;
+        EXECUTE format(explain, $q$v <-> '{1, 1}'$q$) INTO used;
+        ASSERT unused -> 0 -> 'Generated Plan Advice' = used -> 0 -> 'Generated Plan Advice', unused;
+    END IF;
+END $$;
+DROP TABLE nested;

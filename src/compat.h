@@ -117,6 +117,17 @@ rpf_equivalence_members(EquivalenceClass *class, Relids relids)
 #endif
 }
 
+/* From 19 an Append or Merge Append lists the levels of partitioning that were folded into it. */
+static inline void
+rpf_copy_folded_levels(AppendPath *to, const Path *from)
+{
+#if PG_VERSION_NUM >= 190000
+	to->child_append_relid_sets = IsA(from, AppendPath)
+									  ? ((const AppendPath *) from)->child_append_relid_sets
+									  : ((const MergeAppendPath *) from)->child_append_relid_sets;
+#endif
+}
+
 /* What the server adds for a sort of a path's rows, were sorts enabled. A limit of -1 is none. */
 static inline Cost
 rpf_sort_cost(PlannerInfo *root, const Path *input, double limit)

@@ -8,6 +8,7 @@
 
 #include "am/am.h"
 #include "am/unused_distance.h"
+#include "compat.h"
 #include "table/monotone.h"
 
 static create_upper_paths_hook_type next_hook;
@@ -81,6 +82,7 @@ skip_in_sole_partition(const PlannerInfo *root, const Path *path, List *partitio
 	append->subpaths = list_make1(partition);
 	append->first_partial_path = 1;
 	append->limit_tuples = -1;
+	rpf_copy_folded_levels(append, path);
 	return &append->path;
 }
 
