@@ -193,6 +193,22 @@ CREATE FUNCTION rpforest_summary(
     RETURNS SETOF record AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED ROWS 1;
 COMMENT ON FUNCTION rpforest_summary IS 'size, shape and calibration of an index, from a few pages';
 
+CREATE FUNCTION rpforest_progress(
+    OUT pid integer, OUT index regclass, OUT queries_done bigint, OUT queries_total bigint)
+    RETURNS SETOF record AS 'MODULE_PATHNAME' LANGUAGE C STABLE PARALLEL RESTRICTED ROWS 1;
+COMMENT ON FUNCTION rpforest_progress IS 'how far each running graph or search of many has come';
+
+-- Many queries at once. The support function spares an argument of real[] its cast.
+
+CREATE FUNCTION rpforest_search_support(internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+CREATE FUNCTION rpforest_search(
+    index regclass, queries double precision[], k integer,
+    OUT query integer, OUT neighbor tid, OUT rank integer, OUT distance double precision)
+    RETURNS SETOF record AS 'MODULE_PATHNAME' LANGUAGE C STABLE STRICT PARALLEL RESTRICTED
+    SUPPORT rpforest_search_support;
+COMMENT ON FUNCTION rpforest_search IS 'the k nearest rows of each of these queries';
+
 -- A user's own queries. Arrays of the other number types are cast to this one without being asked.
 
 CREATE FUNCTION rpforest_accuracy(

@@ -21,10 +21,12 @@
 #define rpf_relation_file(relation) ((relation)->rd_locator)
 #define rpf_owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
 #define rpf_abort_buffer_io() ((void) 0) /* the resource owner does */
+#define rpf_backend_by_number(number) pgstat_get_local_beentry_by_index(number)
 #else
 #define rpf_relation_file(relation) ((relation)->rd_node)
 #define rpf_owns_relation(relation, role) pg_class_ownercheck(relation, role)
 #define rpf_abort_buffer_io() AbortBufferIO()
+#define rpf_backend_by_number(number) pgstat_fetch_stat_local_beentry(number)
 #endif
 
 #if PG_VERSION_NUM >= 170000

@@ -75,6 +75,16 @@ rpf_queue_reserve(RpfQueue *queue)
 										sizeof(RpfPqueueItem));
 }
 
+/* For a caller that writes the items itself, and then has them ordered. */
+static inline void
+rpf_queue_reserve_more(RpfQueue *queue, size_t more)
+{
+	if (queue->pqueue.count + more <= queue->capacity)
+		return;
+	queue->capacity = Max(queue->pqueue.count + more, queue->capacity + queue->capacity / 2);
+	queue->pqueue.items = rpf_resize(queue->pqueue.items, sizeof(RpfPqueueItem) * queue->capacity);
+}
+
 static inline void
 rpf_queue_push(RpfQueue *queue, double key, uint64 value)
 {

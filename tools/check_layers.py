@@ -17,6 +17,7 @@ LAYERS = (
     "forest",
     "table",
     "search",
+    "join",
     "shape",
     "calibrate",
     "build",
@@ -28,7 +29,7 @@ LAYERS = (
 FORBIDDEN = {
     "table": re.compile(r"forest/"),
     "search": re.compile(r"page/(locks|space)\.h|forest/leaf_(write|edit)\.h"),
-    "shape": re.compile(r"search/"),
+    "shape": re.compile(r"(search|join)/"),
 }
 
 # Record structs. A header that included one would show it to its own users.

@@ -2,11 +2,8 @@
 #include "postgres.h"
 
 #include "access/genam.h"
-#include "access/parallel.h"
 #include "access/table.h"
 #include "access/tableam.h"
-#include "access/xact.h"
-#include "executor/instrument.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
@@ -15,20 +12,14 @@
 
 #include "build/build.h"
 #include "forest/meta.h"
+#include "table/crew.h"
 
 enum
 {
 	KEY_STATE = 1,
 	KEY_SCAN,
-	KEY_SURVEY,
-	KEY_USAGE
+	KEY_SURVEY
 };
-
-typedef struct Usage
-{
-	BufferUsage buffers;
-	WalUsage wal;
-} Usage;
 
 PGDLLEXPORT void rpforest_build_worker(dsm_segment *segment, shm_toc *toc);
 
@@ -57,44 +48,33 @@ rpf_plan_build_workers(Relation heap, Relation relation)
 	return workers;
 }
 
+static void
+find_parcels(RpfBuild *build, shm_toc *toc)
+{
+	build->state = shm_toc_lookup(toc, KEY_STATE, false);
+	build->shared_scan = shm_toc_lookup(toc, KEY_SCAN, true);
+	build->survey = shm_toc_lookup(toc, KEY_SURVEY, true);
+}
+
 void
 rpforest_build_worker(dsm_segment *segment, shm_toc *toc)
 {
-	RpfBuild build = {.state = shm_toc_lookup(toc, KEY_STATE, false),
-					  .shared_scan = shm_toc_lookup(toc, KEY_SCAN, true),
-					  .survey = shm_toc_lookup(toc, KEY_SURVEY, true)};
-	Usage *usage = (Usage *) shm_toc_lookup(toc, KEY_USAGE, false) + ParallelWorkerNumber;
-	LOCKMODE heap_lock = build.state->is_concurrent ? ShareUpdateExclusiveLock : ShareLock;
-	LOCKMODE index_lock = build.state->is_concurrent ? RowExclusiveLock : AccessExclusiveLock;
+	RpfBuild build = {0};
+	LOCKMODE heap_lock;
+	LOCKMODE index_lock;
 	Relation relation;
 
+	find_parcels(&build, toc);
+	heap_lock = build.state->is_concurrent ? ShareUpdateExclusiveLock : ShareLock;
+	index_lock = build.state->is_concurrent ? RowExclusiveLock : AccessExclusiveLock;
 	build.heap = table_open(build.state->heap, heap_lock);
 	relation = index_open(build.state->index, index_lock);
-	InstrStartParallelQuery();
+	rpf_worker_begin();
 	build.index = rpf_open(relation);
 	rpf_build_work(&build);
-	InstrEndParallelQuery(&usage->buffers, &usage->wal);
+	rpf_worker_end(toc);
 	index_close(relation, index_lock);
 	table_close(build.heap, heap_lock);
-}
-
-static void
-reserve(ParallelContext *context, size_t size)
-{
-	shm_toc_estimate_chunk(&context->estimator, size);
-	shm_toc_estimate_keys(&context->estimator, 1);
-}
-
-static void *
-share(ParallelContext *context, uint64 key, const void *contents, size_t size)
-{
-	void *chunk;
-
-	if (size == 0)
-		return NULL;
-	chunk = shm_toc_allocate(context->toc, size);
-	shm_toc_insert(context->toc, key, chunk);
-	return contents != NULL ? memcpy(chunk, contents, size) : memset(chunk, 0, size);
 }
 
 void
@@ -104,40 +84,29 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	Snapshot snapshot = scans && build->state->is_concurrent
 							? RegisterSnapshot(GetTransactionSnapshot())
 							: SnapshotAny;
-	size_t scan_size = scans ? table_parallelscan_estimate(build->heap, snapshot) : 0;
-	size_t survey_size = build->survey != NULL ? sizeof(RpfSurvey) : 0;
+	RpfParcel parcels[] = {
+		{KEY_STATE, sizeof(RpfBuildState), build->state},
+		{KEY_SCAN, scans ? table_parallelscan_estimate(build->heap, snapshot) : 0},
+		{KEY_SURVEY, build->survey != NULL ? sizeof(RpfSurvey) : 0, build->survey}};
+	ParallelContext *crew =
+		rpf_crew_begin("rpforest_build_worker", workers, parcels, lengthof(parcels));
 	RpfBuild shared = *build;
-	ParallelContext *context;
-	Usage *usage;
 
-	EnterParallelMode();
-	context = CreateParallelContext("rpforest", "rpforest_build_worker", workers);
-	reserve(context, sizeof(RpfBuildState));
-	reserve(context, scan_size);
-	reserve(context, survey_size);
-	reserve(context, sizeof(Usage) * workers);
-	InitializeParallelDSM(context);
-	shared.state = share(context, KEY_STATE, build->state, sizeof(RpfBuildState));
-	shared.shared_scan = share(context, KEY_SCAN, NULL, scan_size);
-	shared.survey = share(context, KEY_SURVEY, build->survey, survey_size);
-	usage = share(context, KEY_USAGE, NULL, sizeof(Usage) * workers);
+	find_parcels(&shared, crew->toc);
 	if (scans)
 		table_parallelscan_initialize(build->heap, shared.shared_scan, snapshot);
 
-	LaunchParallelWorkers(context);
+	LaunchParallelWorkers(crew);
 	ereport(DEBUG1, (errmsg_internal("rpforest build phase %d uses %d parallel workers",
-									 (int) build->state->phase, context->nworkers_launched)));
+									 (int) build->state->phase, crew->nworkers_launched)));
 	rpf_build_work(&shared);
-	WaitForParallelWorkersToFinish(context);
+	rpf_crew_wait(crew);
 
-	for (int i = 0; i < context->nworkers_launched; i++)
-		InstrAccumParallelQuery(&usage[i].buffers, &usage[i].wal);
 	build->state->totals = shared.state->totals;
 	memcpy(build->state->slice_links, shared.state->slice_links, sizeof(shared.state->slice_links));
 	if (build->survey != NULL)
-		memcpy(build->survey, shared.survey, survey_size);
-	DestroyParallelContext(context);
-	ExitParallelMode();
+		memcpy(build->survey, shared.survey, sizeof(RpfSurvey));
+	rpf_crew_end(crew);
 	if (snapshot != SnapshotAny)
 		UnregisterSnapshot(snapshot);
 }

@@ -15,6 +15,9 @@
 #define RPF_LANES 16
 #define RPF_ROUND_TO_LANES(n) (((n) + RPF_LANES - 1) / RPF_LANES * RPF_LANES)
 
+/* Long arrays go through the select kernel in pieces of this many. */
+#define RPF_SELECTED_AT_ONCE 2048
+
 /*
  * A vector as `scale` times small integers, or as floats when `bits` is 32. Ten-bit elements are
  * `length` signed high bytes, then a 32-bit word of two low bits each for every 16 elements.

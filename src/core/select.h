@@ -2,9 +2,16 @@
 #ifndef RPF_SELECT_H
 #define RPF_SELECT_H
 
+#include <stddef.h>
 #include <stdint.h>
 
 /* The value that sorting would put at position rank. Reorders values, which hold no NaN. */
 extern double rpf_select(double *values, int64_t count, int64_t rank);
+
+/*
+ * A value that at least `hands` of these are at most, and about hands x (ln hands + 0.6) on
+ * average. It is infinite if they are too few to say.
+ */
+extern float rpf_above_several(const float *values, size_t count, size_t hands);
 
 #endif

@@ -153,3 +153,23 @@ rpf_find_large_keys(RpfIndex *index, RpfKeySet set, RpfOwnKeys *keys)
 	if (!rpf_link_is_null(root.link))
 		find_large_keys(index, &root, set, keys);
 }
+
+/* The loop ends because tiers rise along each link. */
+bool
+rpf_find_own_tree(RpfIndex *index, int tree, RpfKey key, RpfBranch *top)
+{
+	RpfRecord record;
+
+	*top = rpf_root_branch(index, tree);
+	while (!rpf_link_is_null(top->link) && rpf_is_shared(top->keys))
+	{
+		if (!rpf_lock_branch(index, top, BUFFER_LOCK_SHARE, &record))
+			return false;
+		if (record.kind == RPF_NODE)
+			*top = rpf_child_branch(top, &record.node, rpf_child_for_key(&record.node, key));
+		rpf_unlock_page(&index->pager);
+		if (record.kind != RPF_NODE)
+			return false;
+	}
+	return !rpf_link_is_null(top->link);
+}

@@ -52,4 +52,10 @@ typedef RPF_ARRAY(RpfOwnKey) RpfOwnKeys;
  */
 extern void rpf_find_large_keys(RpfIndex *index, RpfKeySet set, RpfOwnKeys *keys);
 
+/*
+ * The top of a key's own tree, or without a key the root. Returns false if it has none, or if the
+ * way there is being replaced. This takes no lock.
+ */
+extern bool rpf_find_own_tree(RpfIndex *index, int tree, RpfKey key, RpfBranch *top);
+
 #endif

@@ -20,7 +20,26 @@ extern RpfRowId rpf_write_row_of_key(RpfIndex *index, const RpfRow *row, const R
 extern bool rpf_lock_row(RpfIndex *index, RpfRowId id, RpfRow *row);
 extern void rpf_unlock_row(RpfIndex *index, const RpfRow *row);
 
-/* The same for a caller that needs neither. There is no unlocking. */
+/* The same, but also false for a row that has no point. */
+static inline bool
+rpf_lock_point(RpfIndex *index, RpfRowId id, RpfRow *row)
+{
+	if (!rpf_lock_row(index, id, row))
+		return false;
+	if (row->kind != RPF_ROW_POINT)
+		rpf_unlock_row(index, row);
+	return row->kind == RPF_ROW_POINT;
+}
+
+/* Only a damaged code gives bounds that are no numbers. */
+static inline void
+rpf_check_bounds(const RpfIndex *index, RpfRowId id, const RpfBounds *bounds)
+{
+	if (!isfinite(bounds->score) || !(bounds->lower <= bounds->upper))
+		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
+}
+
+/* As rpf_lock_row(), for a caller that needs neither. There is no unlocking. */
 extern bool rpf_read_row_address(RpfIndex *index, RpfRowId id, RpfRow *row);
 
 /* The same for one that needs only a copy of the columns. */

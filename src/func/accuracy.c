@@ -8,6 +8,7 @@
 #include "am/options.h"
 #include "calibrate/schedule.h"
 #include "forest/meta.h"
+#include "func/query_arrays.h"
 #include "func/questions.h"
 #include "table/expression.h"
 
@@ -45,7 +46,7 @@ try_query(RpfInspection *inspection, const RpfQuestion *question, size_t k, RpfS
 	if (wanted == 0)
 		return;
 	INSTR_TIME_SET_CURRENT(start);
-	rpf_find_nearest(inspection, question, (int) wanted, goal, found);
+	rpf_find_nearest(inspection->search, question, (int) wanted, goal, found);
 	INSTR_TIME_SET_CURRENT(time);
 	INSTR_TIME_SUBTRACT(time, start);
 
@@ -104,7 +105,7 @@ report_accuracy(RpfInspection *inspection, RpfQuestions *questions, int k)
 
 	while (rpf_next_question(questions, k, &question))
 	{
-		rpf_find_nearest(inspection, &question, k, exact, &truth);
+		rpf_find_nearest(inspection->search, &question, k, exact, &truth);
 		try_query(inspection, &question, k, goal, &truth, &found, &tally);
 	}
 	emit_accuracy(inspection, &tally);
@@ -161,7 +162,7 @@ report_levels(RpfInspection *inspection, RpfQuestions *questions)
 
 	for (int i = 0; i < TUNING_QUERIES && rpf_next_question(questions, TUNING_RANK, &question); i++)
 	{
-		rpf_find_nearest(inspection, &question, ranks[lengthof(ranks) - 1], exact, &truth);
+		rpf_find_nearest(inspection->search, &question, ranks[lengthof(ranks) - 1], exact, &truth);
 		for (size_t rank = 0; rank < lengthof(ranks); rank++)
 			for (int level = 0; level < RPF_LEVELS; level++)
 				try_query(inspection, &question, ranks[rank],

@@ -1,6 +1,5 @@
 #include "postgres.h"
 
-#include "utils/array.h"
 #include "utils/float.h"
 
 #include "calibrate/lottery.h"
@@ -34,95 +33,6 @@ struct RpfQuestions
 	RPF_ARRAY(Relative) relatives;
 	RPF_ARRAY(ItemPointerData) left_out;
 };
-
-static void
-refuse_examples(const RpfIndex *index, int sqlstate, const char *message, const char *subject)
-{
-	ereport(
-		ERROR,
-		(errcode(sqlstate), errmsg("%s", message),
-		 errdetail("%s not suit index \"%s\".", subject, RelationGetRelationName(index->relation)),
-		 errhint("Give an array of queries, such as ARRAY(SELECT embedding FROM questions).")));
-}
-
-static void
-check_shape(const RpfIndex *index, ArrayType *array)
-{
-	const char *subject = "The examples do";
-
-	if (ARR_NDIM(array) != 2)
-		refuse_examples(index, ERRCODE_ARRAY_SUBSCRIPT_ERROR,
-						psprintf("expected an array of 2 dimensions, found %d", ARR_NDIM(array)),
-						subject);
-	if (array_contains_nulls(array))
-		refuse_examples(index, ERRCODE_NULL_VALUE_NOT_ALLOWED, "expected a number, found NULL",
-						subject);
-	if (ARR_DIMS(array)[1] > RPF_MAX_DIMENSIONS)
-		refuse_examples(index, ERRCODE_PROGRAM_LIMIT_EXCEEDED,
-						psprintf("expected at most %d elements, found %d", RPF_MAX_DIMENSIONS,
-								 ARR_DIMS(array)[1]),
-						subject);
-}
-
-/* As for any query, an element that is too small for the column's type counts as zero. */
-static void
-copy_example(const RpfValueReader *values, const RpfVector *given, RpfVector example)
-{
-	float *elements = (float *) example.elements;
-
-	if (example.type == RPF_FLOAT64)
-	{
-		memcpy((void *) example.elements, given->elements, rpf_vector_size(given));
-		return;
-	}
-	for (int i = 0; i < given->length; i++)
-		elements[i] = (float) rpf_element(given, i);
-	if (values->pgvector != NULL)
-		rpf_round_for_pgvector(values->pgvector, elements, given->length);
-	if (rpf_find_non_finite(&example) >= 0)
-		float_overflow_error();
-}
-
-RpfExamples
-rpf_read_examples(const RpfInspection *inspection, int position, int most)
-{
-	const RpfIndex *index = inspection->index;
-	FunctionCallInfo fcinfo = inspection->call;
-	const RpfValueReader *values = rpf_table_values(inspection->reader);
-	RpfExamples examples = {.type =
-								values->element_size == sizeof(double) ? RPF_FLOAT64 : RPF_FLOAT32};
-	RpfExamples given;
-	ArrayType *array;
-
-	if (PG_ARGISNULL(position))
-		ereport(ERROR, (errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
-						errmsg("expected examples to be an array, found NULL")));
-	array = PG_GETARG_ARRAYTYPE_P(position);
-	if (ARR_NDIM(array) == 0)
-		return examples;
-	check_shape(index, array);
-	given = (RpfExamples){ARR_DATA_PTR(array), ARR_DIMS(array)[0], ARR_DIMS(array)[1], RPF_FLOAT64};
-	for (int i = 0; i < given.count; i++)
-	{
-		RpfVector vector = rpf_example(&given, i);
-		const RpfFault *fault = rpf_content_fault(&vector, index->meta.dimensions);
-
-		if (fault != NULL)
-			refuse_examples(index, fault->sqlstate, fault->message,
-							psprintf("Example %d does", i + 1));
-	}
-
-	examples.count = Min(given.count, most);
-	examples.length = given.length;
-	examples.elements = palloc(rpf_element_size(examples.type) * examples.length * examples.count);
-	for (int i = 0; i < examples.count; i++)
-	{
-		RpfVector vector = rpf_example(&given, (int) ((int64) i * given.count / examples.count));
-
-		copy_example(values, &vector, rpf_example(&examples, i));
-	}
-	return examples;
-}
 
 RpfQuestions *
 rpf_questions_of_rows(RpfInspection *inspection, size_t wanted, int32 seed)

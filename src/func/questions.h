@@ -3,15 +3,10 @@
 #define RPF_QUESTIONS_H
 
 #include "forest/examples.h"
-#include "func/nearest.h"
+#include "func/inspect.h"
+#include "search/nearest.h"
 
 typedef struct RpfQuestions RpfQuestions;
-
-/*
- * The examples in a function's argument, in the type of the index's rows. If there are more than
- * `most`, it takes that many, evenly spaced.
- */
-extern RpfExamples rpf_read_examples(const RpfInspection *inspection, int position, int most);
 
 /* The examples must last. If the index has a key, they are asked of the keys of sampled rows. */
 extern RpfQuestions *rpf_questions_of_examples(RpfInspection *inspection,

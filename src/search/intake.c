@@ -1,11 +1,11 @@
 #include "postgres.h"
 
+#include "core/select.h"
 #include "forest/rows.h"
 #include "page/recent_buffers.h"
 #include "search/intake.h"
 
 #define INITIAL_SEEN 256
-#define SELECTION_CHUNK 2048
 
 /* As many as the first round wants, so that it waits for memory about once. */
 #define BATCH_ROWS 10
@@ -148,8 +148,7 @@ put_back(RpfIntake *intake, size_t position, const RpfBounds *bounds)
 static inline bool
 is_wanted(const RpfIntake *intake, RpfRowId id, ItemPointerData tid, const RpfBounds *bounds)
 {
-	if (!isfinite(bounds->score) || !(bounds->lower <= bounds->upper))
-		rpf_corrupted(intake->index, rpf_id_block(id), "row has an invalid code");
+	rpf_check_bounds(intake->index, id, bounds);
 	return rpf_wants_distance(intake->request, bounds->lower) &&
 		   !rpf_request_excludes(intake->request, tid);
 }
@@ -161,13 +160,12 @@ bound_row(RpfIntake *intake, RpfRowId id, RpfRow *row, RpfBounds *bounds)
 	RpfIndex *index = intake->index;
 
 	intake->bounded++;
-	if (!rpf_lock_row(index, id, row))
+	if (!rpf_lock_point(index, id, row))
 		return false;
-	*bounds =
-		row->kind == RPF_ROW_POINT ? rpf_query_bounds(intake->query, &row->point) : (RpfBounds){0};
+	*bounds = rpf_query_bounds(intake->query, &row->point);
 	rpf_unlock_row(index, row);
 	CHECK_FOR_INTERRUPTS();
-	return row->kind == RPF_ROW_POINT && is_wanted(intake, id, row->tid, bounds);
+	return is_wanted(intake, id, row->tid, bounds);
 }
 
 /* Take the first few of these rows, and return how many. */
@@ -298,11 +296,11 @@ shortlist_rows(RpfIntake *intake, size_t from, RpfSieve sieve)
 {
 	const RpfScannedRows *scanned = &intake->backlog.rows;
 
-	for (; from < scanned->count; from += SELECTION_CHUNK)
+	for (; from < scanned->count; from += RPF_SELECTED_AT_ONCE)
 	{
-		uint16 offsets[SELECTION_CHUNK];
+		uint16 offsets[RPF_SELECTED_AT_ONCE];
 		int found = rpf_kernels->select(scanned->estimates + from, scanned->standard_errors + from,
-										(int) Min(scanned->count - from, SELECTION_CHUNK),
+										(int) Min(scanned->count - from, RPF_SELECTED_AT_ONCE),
 										sieve.sigmas, sieve.limit, offsets);
 
 		for (int i = 0; i < found; i++)
@@ -319,25 +317,6 @@ shortlist_rows(RpfIntake *intake, size_t from, RpfSieve sieve)
 }
 
 /*
- * An estimate that at least a batch of the rows are within, and about three batches on average.
- * Deal the rows into as many hands as a batch has rows, and take the highest of the hands' lowest.
- */
-static float
-estimate_of_a_batch(const float *estimates, size_t count)
-{
-	float lowest[BATCH_ROWS];
-	float highest = -INFINITY;
-
-	memcpy(lowest, estimates, sizeof(lowest));
-	for (size_t dealt = BATCH_ROWS; dealt + BATCH_ROWS <= count; dealt += BATCH_ROWS)
-		for (int hand = 0; hand < BATCH_ROWS; hand++)
-			lowest[hand] = Min(lowest[hand], estimates[dealt + hand]);
-	for (int hand = 0; hand < BATCH_ROWS; hand++)
-		highest = Max(highest, lowest[hand]);
-	return highest;
-}
-
-/*
  * Without a limit every row passes, and queueing a whole leaf takes a sixth of a query in few
  * dimensions. So the best batch of these rows is taken first, which most often sets one. The
  * shortlist is empty before, since take_likely() leaves nothing within an infinite limit.
@@ -346,7 +325,8 @@ static void
 take_first_batch(RpfIntake *intake, size_t from)
 {
 	const RpfScannedRows *scanned = &intake->backlog.rows;
-	float estimate = estimate_of_a_batch(scanned->estimates + from, scanned->count - from);
+	float estimate =
+		rpf_above_several(scanned->estimates + from, scanned->count - from, BATCH_ROWS);
 
 	Assert(intake->shortlist.pqueue.count == 0 || rpf_is_out_of_memory(intake));
 	shortlist_rows(intake, from, (RpfSieve){0, estimate});

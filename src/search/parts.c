@@ -23,26 +23,27 @@ compare_largest_first(const void *a, const void *b)
 }
 
 /* One threshold serves all the large keys, so it is for the hardest and the most grown. */
-static void
-count_large_keys(RpfParts *parts, const RpfMeta *meta)
+RpfThresholdBasis
+rpf_basis_for_large_keys(const RpfMeta *meta, const RpfOwnKeys *large, double *rows)
 {
+	RpfThresholdBasis basis = rpf_threshold_basis(meta);
 	RpfCalibration raised = {meta->calibration.rows, RPF_BANDS};
 	double new_share = 0;
 
-	parts->rows = 0;
-	for (size_t i = 0; i < parts->large.count; i++)
+	*rows = 0;
+	for (size_t i = 0; i < large->count; i++)
 	{
-		RpfKeyTally tally = parts->large.items[i].tally;
+		RpfKeyTally tally = large->items[i].tally;
 
 		rpf_raise_calibration(&raised,
 							  rpf_calibration_for_key(&meta->calibration, &meta->size_classes,
 													  rpf_tallied_rows(tally)));
-		parts->rows += (double) rpf_tallied_rows(tally);
+		*rows += (double) rpf_tallied_rows(tally);
 		new_share = Max(new_share, tally.added / (double) rpf_tallied_rows(tally));
 	}
-	parts->basis.calibration = raised;
-	parts->basis = rpf_basis_for_keys(&parts->basis, (uint64) (parts->rows * (1 - new_share)),
-									  (uint64) (parts->rows * new_share));
+	basis.calibration = raised;
+	return rpf_basis_for_keys(&basis, (uint64) (*rows * (1 - new_share)),
+							  (uint64) (*rows * new_share));
 }
 
 /* The wanted keys without the large ones, which are sorted by key. */
@@ -91,7 +92,7 @@ rpf_parts_start(RpfParts *parts, RpfIndex *index, const RpfQuery *query, RpfScop
 		rpf_find_large_keys(index, wanted, &parts->large);
 		RPF_SORT(&parts->large, compare_largest_first);
 		parts->large.count = Min(parts->large.count, RPF_MAX_LARGE_KEYS);
-		count_large_keys(parts, &index->meta);
+		parts->basis = rpf_basis_for_large_keys(&index->meta, &parts->large, &parts->rows);
 	}
 	if (!index->meta.has_key || scope.order != RPF_BY_PRIORITY)
 	{

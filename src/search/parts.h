@@ -34,4 +34,8 @@ typedef struct RpfParts
 extern void rpf_parts_start(RpfParts *parts, RpfIndex *index, const RpfQuery *query,
 							RpfScope scope);
 
+/* What thresholds depend on in a search of these keys. It also counts their rows. */
+extern RpfThresholdBasis rpf_basis_for_large_keys(const RpfMeta *meta, const RpfOwnKeys *large,
+												  double *rows);
+
 #endif

@@ -36,6 +36,18 @@ rpf_search_create(RpfIndex *index, RpfTableReader *table)
 	return search;
 }
 
+const RpfIndex *
+rpf_search_index(const RpfSearch *search)
+{
+	return search->index;
+}
+
+RpfTableReader *
+rpf_search_table(const RpfSearch *search)
+{
+	return search->table;
+}
+
 static void
 copy_query(RpfSearch *search, const RpfVector *vector)
 {

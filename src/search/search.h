@@ -17,6 +17,9 @@ typedef struct RpfSearch RpfSearch;
 /* Lives in the current context, and serves one request after another. */
 extern RpfSearch *rpf_search_create(RpfIndex *index, RpfTableReader *table);
 
+extern const RpfIndex *rpf_search_index(const RpfSearch *search);
+extern RpfTableReader *rpf_search_table(const RpfSearch *search);
+
 /* This aims the table's reader at the request's query. */
 extern void rpf_search_start(RpfSearch *search, const RpfRequest *request);
 

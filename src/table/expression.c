@@ -7,11 +7,14 @@
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
 #include "table/columns.h"
 #include "table/expression.h"
+#include "table/opclass.h"
 
 struct RpfEvaluator
 {
@@ -136,4 +139,20 @@ bool
 rpf_predicate_calls_user_code(Oid index)
 {
 	return has_user_code(stored_tree(index, Anum_pg_index_indpred), NULL);
+}
+
+/* The server tells that only of a whole query. */
+bool
+rpf_is_safe_in_workers(Relation index)
+{
+	Oid oid = RelationGetRelid(index);
+	int column = rpf_vector_column(index);
+	Oid type = index->rd_opcintype[column];
+	Oid reader = get_opfamily_proc(index->rd_opfamily[column], type, type, RPF_READ_FUNCTION);
+	Query *query = makeNode(Query);
+
+	query->havingQual = (Node *) list_make2(stored_tree(oid, Anum_pg_index_indexprs),
+											stored_tree(oid, Anum_pg_index_indpred));
+	return max_parallel_hazard(query) == PROPARALLEL_SAFE &&
+		   (!OidIsValid(reader) || func_parallel(reader) == PROPARALLEL_SAFE);
 }

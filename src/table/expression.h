@@ -33,4 +33,7 @@ extern bool rpf_evaluate(RpfEvaluator *evaluator, TupleTableSlot *row, Datum *va
 extern bool rpf_calls_user_code(Oid index);
 extern bool rpf_predicate_calls_user_code(Oid index);
 
+/* Whether all that it takes to read the index's values is marked as parallel safe. */
+extern bool rpf_is_safe_in_workers(Relation index);
+
 #endif

@@ -18,6 +18,13 @@ typedef struct RpfValueReader
 
 extern void rpf_init_value_reader(RpfValueReader *reader, Relation index);
 
+/* Of the vectors that it gives. */
+static inline RpfElementType
+rpf_element_type(const RpfValueReader *reader)
+{
+	return reader->element_size == sizeof(double) ? RPF_FLOAT64 : RPF_FLOAT32;
+}
+
 /* Checks all but the length and that the elements are finite. May detoast. */
 extern const RpfFault *rpf_read_value(RpfValueReader *reader, Datum value, RpfVector *vector);
 

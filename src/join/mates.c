@@ -1,0 +1,358 @@
+/*
+ * A pass keeps the answers of its own rows, and as many vectors as the rest of the memory holds.
+ * Those are the first that it meets: every tree goes through all rows, so to replace a vector by a
+ * more recent one would gain nothing. The others are read from the table for each leaf.
+ */
+#include "postgres.h"
+
+#include "forest/rows.h"
+#include "join/mates.h"
+#include "table/ruler.h"
+#include "table/vector.h"
+
+/* Of the memory. */
+#define ANSWERS_SHARE 0.7
+#define GROUP_SHARE (1.0 / 32)
+
+/* A larger leaf is measured group by group. */
+#define MAX_GROUP 1024
+#define MIN_GROUP 8
+
+#define BUCKETS_PER_MATE 2
+#define PROGRESS_ENTRIES 16384
+
+typedef enum Sight
+{
+	NOT_READ,
+	SEEN,
+	UNSEEN
+} Sight;
+
+typedef struct Mate
+{
+	RpfRowId id;
+	RpfKey key;
+	const void *elements; /* NULL unless its vector is kept */
+	RpfAnswer answer;	  /* it has no items unless the row is one of the pass's own */
+	ItemPointerData tid;
+	ItemPointerData ctid;
+	Sight sight;
+} Mate;
+
+#define MATE_BYTES (sizeof(Mate) + BUCKETS_PER_MATE * sizeof(uint32))
+
+/* Visible rows of one leaf, with their vectors. */
+typedef struct MateGroup
+{
+	int count;
+	Mate *mates[MAX_GROUP];
+	RpfVector vectors[MAX_GROUP];
+	Mate *strangers; /* room for those of whom nothing is kept */
+	char *space;	 /* and for vectors that are not */
+} MateGroup;
+
+typedef struct Pass
+{
+	RpfShare *share;
+	RpfVector shape; /* of every vector */
+	RpfRuler ruler;
+	int group_size;
+	MateGroup groups[2];
+
+	Mate *mates; /* its own rows come first */
+	size_t count;
+	size_t own_count;
+	uint32 *buckets; /* positions in mates, plus one */
+	size_t bucket_count;
+	char *kept;
+	size_t room;	   /* for more vectors there */
+	bool keeps_others; /* than its own rows */
+} Pass;
+
+/* Under inner product a row is searched for at another length, and so reaches other leaves. */
+bool
+rpf_suits_mates(const RpfIndex *index, const RpfJoinPlan *plan)
+{
+	return index->frame != NULL && plan->goal.probes == 1 &&
+		   !rpf_metric_is_product(index->meta.metric);
+}
+
+static size_t
+own_row_bytes(const RpfJoinPlan *plan)
+{
+	return MATE_BYTES + sizeof(RpfNeighbour) * plan->most_neighbours;
+}
+
+int64
+rpf_rows_in_pass(const RpfJoinPlan *plan)
+{
+	return (int64) Min(ANSWERS_SHARE * (double) plan->memory / (double) own_row_bytes(plan),
+					   PG_INT32_MAX / 4);
+}
+
+/* The bucket that has a row, or else the empty one where it belongs. */
+static uint32 *
+bucket_of(const Pass *pass, RpfRowId id)
+{
+	size_t bucket = (rpf_mix(id) >> 32) * pass->bucket_count >> 32;
+
+	while (pass->buckets[bucket] != 0 && pass->mates[pass->buckets[bucket] - 1].id != id)
+		bucket = bucket + 1 < pass->bucket_count ? bucket + 1 : 0;
+	return &pass->buckets[bucket];
+}
+
+static Mate *
+add_mate(Pass *pass, RpfRowId id)
+{
+	pass->mates[pass->count] = (Mate){id};
+	*bucket_of(pass, id) = ++pass->count;
+	return &pass->mates[pass->count - 1];
+}
+
+static void *
+allocate(size_t size)
+{
+	return MemoryContextAllocHuge(CurrentMemoryContext, size);
+}
+
+static void
+begin_pass(Pass *pass, int64 first, int64 end)
+{
+	const RpfJoinPlan *plan = pass->share->plan;
+	size_t own = end - first;
+	size_t size = rpf_vector_size(&pass->shape);
+	size_t group_size = (size_t) (GROUP_SHARE * (double) plan->memory) / (size + sizeof(Mate));
+	size_t left = plan->memory - own * own_row_bytes(plan) -
+				  (size_t) (2 * GROUP_SHARE * (double) plan->memory);
+	bool has_all = (int64) own == plan->points;
+	RpfNeighbour *items = allocate(sizeof(RpfNeighbour) * plan->most_neighbours * own);
+	size_t most;
+
+	pass->group_size = (int) Max(MIN_GROUP, Min(group_size, MAX_GROUP));
+	for (size_t i = 0; i < lengthof(pass->groups); i++)
+	{
+		pass->groups[i].strangers = palloc(sizeof(Mate) * pass->group_size);
+		pass->groups[i].space = palloc(size * pass->group_size);
+	}
+	pass->room = Min(left / (size + (has_all ? 0 : MATE_BYTES)), (size_t) plan->points);
+	pass->room = Min(pass->room, PG_INT32_MAX / 4);
+	pass->kept = allocate(size * pass->room);
+	most = own + (has_all ? 0 : pass->room);
+	pass->mates = allocate(sizeof(Mate) * most);
+	pass->bucket_count = BUCKETS_PER_MATE * most;
+	pass->buckets = memset(allocate(sizeof(uint32) * pass->bucket_count), 0,
+						   sizeof(uint32) * pass->bucket_count);
+	pass->keeps_others = !has_all;
+	for (size_t i = 0; i < own; i++)
+		add_mate(pass, rpf_listed_row(pass->share->listing, first + (int64) i))->answer.items =
+			items + i * plan->most_neighbours;
+	pass->own_count = own;
+}
+
+/* Returns NULL if the snapshot does not see the row. The vector lasts until the next is read. */
+static const void *
+read_mate(const Pass *pass, Mate *mate)
+{
+	RpfShare *share = pass->share;
+	RpfTableRow visible;
+	RpfRow row;
+
+	if (mate->sight == NOT_READ)
+	{
+		mate->sight = rpf_read_row_address(share->index, mate->id, &row) ? SEEN : UNSEEN;
+		if (mate->sight == SEEN)
+		{
+			mate->tid = row.tid;
+			mate->key = row.key;
+		}
+	}
+	if (mate->sight == SEEN && !rpf_table_read(share->table, mate->tid, &visible))
+		mate->sight = UNSEEN;
+	if (mate->sight == UNSEEN)
+		return NULL;
+	if (visible.vector.length != pass->shape.length)
+		rpf_refuse_bad_value(rpf_content_fault(&visible.vector, pass->shape.length));
+	mate->ctid = visible.ctid;
+	return visible.vector.elements;
+}
+
+/* `known` is NULL for a row of which nothing is kept. */
+static void
+add_to_group(Pass *pass, MateGroup *group, RpfRowId id, Mate *known)
+{
+	size_t size = rpf_vector_size(&pass->shape);
+	Mate *mate = known != NULL ? known : &group->strangers[group->count];
+	RpfVector *vector = &group->vectors[group->count];
+
+	if (known == NULL)
+		*mate = (Mate){id};
+	*vector = pass->shape;
+	vector->elements = mate->elements != NULL ? mate->elements : read_mate(pass, mate);
+	if (vector->elements == NULL)
+		return;
+	if (mate->elements == NULL && pass->room > 0 && (known != NULL || pass->keeps_others))
+	{
+		if (known == NULL)
+			mate = memcpy(add_mate(pass, id), mate, sizeof(Mate));
+		mate->elements = memcpy(pass->kept + size * --pass->room, vector->elements, size);
+	}
+	vector->elements = mate->elements != NULL
+						   ? mate->elements
+						   : memcpy(group->space + size * group->count, vector->elements, size);
+	group->mates[group->count++] = mate;
+}
+
+/* The rows from `first` on. With `needs_own`, it stays empty unless one is the pass's own. */
+static void
+load_group(Pass *pass, MateGroup *group, int64 first, int64 end, bool needs_own)
+{
+	int count = (int) Min(end - first, pass->group_size);
+	uint32 positions[MAX_GROUP];
+	RpfRowId ids[MAX_GROUP];
+	bool has_own = false;
+
+	for (int i = 0; i < count; i++)
+	{
+		ids[i] = rpf_listed_row(pass->share->listing, first + i);
+		positions[i] = *bucket_of(pass, ids[i]);
+		has_own |= positions[i] - 1 < pass->own_count;
+	}
+	group->count = 0;
+	for (int i = 0; i < count && (has_own || !needs_own); i++)
+		add_to_group(pass, group, ids[i], positions[i] > 0 ? &pass->mates[positions[i] - 1] : NULL);
+}
+
+static inline void
+offer(const Pass *pass, Mate *to, const Mate *mate, double distance)
+{
+	if (to->answer.items != NULL)
+		rpf_offer_neighbour(&to->answer, pass->share->plan->most_neighbours,
+							&(RpfNeighbour){mate->ctid, distance});
+}
+
+/* Every operator gives the same bits for both orders of a pair, so one distance serves both. */
+static void
+measure_within(Pass *pass, const MateGroup *group)
+{
+	for (int i = 1; i < group->count; i++)
+	{
+		Mate *one = group->mates[i];
+
+		CHECK_FOR_INTERRUPTS();
+		rpf_aim_ruler(&pass->ruler, pass->share->index->meta.metric, &group->vectors[i]);
+		for (int j = 0; j < i; j++)
+		{
+			Mate *other = group->mates[j];
+			double distance;
+
+			if (one->key != other->key ||
+				(one->answer.items == NULL && other->answer.items == NULL))
+				continue;
+			distance = rpf_measure_vector(&pass->ruler, &group->vectors[j]);
+			offer(pass, one, other, distance);
+			offer(pass, other, one, distance);
+		}
+	}
+}
+
+static void
+measure_against(Pass *pass, const MateGroup *group, const Mate *other, const RpfVector *vector)
+{
+	CHECK_FOR_INTERRUPTS();
+	rpf_aim_ruler(&pass->ruler, pass->share->index->meta.metric, vector);
+	for (int i = 0; i < group->count; i++)
+		if (group->mates[i]->answer.items != NULL && group->mates[i]->key == other->key)
+			offer(pass, group->mates[i], other,
+				  rpf_measure_vector(&pass->ruler, &group->vectors[i]));
+}
+
+/* Far rows are in no leaf, and count as mates of all. They are met with the first tree. */
+static void
+measure_far_rows(Pass *pass, const MateGroup *group)
+{
+	const RpfJoinPlan *plan = pass->share->plan;
+
+	for (int i = 0; i < plan->far_count; i++)
+	{
+		Mate far = {.key = plan->far_rows[i].key, .tid = plan->far_rows[i].tid, .sight = SEEN};
+		RpfVector vector = pass->shape;
+
+		vector.elements = read_mate(pass, &far);
+		if (vector.elements != NULL)
+			measure_against(pass, group, &far, &vector);
+	}
+}
+
+static void
+measure_leaf(Pass *pass, int64 first, int64 end)
+{
+	MateGroup *group = &pass->groups[0];
+	MateGroup *others = &pass->groups[1];
+
+	for (int64 start = first; start < end; start += pass->group_size)
+	{
+		load_group(pass, group, start, end, true);
+		if (group->count == 0)
+			continue;
+		measure_within(pass, group);
+		if (first < pass->share->plan->points)
+			measure_far_rows(pass, group);
+		for (int64 other = first; other < end; other += pass->group_size)
+		{
+			if (other == start)
+				continue;
+			load_group(pass, others, other, end, false);
+			for (int i = 0; i < others->count; i++)
+				measure_against(pass, group, others->mates[i], &others->vectors[i]);
+		}
+	}
+}
+
+/* No row is done before the last tree, so progress is counted by the share of the entries. */
+static void
+measure_leaves(Pass *pass)
+{
+	RpfShare *share = pass->share;
+	const RpfJoinPlan *plan = share->plan;
+	int64 next_report = PROGRESS_ENTRIES;
+	int64 reported = 0;
+
+	for (int64 first = 0, end; first < plan->entries; first = end)
+	{
+		end = rpf_end_of_leaf(share->listing, first, plan->entries);
+		if (first < plan->points || first >= plan->queries)
+			measure_leaf(pass, first, end);
+		if (end >= next_report)
+		{
+			int64 done = (int64) ((double) pass->own_count * (double) end / (double) plan->entries);
+
+			CHECK_FOR_INTERRUPTS();
+			rpf_count_queries_done(share, done - reported);
+			reported = done;
+			next_report = end + PROGRESS_ENTRIES;
+		}
+	}
+	rpf_count_queries_done(share, (int64) pass->own_count - reported);
+}
+
+void
+rpf_answer_by_mates(RpfShare *share, int64 first, int64 end)
+{
+	MemoryContext caller = MemoryContextSwitchTo(
+		AllocSetContextCreate(CurrentMemoryContext, "rpforest mates", ALLOCSET_DEFAULT_SIZES));
+	RpfValueReader *values = rpf_table_values(share->table);
+	Pass *pass = palloc0(sizeof(Pass));
+
+	pass->share = share;
+	pass->shape = (RpfVector){NULL, share->index->meta.dimensions, rpf_element_type(values)};
+	pass->ruler = (RpfRuler){values, CurrentMemoryContext};
+	begin_pass(pass, first, end);
+	measure_leaves(pass);
+	for (const Mate *mate = pass->mates; mate < pass->mates + pass->own_count; mate++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (mate->sight == SEEN)
+			share->outlet.take(share->outlet.argument, rpf_tid_number(&mate->ctid), &mate->answer);
+	}
+	MemoryContextDelete(MemoryContextSwitchTo(caller));
+}

@@ -1,0 +1,95 @@
+/*
+ * One query of a party, from its leaves' estimates to its candidates. It is what search/intake.h is
+ * to a single search, but for one round, and small enough that hundreds can be under way.
+ */
+#ifndef RPF_SEEKER_H
+#define RPF_SEEKER_H
+
+#include "forest/leaf_copy.h"
+#include "join/answers.h"
+#include "join/atlas.h"
+
+typedef enum RpfSeekerState
+{
+	RPF_SEEKING,
+	RPF_ARRIVED,   /* it wants no more leaves */
+	RPF_LEFT_ALONE /* it needs what only a single search has, and starts again as one */
+} RpfSeekerState;
+
+/* A row that has been bounded. */
+typedef struct RpfFind
+{
+	double lower;
+	double upper;
+	ItemPointerData tid;
+} RpfFind;
+
+typedef struct RpfShortlisted
+{
+	RpfEstimate estimate;
+	RpfPackedId id;
+} RpfShortlisted;
+
+/* What the seekers of a party share. */
+typedef struct RpfQuest
+{
+	RpfIndex *index;
+	RpfTableReader *table;
+	size_t rank; /* of the last row that counts for the limit */
+	RpfThresholds thresholds;
+	bool checks_visibility; /* of a row, before it lowers a limit */
+	RpfQueue likely;		/* for the seeker in hand */
+} RpfQuest;
+
+typedef struct RpfSeeker
+{
+	RpfSeekerState state;
+	float least_key; /* of the leaves that it has scanned */
+	double limit;
+	RpfQuery query;
+	RpfSumTable table;
+	RPF_ARRAY(RpfShortlisted) shortlist; /* rows that have passed, and are yet to be bounded */
+	RpfItinerary itinerary;
+	RpfEstimate crowd; /* of the nearest that it has met, whose rows it has not looked at */
+
+	struct bounded_hash *bounded; /* since each tree lists every row */
+	RpfPqueue best;				  /* the lowest upper bounds, the highest on top */
+	float code_error;			  /* the largest of the bounded rows */
+	RPF_ARRAY(RpfFind) finds;
+} RpfSeeker;
+
+/* What a seeker needs beside itself and its growing arrays, in whole cache lines. */
+extern size_t rpf_seeker_space(const RpfIndex *index);
+
+extern void rpf_seeker_start(RpfSeeker *seeker, const RpfQuest *quest, const RpfJoinQuery *query,
+							 char *space);
+
+/* Add the next leaf to those taken, if it passes the threshold. Otherwise the state changes. */
+extern void rpf_seeker_take_leaf(RpfSeeker *seeker, const RpfQuest *quest, RpfAtlas *atlas);
+
+/* Learn from the centre of a leaf that it has taken. */
+extern void rpf_seeker_note_leaf(RpfSeeker *seeker, const RpfLeafView *leaf, RpfCentreScore scored,
+								 bool is_crowd);
+
+/* Shortlist rows of a portion that has been estimated for this seeker. */
+extern void rpf_seeker_sift(RpfSeeker *seeker, RpfQuest *quest, const RpfLeafCopy *leaf);
+
+/* Bound the rows that are likely to lower the limit or, once it has arrived, all that still pass.
+ */
+extern void rpf_seeker_bound_rows(RpfSeeker *seeker, RpfQuest *quest);
+
+/* A distance that its k nearest finds are within, if it has so many. It can seek no more. */
+extern double rpf_seeker_bound_on_nearest(RpfSeeker *seeker, int k);
+
+/* What is read of it for each leaf: its point, and the first level of its table. */
+static inline RpfLines
+rpf_seeker_lines(const RpfSeeker *seeker)
+{
+	const char *start = (const char *) seeker->query.point;
+	const char *end =
+		(const char *) seeker->table.entries + rpf_table_level_size(seeker->table.sketch);
+
+	return (RpfLines){start, (int) ((end - start) / RPF_CACHE_LINE)};
+}
+
+#endif
