@@ -42,6 +42,20 @@ rpf_make_room(void *items, size_t count, size_t *capacity, size_t item_size)
 									sizeof(*(array)->items)),                                      \
 	 &(array)->items[(array)->count++])
 
+static inline void *
+rpf_make_room_for(void *items, size_t count, size_t *capacity, size_t item_size)
+{
+	if (likely(count <= *capacity))
+		return items;
+	*capacity = Max(count, *capacity + *capacity / 2);
+	return rpf_resize(items, *capacity * item_size);
+}
+
+/* Make room for more items, which the caller then writes and counts. */
+#define RPF_RESERVE(array, more)                                                                   \
+	((array)->items = rpf_make_room_for((array)->items, (array)->count + (more),                   \
+										&(array)->capacity, sizeof(*(array)->items)))
+
 #define RPF_FREE(array) ((array)->items != NULL ? pfree((array)->items) : (void) 0)
 
 #define RPF_SORT(array, compare)                                                                   \
@@ -73,16 +87,6 @@ rpf_queue_reserve(RpfQueue *queue)
 {
 	queue->pqueue.items = rpf_make_room(queue->pqueue.items, queue->pqueue.count, &queue->capacity,
 										sizeof(RpfPqueueItem));
-}
-
-/* For a caller that writes the items itself, and then has them ordered. */
-static inline void
-rpf_queue_reserve_more(RpfQueue *queue, size_t more)
-{
-	if (queue->pqueue.count + more <= queue->capacity)
-		return;
-	queue->capacity = Max(queue->pqueue.count + more, queue->capacity + queue->capacity / 2);
-	queue->pqueue.items = rpf_resize(queue->pqueue.items, sizeof(RpfPqueueItem) * queue->capacity);
 }
 
 static inline void

@@ -101,42 +101,60 @@ weigh_rows(const uint32_t *units, int capacity, int unit_count, int bits, const 
 	return total;
 }
 
-PRIMITIVE __m128i
-add_quarters(__m512i shorts)
+/* As for AVX2: sums of bytes in pairs, and of the high ones by themselves. */
+typedef struct ByteSums
 {
-	__m256i half =
-		_mm256_add_epi16(_mm512_castsi512_si256(shorts), _mm512_extracti64x4_epi64(shorts, 1));
+	__m512i pairs;
+	__m512i highs;
+} ByteSums;
 
-	return _mm_add_epi16(_mm256_castsi256_si128(half), _mm256_extracti128_si256(half, 1));
+PRIMITIVE void
+look_up_bytes(__m512i packed, __m512i low_entries, __m512i high_entries, ByteSums *sums)
+{
+	__m512i mask = _mm512_set1_epi8(0x0f);
+	__m512i found =
+		_mm512_add_epi8(_mm512_shuffle_epi8(low_entries, packed & mask),
+						_mm512_shuffle_epi8(high_entries, _mm512_srli_epi16(packed, 4) & mask));
+
+	sums->pairs = _mm512_add_epi16(sums->pairs, found);
+	sums->highs = _mm512_add_epi16(sums->highs, _mm512_srli_epi16(found, 8));
 }
 
-/* As for AVX2. A plane may end half way through a register, whose other half then finds zeros. */
+PRIMITIVE __m512i
+load_half(const uint8_t *source)
+{
+	return _mm512_zextsi256_si512(_mm256_loadu_si256((const __m256i *) source));
+}
+
+/* Each quarter of a register has sums for all 16 rows, the even and the odd ones apart. */
+PRIMITIVE Ints
+join_quarters(ByteSums sums)
+{
+	__m512i even = _mm512_sub_epi16(sums.pairs, _mm512_slli_epi16(sums.highs, 8));
+	__m512i halves = _mm512_add_epi16(_mm512_shuffle_i64x2(even, sums.highs, 0x44),
+									  _mm512_shuffle_i64x2(even, sums.highs, 0xee));
+	__m512i totals = _mm512_add_epi16(halves, _mm512_shuffle_i64x2(halves, halves, 0xb1));
+	__m512i by_row = _mm512_set_epi32(23, 7, 22, 6, 21, 5, 20, 4, 19, 3, 18, 2, 17, 1, 16, 0);
+
+	return (Ints) _mm512_maskz_permutexvar_epi16(0x55555555, by_row, totals);
+}
+
+/* A plane may end half way through a register, whose other half then finds zeros. */
 PRIMITIVE void
 look_up_plane(const uint8_t *plane, int bytes, const uint8_t *entries, Ints sums[1])
 {
 	long size = (long) bytes * 16;
-	__m512i mask = _mm512_set1_epi8(0x0f);
-	__m512i pairs = _mm512_setzero_si512();
-	__m512i highs = _mm512_setzero_si512();
-	__m128i even;
-	__m128i odd;
+	ByteSums found = {{0}};
+	long at = 0;
 
-	for (long at = 0; at < size; at += 64)
-	{
-		__mmask8 words = size - at >= 64 ? 0xff : 0x0f;
-		__m512i packed = _mm512_maskz_loadu_epi64(words, plane + at);
-		__m512i found = _mm512_add_epi8(
-			_mm512_shuffle_epi8(_mm512_maskz_loadu_epi64(words, entries + at), packed & mask),
-			_mm512_shuffle_epi8(_mm512_maskz_loadu_epi64(words, entries + size + at),
-								_mm512_srli_epi16(packed, 4) & mask));
-
-		pairs = _mm512_add_epi16(pairs, found);
-		highs = _mm512_add_epi16(highs, _mm512_srli_epi16(found, 8));
-	}
-	odd = add_quarters(highs);
-	even = _mm_sub_epi16(add_quarters(pairs), _mm_slli_epi16(odd, 8));
-	sums[0] = (Ints) _mm512_cvtepu16_epi32(
-		_mm256_set_m128i(_mm_unpackhi_epi16(even, odd), _mm_unpacklo_epi16(even, odd)));
+#pragma GCC unroll 2
+	for (; at + 64 <= size; at += 64)
+		look_up_bytes(_mm512_loadu_si512(plane + at), _mm512_loadu_si512(entries + at),
+					  _mm512_loadu_si512(entries + size + at), &found);
+	if (at < size)
+		look_up_bytes(load_half(plane + at), load_half(entries + at),
+					  load_half(entries + size + at), &found);
+	sums[0] = join_quarters(found);
 }
 
 #include "core/kernels_template.h"

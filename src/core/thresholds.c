@@ -33,7 +33,6 @@ static const float built_in_sigmas[RPF_LEVELS] = {0.2F,	 0.95F, 1.3F, 1.55F,
 /* So that a count of rows that is only rough never takes a table of 500 for a larger one. */
 #define LEAST_UNCALIBRATED_ROWS 1000
 
-#define KEY_SIGMAS 2
 #define MOST_CROWDS_PASSED 32
 #define CLUMPING 3.0
 #define ROWS_MISS_SHARE (2.0 / 3)
@@ -61,7 +60,7 @@ static const float built_in_sigmas[RPF_LEVELS] = {0.2F,	 0.95F, 1.3F, 1.55F,
 double
 rpf_leaf_priority(RpfStanding leaf, double limit)
 {
-	double key = leaf.key - KEY_SIGMAS * leaf.standard_error;
+	double key = leaf.key - RPF_KEY_SIGMAS * leaf.standard_error;
 	double scale = limit > leaf.least_key ? limit : leaf.least_key;
 
 	if (!(key > 0) || isinf(scale))

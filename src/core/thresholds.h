@@ -38,6 +38,9 @@ typedef struct RpfThresholds
 	float sigmas;	/* bound a row if its estimate is at most this many standard errors above T */
 } RpfThresholds;
 
+/* An estimate of a key counts as this many standard errors less. */
+#define RPF_KEY_SIGMAS 2
+
 /* Where a leaf stands in a search. */
 typedef struct RpfStanding
 {

@@ -1,10 +1,12 @@
 #include "postgres.h"
 
 #include "forest/leaf_copy.h"
-#include "forest/lookup.h"
+#include "page/recent_buffers.h"
 
 /* With its query's table, a portion of this many pages about fills a first-level cache. */
 #define PORTION_SEGMENTS 5
+
+#define LINES_PER_ESTIMATE 32
 
 /* No segment has more, since an entry has at least its short code and two floats. */
 static int
@@ -32,6 +34,7 @@ rpf_leaf_copy_create(RpfIndex *index)
 	copy->index = index;
 	copy->capacity = PORTION_SEGMENTS * most_segment_rows(index);
 	copy->ids = palloc0(sizeof(RpfPackedId) * copy->capacity);
+	copy->centre = rpf_alloc_aligned(sizeof(float) * sketch);
 	copy->estimates = alloc_column(copy, 1);
 	copy->standard_errors = alloc_column(copy, 1);
 	if (rpf_has_centres(&index->meta))
@@ -47,11 +50,15 @@ rpf_leaf_copy_create(RpfIndex *index)
 bool
 rpf_copy_leaf(RpfLeafCopy *copy, const RpfBranch *branch)
 {
+	RpfCode *centre = &copy->leaf.leaf.centre;
+
 	if (!rpf_lock_branch(copy->index, branch, BUFFER_LOCK_SHARE, &copy->leaf))
 		return false;
 	if (copy->leaf.kind != RPF_LEAF)
 		rpf_corrupted(copy->index, branch->link.block, "leaf has become a node");
-	rpf_copy_and_unlock(copy->index, &copy->leaf, &copy->leaf_space);
+	rpf_kernels->code_decode(centre, centre->length, copy->centre);
+	*centre = rpf_plain_code(copy->centre, centre->length);
+	rpf_unlock_page(&copy->index->pager);
 	copy->block = branch->link.block;
 	copy->chain = rpf_leaf_chain(&copy->leaf);
 	return true;
@@ -108,9 +115,32 @@ rpf_copy_next_portion(RpfLeafCopy *copy)
 		copy->count += copy->tiles.bits > 0 ? append_tiles(copy, &segment->tiles)
 											: append_short_codes(copy, &segment->codes);
 		rpf_unlock_page(&index->pager);
+		copy->segments++;
 	}
 	copy->tiles.count = copy->codes.count = copy->count;
 	return true;
+}
+
+/* A leaf is written on the pages that end with its own, and likely has as many as the last had. */
+void
+rpf_expect_leaf(RpfLeafCopy *copy, RpfRecordId leaf)
+{
+	BlockNumber pages = Min(Max(copy->segments, 1) + 1, PORTION_SEGMENTS);
+	BlockNumber end = rpf_id_block(leaf) + 1;
+
+	copy->segments = 0;
+	copy->expected.count = 0;
+	copy->end_expected = end;
+	copy->next_expected = Min(end, Max(end - Min(end, pages), copy->block + 1));
+	rpf_anticipate_pages(copy->index->relation, copy->next_expected, end - copy->next_expected);
+}
+
+static void
+load_expected_lines(RpfLeafCopy *copy)
+{
+	if (copy->expected.count == 0 && copy->next_expected < copy->end_expected)
+		copy->expected = rpf_guess_page(copy->index->relation, copy->next_expected++);
+	rpf_load_lines(&copy->expected, LINES_PER_ESTIMATE);
 }
 
 /* A number that is not finite would hide its row. It would be so for any query, so one will do. */
@@ -133,6 +163,7 @@ rpf_estimate_portion(RpfLeafCopy *copy, const RpfQuery *query, RpfCentreScore sc
 {
 	const RpfCode *centre = &copy->leaf.leaf.centre;
 
+	load_expected_lines(copy);
 	if (copy->tiles.bits > 0)
 	{
 		RpfTileQuery tile_query =

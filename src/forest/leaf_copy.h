@@ -27,7 +27,13 @@ typedef struct RpfLeafCopy
 	bool is_checked;
 	RpfTiles tiles;
 	RpfShortCodes codes;
-	PGAlignedBlock leaf_space;
+	float *centre; /* the leaf's, as floats, which are quicker to measure from */
+	int segments;  /* that have been copied of this leaf or, before the first, of the last */
+
+	/* What is left to ask for of the next leaf. */
+	RpfLines expected;
+	BlockNumber next_expected;
+	BlockNumber end_expected;
 } RpfLeafCopy;
 
 /* For an index whose leaves are not bare. */
@@ -42,6 +48,9 @@ rpf_has_more_portions(const RpfLeafCopy *copy)
 {
 	return !rpf_link_is_null(copy->chain.next);
 }
+
+/* Name the leaf that will be copied next, or zero. Each estimate then asks for a part of it. */
+extern void rpf_expect_leaf(RpfLeafCopy *copy, RpfRecordId leaf);
 
 /* Only tiles need the table, and load `ahead` meanwhile. */
 extern void rpf_estimate_portion(RpfLeafCopy *copy, const RpfQuery *query, RpfCentreScore scored,

@@ -18,12 +18,41 @@ typedef struct RpfAtlasPlace
 	int16 tree;
 } RpfAtlasPlace;
 
-/* The leaves that one query has taken, and the next few. Zeroed, it has none yet. */
+/* A leaf's place, and above that the bits of its key, which is not negative. These sort by key. */
+typedef uint64 RpfKeyedLeaf;
+
+static inline RpfKeyedLeaf
+rpf_keyed_leaf(uint32 place, float key)
+{
+	uint32 bits;
+
+	key = key > 0 ? key : 0;
+	memcpy(&bits, &key, sizeof(bits));
+	return (uint64) bits << 32 | place;
+}
+
+static inline float
+rpf_key_of_leaf(RpfKeyedLeaf leaf)
+{
+	uint32 bits = (uint32) (leaf >> 32);
+	float key;
+
+	memcpy(&key, &bits, sizeof(key));
+	return key;
+}
+
+static inline uint32
+rpf_place_of_leaf(RpfKeyedLeaf leaf)
+{
+	return (uint32) leaf;
+}
+
+/* The leaves that one query has taken, and then the next few. Zeroed, it has none yet. */
 typedef struct RpfItinerary
 {
-	RPF_ARRAY(uint32) taken;
-	RpfQueue ahead;		/* by key */
-	size_t planned_for; /* with so many taken, others than those ahead might be next */
+	RPF_ARRAY(RpfKeyedLeaf) leaves;
+	size_t taken;
+	size_t planned_for; /* with so many taken, a leaf that is not listed might be next */
 } RpfItinerary;
 
 /* What a query brings to an atlas. */
@@ -39,7 +68,10 @@ typedef struct RpfAtlas RpfAtlas;
 /* Each routing has an atlas of its own, which begins with this. */
 struct RpfAtlas
 {
-	/* Fill an itinerary's empty queue, and say how far that goes. False if a record has gone. */
+	/*
+	 * Add leaves, in any order, to an itinerary that has only those taken, and say how far they go.
+	 * Keys are at the low end of their errors. Returns false if a record has gone.
+	 */
 	bool (*plan)(RpfAtlas *atlas, RpfBearings bearings, RpfItinerary *itinerary);
 
 	RpfIndex *index;
@@ -59,26 +91,6 @@ rpf_branch_of_place(const RpfAtlas *atlas, uint32 number)
 	const RpfAtlasPlace *place = &atlas->places.items[number];
 
 	return (RpfBranch){.link = place->link, .least_tier = place->least_tier, .tree = place->tree};
-}
-
-/* A queued leaf's value has its place, and above that the standard error of its key. */
-static inline uint64
-rpf_leaf_ahead(uint32 place, float standard_error)
-{
-	uint32 bits;
-
-	memcpy(&bits, &standard_error, sizeof(bits));
-	return (uint64) bits << 32 | place;
-}
-
-static inline float
-rpf_standard_error_ahead(uint64 value)
-{
-	uint32 bits = (uint32) (value >> 32);
-	float standard_error;
-
-	memcpy(&standard_error, &bits, sizeof(bits));
-	return standard_error;
 }
 
 /*

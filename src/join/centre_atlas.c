@@ -114,27 +114,23 @@ estimate_children(Atlas *atlas, const Parent *parent, RpfBearings bearings)
 }
 
 static void
-queue_leaves(const Atlas *atlas, float highest_key, RpfQueue *queue)
+add_leaves(const Atlas *atlas, float highest_key, RpfItinerary *itinerary)
 {
 	size_t count = atlas->common.places.count;
 
 	for (size_t first = 0; first < count; first += RPF_SELECTED_AT_ONCE)
 	{
+		const float *keys = atlas->keys + first;
 		uint16 offsets[RPF_SELECTED_AT_ONCE];
-		int found = rpf_kernels->select(atlas->keys + first, atlas->standard_errors + first,
+		int found = rpf_kernels->select(keys, atlas->standard_errors + first,
 										(int) Min(count - first, RPF_SELECTED_AT_ONCE), 0,
 										highest_key, offsets);
 
-		rpf_queue_reserve_more(queue, found);
+		RPF_RESERVE(&itinerary->leaves, found);
 		for (int i = 0; i < found; i++)
-		{
-			uint32 place = first + offsets[i];
-
-			queue->pqueue.items[queue->pqueue.count++] = (RpfPqueueItem){
-				atlas->keys[place], rpf_leaf_ahead(place, atlas->standard_errors[place])};
-		}
+			itinerary->leaves.items[itinerary->leaves.count++] =
+				rpf_keyed_leaf(first + offsets[i], keys[offsets[i]]);
 	}
-	rpf_pqueue_reorder(&queue->pqueue);
 }
 
 static bool
@@ -142,18 +138,20 @@ plan(RpfAtlas *common, RpfBearings bearings, RpfItinerary *itinerary)
 {
 	Atlas *atlas = (Atlas *) common;
 	size_t count = common->places.count;
-	size_t taken = itinerary->taken.count;
+	size_t taken = itinerary->taken;
 	size_t hands = Max((size_t) (HANDS_PER_ROOT * sqrt((double) count)), taken / 2);
 	float highest_key;
 
 	for (size_t i = 0; i < atlas->parents.count; i++)
 		estimate_children(atlas, &atlas->parents.items[i], bearings);
 	atlas->is_checked = true;
+	rpf_kernels->add_scaled(atlas->keys, atlas->standard_errors, -RPF_KEY_SIGMAS,
+							RPF_ROUND_TO_LANES((int) count));
 	for (size_t i = 0; i < taken; i++)
-		atlas->keys[itinerary->taken.items[i]] = INFINITY;
+		atlas->keys[rpf_place_of_leaf(itinerary->leaves.items[i])] = INFINITY;
 	highest_key = rpf_above_several(atlas->keys, count, hands);
-	queue_leaves(atlas, Min(highest_key, FLT_MAX), &itinerary->ahead);
-	itinerary->planned_for = isinf(highest_key) ? SIZE_MAX : taken + itinerary->ahead.pqueue.count;
+	add_leaves(atlas, Min(highest_key, FLT_MAX), itinerary);
+	itinerary->planned_for = isinf(highest_key) ? SIZE_MAX : itinerary->leaves.count;
 	return true;
 }
 

@@ -1,6 +1,9 @@
 #include "postgres.h"
 
+#include "core/select.h"
 #include "join/measure.h"
+#include "search/ranking.h"
+#include "table/row_stream.h"
 #include "table/ruler.h"
 
 /*
@@ -11,13 +14,6 @@
 #define ERRAND_BITS 16
 
 typedef RPF_ARRAY(uint64) Errands;
-
-#define ST_SORT sort_errands
-#define ST_ELEMENT_TYPE uint64
-#define ST_COMPARE(a, b) ((*(a) > *(b)) - (*(a) < *(b)))
-#define ST_SCOPE static
-#define ST_DEFINE
-#include "lib/sort_template.h"
 
 static void
 add_errand(Errands *errands, const ItemPointerData *tid, int who)
@@ -49,11 +45,32 @@ list_errands(const RpfJoinPlan *plan, const RpfTravellers *travellers, int who, 
 		add_errand(errands, &query->tid, who);
 }
 
+/* The rows that must be read from the table, in the order of the errands. */
+static RpfTidNumbers
+rows_to_read(const Errands *errands)
+{
+	RpfTidNumbers rows = {0};
+	uint64 last = 0;
+
+	RPF_RESERVE(&rows, errands->count);
+	for (size_t i = 0; i < errands->count; i++)
+	{
+		uint64 number = errands->items[i] >> ERRAND_BITS;
+
+		rows.items[rows.count] = number;
+		rows.count += number != last && (errands->items[i] & WANTS_ROW) != 0;
+		last = number;
+	}
+	return rows;
+}
+
 bool
 rpf_measure_finds(const RpfShare *share, const RpfTravellers *travellers)
 {
 	RpfRuler *rulers = palloc(sizeof(RpfRuler) * travellers->count);
 	Errands errands = {0};
+	RpfTidNumbers rows;
+	RpfRowStream stream;
 	uint64 row_number = 0;
 	bool sees_row = false;
 	bool sees_all = true;
@@ -65,7 +82,10 @@ rpf_measure_finds(const RpfShare *share, const RpfTravellers *travellers)
 		rpf_aim_ruler(&rulers[who], share->index->meta.metric, &travellers->queries[who].vector);
 		list_errands(share->plan, travellers, who, &errands);
 	}
-	sort_errands(errands.items, errands.count);
+	rpf_radix_sort(errands.items, rpf_resize(NULL, sizeof(uint64) * errands.count), errands.count,
+				   ERRAND_BITS - 1, 64);
+	rows = rows_to_read(&errands);
+	rpf_row_stream_begin(&stream, share->table, rows.items, rows.count);
 	for (size_t i = 0; i < errands.count; i++)
 	{
 		uint64 errand = errands.items[i];
@@ -82,7 +102,7 @@ rpf_measure_finds(const RpfShare *share, const RpfTravellers *travellers)
 			continue;
 		}
 		if (is_new)
-			sees_row = rpf_table_read(share->table, rpf_numbered_tid(row_number), &row);
+			sees_row = rpf_row_stream_next(&stream, &row);
 		sees_all &= sees_row;
 		if (sees_row)
 			rpf_offer_neighbour(

@@ -5,13 +5,15 @@
 #include "core/select.h"
 #include "forest/rows.h"
 #include "join/seeker.h"
-#include "page/recent_buffers.h"
-
-/* So many rows are asked for together, so that the waits for memory overlap. */
-#define ROWS_AT_ONCE 10
 
 /* A search bounds three to seven times the rows that it wants. */
-#define BOUNDED_PER_RANK 5
+#define BOUNDED_PER_RANK 8
+
+#define CEILING_SIGMAS 3
+
+/* Leaves are sorted by the exponents of their keys and eight bits more, which is to 0.4%. */
+#define LOWEST_KEY_BIT 47
+#define END_KEY_BIT 63
 
 typedef struct BoundedRow
 {
@@ -45,7 +47,7 @@ rpf_seeker_start(RpfSeeker *seeker, const RpfQuest *quest, const RpfJoinQuery *q
 
 	*seeker = (RpfSeeker){.least_key = INFINITY,
 						  .limit = INFINITY,
-						  .crowd = {INFINITY},
+						  .crowd_floor = INFINITY,
 						  .query = {frame, (float *) space},
 						  .table.entries = (uint8 *) space + sizeof(float) * frame->length};
 	if (!rpf_query_prepare(&seeker->query, &query->vector, quest->index->meta.extent, false))
@@ -63,61 +65,202 @@ rpf_seeker_start(RpfSeeker *seeker, const RpfQuest *quest, const RpfJoinQuery *q
 
 /* As in a single search, as many leaves as there are trees are always taken. */
 static bool
-wants_next_leaf(const RpfSeeker *seeker, const RpfQuest *quest)
+passes(const RpfSeeker *seeker, const RpfQuest *quest, size_t position)
 {
-	const RpfPqueue *ahead = &seeker->itinerary.ahead.pqueue;
-	int64 taken = (int64) seeker->itinerary.taken.count;
-	RpfStanding next;
+	RpfStanding standing = {rpf_key_of_leaf(seeker->itinerary.leaves.items[position]), 0,
+							(int64) position + 1, seeker->least_key};
 
-	if (ahead->count == 0)
-		return false;
-	next = (RpfStanding){ahead->items[0].key, rpf_standard_error_ahead(ahead->items[0].value),
-						 taken + 1, seeker->least_key};
-	return taken < rpf_searched_trees(&quest->index->meta) ||
-		   rpf_leaf_priority(next, seeker->limit) <= quest->thresholds.priority;
+	return position < (size_t) rpf_searched_trees(&quest->index->meta) ||
+		   rpf_leaf_priority(standing, seeker->limit) <= quest->thresholds.priority;
 }
 
-void
-rpf_seeker_take_leaf(RpfSeeker *seeker, const RpfQuest *quest, RpfAtlas *atlas)
+/* The first position before `end` whose leaf fails, or else `end`. Priorities rise along the way.
+ */
+static size_t
+end_of_passing(const RpfSeeker *seeker, const RpfQuest *quest, size_t end)
+{
+	size_t first = seeker->itinerary.taken;
+
+	if (first == end || passes(seeker, quest, end - 1))
+		return end;
+	for (end--; first < end;)
+	{
+		size_t middle = (first + end) / 2;
+
+		if (passes(seeker, quest, middle))
+			first = middle + 1;
+		else
+			end = middle;
+	}
+	return end;
+}
+
+static bool
+plan_ahead(RpfSeeker *seeker, RpfQuest *quest, RpfAtlas *atlas)
 {
 	RpfItinerary *itinerary = &seeker->itinerary;
-	RpfBearings bearings = {&seeker->query, &seeker->table, seeker->limit};
-	bool needs_plan = itinerary->taken.count == itinerary->planned_for;
+	size_t added;
 
-	if (needs_plan)
-		rpf_queue_clear(&itinerary->ahead);
-	if (needs_plan && !atlas->plan(atlas, bearings, itinerary))
-		seeker->state = RPF_LEFT_ALONE;
-	else if (!wants_next_leaf(seeker, quest))
-		seeker->state = RPF_ARRIVED;
-	else
-		*RPF_APPEND(&itinerary->taken) = (uint32) rpf_pqueue_pop(&itinerary->ahead.pqueue).value;
+	itinerary->leaves.count = itinerary->taken;
+	if (!atlas->plan(atlas, (RpfBearings){&seeker->query, &seeker->table, seeker->limit},
+					 itinerary))
+		return false;
+	added = itinerary->leaves.count - itinerary->taken;
+	if (added > 0)
+		rpf_radix_sort(itinerary->leaves.items + itinerary->taken,
+					   RPF_RESERVE(&quest->spare, added), added, LOWEST_KEY_BIT, END_KEY_BIT);
+	return true;
 }
 
-/* Several crowds count as one, with the lowest score and the highest error. */
 void
-rpf_seeker_note_leaf(RpfSeeker *seeker, const RpfLeafView *leaf, RpfCentreScore scored,
-					 bool is_crowd)
+rpf_seeker_take_leaves(RpfSeeker *seeker, RpfQuest *quest, RpfAtlas *atlas, size_t most)
+{
+	RpfItinerary *itinerary = &seeker->itinerary;
+
+	while (seeker->state == RPF_SEEKING && itinerary->taken < most)
+	{
+		size_t end;
+
+		if (itinerary->taken == itinerary->planned_for && !plan_ahead(seeker, quest, atlas))
+		{
+			seeker->state = RPF_LEFT_ALONE;
+			return;
+		}
+		end = Min(most, itinerary->planned_for);
+		itinerary->taken = end_of_passing(seeker, quest, Min(end, itinerary->leaves.count));
+		if (itinerary->taken < end)
+			seeker->state = RPF_ARRIVED;
+	}
+}
+
+void
+rpf_seeker_note_leaf(RpfSeeker *seeker, const RpfQuest *quest, const RpfLeafView *leaf,
+					 RpfCentreScore scored, bool is_crowd)
 {
 	RpfStanding standing = {rpf_query_leaf_key(&seeker->query, scored, leaf->spread), 0,
-							(int64) seeker->itinerary.taken.count, seeker->least_key};
+							(int64) seeker->itinerary.taken, seeker->least_key};
 	RpfApproach approach;
 
-	seeker->least_key = rpf_least_key_after(standing, is_crowd);
+	if (standing.key < seeker->least_key)
+		seeker->least_key = rpf_least_key_after(standing, is_crowd);
 	if (!is_crowd)
 		return;
 	approach = rpf_query_approach(&seeker->query, &leaf->centre, scored);
+	seeker->crowd_floor = Min(seeker->crowd_floor,
+							  approach.score - quest->thresholds.sigmas * approach.standard_error);
+
 	/* A query that is one of the crowd is sure to need it. So is one that meets damage. */
 	if (!(approach.distance > seeker->query.distance_slack && isfinite(approach.score)))
 		seeker->state = RPF_LEFT_ALONE;
-	seeker->crowd = (RpfEstimate){Min(seeker->crowd.score, approach.score),
-								  Max(seeker->crowd.standard_error, approach.standard_error)};
 }
 
-static RpfSieve
-sieve_of(const RpfSeeker *seeker, const RpfQuest *quest)
+/* Positions without a row have infinite estimates, which must not pass. */
+static float
+finite_limit(const RpfSeeker *seeker)
 {
-	return (RpfSieve){quest->thresholds.sigmas, (float) Min(seeker->limit, FLT_MAX)};
+	return (float) Min(seeker->limit, FLT_MAX);
+}
+
+/*
+ * Without a limit every row would pass. But once a leaf's best rows are bounded there will be one,
+ * and their estimates tell how high it can be, provided that the snapshot sees them.
+ */
+static float
+limit_for_leaf(const RpfSeeker *seeker, RpfQuest *quest, const RpfLeafCopy *leaf)
+{
+	int padded = RPF_ROUND_TO_LANES(leaf->count);
+	float *ceilings;
+
+	if (seeker->limit < INFINITY || quest->checks_visibility || leaf->count == 0)
+		return finite_limit(seeker);
+	ceilings = memcpy(RPF_RESERVE(&quest->estimates, padded), leaf->estimates, sizeof(float) * padded);
+	rpf_kernels->add_scaled(ceilings, leaf->standard_errors, CEILING_SIGMAS, padded);
+	return Min(rpf_above_several(ceilings, leaf->count, quest->rank + 1), FLT_MAX);
+}
+
+void
+rpf_seeker_sift(RpfSeeker *seeker, RpfQuest *quest, const RpfLeafCopy *leaf)
+{
+	float limit = limit_for_leaf(seeker, quest, leaf);
+	float sigmas = quest->thresholds.sigmas;
+
+	for (int first = 0; first < leaf->count; first += RPF_SELECTED_AT_ONCE)
+	{
+		const float *estimates = leaf->estimates + first;
+		const float *standard_errors = leaf->standard_errors + first;
+		uint16 offsets[RPF_SELECTED_AT_ONCE];
+		int found = rpf_kernels->select(estimates, standard_errors,
+										Min(leaf->count - first, RPF_SELECTED_AT_ONCE), sigmas,
+limit, offsets);
+
+		RPF_RESERVE(&seeker->shortlist, found);
+		for (const uint16 *at = offsets; at < offsets + found; at++)
+			seeker->shortlist.items[seeker->shortlist.count++] =
+				(RpfShortlisted){estimates[*at], estimates[*at] - standard_errors[*at] * sigmas,
+								 rpf_unpack_id(leaf->ids[first + *at])};
+	}
+}
+
+/* Drop those that were named before, from a position on. */
+static void
+keep_new(RpfSeeker *seeker, RpfRowIds *ids, size_t first)
+{
+	size_t end = ids->count;
+
+	ids->count = first;
+	for (size_t i = first; i < end; i++)
+	{
+		bool was_named;
+
+		bounded_insert(seeker->bounded, rpf_pack_id(ids->items[i]), &was_named);
+		ids->items[ids->count] = ids->items[i];
+		ids->count += !was_named;
+	}
+}
+
+/* Move the rows that pass, and have estimates up to `highest`, from the shortlist to the ids. */
+static void
+name_rows(RpfSeeker *seeker, float highest, RpfRowIds *ids)
+{
+	RpfShortlisted *rows = seeker->shortlist.items;
+	RpfRowId *named = RPF_RESERVE(ids, seeker->shortlist.count);
+	float limit = finite_limit(seeker);
+	size_t first = ids->count;
+	size_t count = first;
+	size_t kept = 0;
+
+	for (size_t i = 0; i < seeker->shortlist.count; i++)
+	{
+		RpfShortlisted row = rows[i];
+
+		rows[kept] = row;
+		named[count] = row.id;
+		kept += (row.floor <= limit) & (row.estimate > highest);
+		count += (row.floor <= limit) & (row.estimate <= highest);
+	}
+	seeker->shortlist.count = kept;
+	ids->count = count;
+	keep_new(seeker, ids, first);
+}
+
+/* One more is named than the limit needs, as a row is its own nearest. */
+void
+rpf_seeker_name_best(RpfSeeker *seeker, RpfQuest *quest, RpfRowIds *ids)
+{
+	size_t count = seeker->shortlist.count;
+	float *estimates = RPF_RESERVE(&quest->estimates, count);
+
+	for (size_t i = 0; i < count; i++)
+		estimates[i] = seeker->shortlist.items[i].estimate;
+	name_rows(seeker, rpf_above_few(estimates, count, quest->rank + 1, finite_limit(seeker)), ids);
+}
+
+void
+rpf_seeker_name_rest(RpfSeeker *seeker, RpfRowIds *ids)
+{
+	name_rows(seeker, INFINITY, ids);
+	if (seeker->crowd_floor <= finite_limit(seeker))
+		seeker->state = RPF_LEFT_ALONE;
 }
 
 static double
@@ -140,8 +283,8 @@ lower_limit(RpfSeeker *seeker, const RpfQuest *quest, const RpfBounds *bounds)
 		seeker->limit = rpf_query_code_limit(&seeker->query, score, seeker->code_error);
 }
 
-static void
-bound_row(RpfSeeker *seeker, const RpfQuest *quest, RpfRowId id)
+void
+rpf_seeker_bound(RpfSeeker *seeker, const RpfQuest *quest, RpfRowId id)
 {
 	double highest = highest_upper_bound(seeker, quest);
 	ItemPointerData ctid;
@@ -162,140 +305,10 @@ bound_row(RpfSeeker *seeker, const RpfQuest *quest, RpfRowId id)
 		lower_limit(seeker, quest, &bounds);
 }
 
-/* Bound those of a few shortlisted rows that are new, and strike them all out. */
-static void
-bound_together(RpfSeeker *seeker, const RpfQuest *quest, const uint64 *positions, int count)
-{
-	Relation relation = quest->index->relation;
-	RpfRowId ids[ROWS_AT_ONCE];
-	int fresh = 0;
-
-	for (int i = 0; i < count; i++)
-	{
-		RpfShortlisted *row = &seeker->shortlist.items[positions[i]];
-		bool was_bounded;
-
-		row->estimate.score = NAN;
-		bounded_insert(seeker->bounded, row->id, &was_bounded);
-		if (was_bounded)
-			continue;
-		ids[fresh] = rpf_unpack_id(row->id);
-		rpf_anticipate_slot(relation, ids[fresh++]);
-	}
-	for (int i = 0; i < fresh; i++)
-		rpf_anticipate_record(relation, ids[i]);
-	for (int i = 0; i < fresh; i++)
-		bound_row(seeker, quest, ids[i]);
-	CHECK_FOR_INTERRUPTS();
-}
-
-/* Those that have been struck out pass no sieve. */
-static void
-thin_shortlist(RpfSeeker *seeker, const RpfQuest *quest)
-{
-	RpfSieve sieve = sieve_of(seeker, quest);
-	RpfShortlisted *rows = seeker->shortlist.items;
-	size_t kept = 0;
-
-	for (size_t i = 0; i < seeker->shortlist.count; i++)
-	{
-		rows[kept] = rows[i];
-		kept += rpf_passes_sieve(sieve, rows[kept].estimate);
-	}
-	seeker->shortlist.count = kept;
-}
-
-/* Bound the rows whose estimates are within the limit, best first, as that falls. */
-static void
-bound_likely_rows(RpfSeeker *seeker, RpfQuest *quest)
-{
-	RpfPqueue *likely = &quest->likely.pqueue;
-
-	likely->count = 0;
-	rpf_queue_reserve_more(&quest->likely, seeker->shortlist.count);
-	for (size_t i = 0; i < seeker->shortlist.count; i++)
-	{
-		float estimate = seeker->shortlist.items[i].estimate.score;
-
-		likely->items[likely->count] = (RpfPqueueItem){estimate, i};
-		likely->count += estimate <= seeker->limit;
-	}
-	rpf_pqueue_reorder(likely);
-	while (rpf_queue_has_within(&quest->likely, seeker->limit))
-	{
-		uint64 positions[ROWS_AT_ONCE];
-		int count = 0;
-
-		while (count < ROWS_AT_ONCE && rpf_queue_has_within(&quest->likely, seeker->limit))
-			positions[count++] = rpf_pqueue_pop(likely).value;
-		bound_together(seeker, quest, positions, count);
-	}
-	thin_shortlist(seeker, quest);
-}
-
-void
-rpf_seeker_bound_rows(RpfSeeker *seeker, RpfQuest *quest)
-{
-	bound_likely_rows(seeker, quest);
-	if (seeker->state == RPF_SEEKING)
-		return;
-	for (size_t next = 0; next < seeker->shortlist.count;)
-	{
-		RpfSieve sieve = sieve_of(seeker, quest);
-		uint64 positions[ROWS_AT_ONCE];
-		int count = 0;
-
-		for (; count < ROWS_AT_ONCE && next < seeker->shortlist.count; next++)
-			if (rpf_passes_sieve(sieve, seeker->shortlist.items[next].estimate))
-				positions[count++] = next;
-		bound_together(seeker, quest, positions, count);
-	}
-	seeker->shortlist.count = 0;
-	if (rpf_passes_sieve(sieve_of(seeker, quest), seeker->crowd))
-		seeker->state = RPF_LEFT_ALONE;
-}
-
 double
 rpf_seeker_bound_on_nearest(RpfSeeker *seeker, int k)
 {
 	while (seeker->best.count > (size_t) k)
 		rpf_pqueue_pop(&seeker->best);
 	return seeker->best.count < (size_t) k ? INFINITY : -seeker->best.items[0].key;
-}
-
-/* Shortlist the rows that pass a sieve, but for those whose estimates are at most `listed`. */
-static void
-shortlist_rows(RpfSeeker *seeker, const RpfLeafCopy *leaf, RpfSieve sieve, float listed)
-{
-	for (int first = 0; first < leaf->count; first += RPF_SELECTED_AT_ONCE)
-	{
-		uint16 offsets[RPF_SELECTED_AT_ONCE];
-		int found = rpf_kernels->select(leaf->estimates + first, leaf->standard_errors + first,
-										Min(leaf->count - first, RPF_SELECTED_AT_ONCE),
-										sieve.sigmas, sieve.limit, offsets);
-
-		for (int i = 0; i < found; i++)
-		{
-			int row = first + offsets[i];
-
-			if (leaf->estimates[row] > listed)
-				*RPF_APPEND(&seeker->shortlist) = (RpfShortlisted){
-					{leaf->estimates[row], leaf->standard_errors[row]}, leaf->ids[row]};
-		}
-	}
-}
-
-/* Without a limit every row would pass, so the best few are bounded at once to set one. */
-void
-rpf_seeker_sift(RpfSeeker *seeker, RpfQuest *quest, const RpfLeafCopy *leaf)
-{
-	float listed = -INFINITY;
-
-	if (seeker->limit == INFINITY)
-	{
-		listed = rpf_above_several(leaf->estimates, leaf->count, quest->rank + 1);
-		shortlist_rows(seeker, leaf, (RpfSieve){0, Min(listed, FLT_MAX)}, -INFINITY);
-		bound_likely_rows(seeker, quest);
-	}
-	shortlist_rows(seeker, leaf, sieve_of(seeker, quest), listed);
 }

@@ -26,8 +26,9 @@ typedef struct RpfFind
 
 typedef struct RpfShortlisted
 {
-	RpfEstimate estimate;
-	RpfPackedId id;
+	float estimate;
+	float floor; /* the lowest limit that it passes */
+	RpfRowId id;
 } RpfShortlisted;
 
 /* What the seekers of a party share. */
@@ -38,7 +39,10 @@ typedef struct RpfQuest
 	size_t rank; /* of the last row that counts for the limit */
 	RpfThresholds thresholds;
 	bool checks_visibility; /* of a row, before it lowers a limit */
-	RpfQueue likely;		/* for the seeker in hand */
+
+	/* For the seeker in hand. */
+	RPF_ARRAY(float) estimates;
+	RPF_ARRAY(uint64) spare;
 } RpfQuest;
 
 typedef struct RpfSeeker
@@ -50,7 +54,7 @@ typedef struct RpfSeeker
 	RpfSumTable table;
 	RPF_ARRAY(RpfShortlisted) shortlist; /* rows that have passed, and are yet to be bounded */
 	RpfItinerary itinerary;
-	RpfEstimate crowd; /* of the nearest that it has met, whose rows it has not looked at */
+	float crowd_floor; /* of the nearest that it has met, whose rows it has not looked at */
 
 	struct bounded_hash *bounded; /* since each tree lists every row */
 	RpfPqueue best;				  /* the lowest upper bounds, the highest on top */
@@ -64,19 +68,23 @@ extern size_t rpf_seeker_space(const RpfIndex *index);
 extern void rpf_seeker_start(RpfSeeker *seeker, const RpfQuest *quest, const RpfJoinQuery *query,
 							 char *space);
 
-/* Add the next leaf to those taken, if it passes the threshold. Otherwise the state changes. */
-extern void rpf_seeker_take_leaf(RpfSeeker *seeker, const RpfQuest *quest, RpfAtlas *atlas);
+/* Take leaves that pass the threshold until it has `most`. If it gets fewer, its state changes. */
+extern void rpf_seeker_take_leaves(RpfSeeker *seeker, RpfQuest *quest, RpfAtlas *atlas,
+								   size_t most);
 
 /* Learn from the centre of a leaf that it has taken. */
-extern void rpf_seeker_note_leaf(RpfSeeker *seeker, const RpfLeafView *leaf, RpfCentreScore scored,
-								 bool is_crowd);
+extern void rpf_seeker_note_leaf(RpfSeeker *seeker, const RpfQuest *quest, const RpfLeafView *leaf,
+								 RpfCentreScore scored, bool is_crowd);
 
 /* Shortlist rows of a portion that has been estimated for this seeker. */
 extern void rpf_seeker_sift(RpfSeeker *seeker, RpfQuest *quest, const RpfLeafCopy *leaf);
 
-/* Bound the rows that are likely to lower the limit or, once it has arrived, all that still pass.
- */
-extern void rpf_seeker_bound_rows(RpfSeeker *seeker, RpfQuest *quest);
+/* Append the ids of the few rows that are likeliest to lower the limit, or of all that pass it. */
+extern void rpf_seeker_name_best(RpfSeeker *seeker, RpfQuest *quest, RpfRowIds *ids);
+extern void rpf_seeker_name_rest(RpfSeeker *seeker, RpfRowIds *ids);
+
+/* Bound a row that it has named. */
+extern void rpf_seeker_bound(RpfSeeker *seeker, const RpfQuest *quest, RpfRowId id);
 
 /* A distance that its k nearest finds are within, if it has so many. It can seek no more. */
 extern double rpf_seeker_bound_on_nearest(RpfSeeker *seeker, int k);

@@ -4,6 +4,8 @@
  * then do the limits fall. That is a wave. A limit soon comes near its final value, so each wave
  * can be several times as long as the last. A limit that is too high only lets more leaves pass, so
  * the recall is no less than a single search's.
+ *
+ * The steps of a wave return false if the memory does not suffice.
  */
 #include "postgres.h"
 
@@ -12,6 +14,9 @@
 #include "page/recent_buffers.h"
 
 #define WAVE_GROWTH 4
+
+/* A row's page is asked for so many rows ahead, and the row itself half as far. */
+#define ROWS_AHEAD 16
 
 /* The seekers who want one leaf in this wave. */
 typedef struct Stop
@@ -28,6 +33,9 @@ typedef struct Wave
 	uint32 *taken_before; /* by seeker */
 	RPF_ARRAY(Stop) stops;
 	uint16 *visitors;
+
+	RpfRowIds named;
+	uint32 *named_until; /* by seeker */
 } Wave;
 
 static bool
@@ -36,7 +44,7 @@ is_out_of_memory(const RpfExpedition *expedition)
 	return MemoryContextMemAllocated(CurrentMemoryContext, false) > expedition->memory;
 }
 
-/* Each takes leaves until it has this many. Returns false if the memory does not suffice. */
+/* Each takes leaves until it has this many. */
 static bool
 choose_leaves(Wave *wave, size_t most)
 {
@@ -47,9 +55,8 @@ choose_leaves(Wave *wave, size_t most)
 		RpfSeeker *seeker = &expedition->seekers[i];
 
 		CHECK_FOR_INTERRUPTS();
-		wave->taken_before[i] = seeker->itinerary.taken.count;
-		while (seeker->state == RPF_SEEKING && seeker->itinerary.taken.count < most)
-			rpf_seeker_take_leaf(seeker, expedition->quest, expedition->atlas);
+		wave->taken_before[i] = seeker->itinerary.taken;
+		rpf_seeker_take_leaves(seeker, expedition->quest, expedition->atlas, most);
 	}
 	return !is_out_of_memory(expedition);
 }
@@ -70,8 +77,8 @@ list_stops(Wave *wave)
 	{
 		const RpfItinerary *itinerary = &expedition->seekers[i].itinerary;
 
-		for (size_t leaf = wave->taken_before[i]; leaf < itinerary->taken.count; leaf++)
-			by_place[itinerary->taken.items[leaf]]++;
+		for (size_t leaf = wave->taken_before[i]; leaf < itinerary->taken; leaf++)
+			by_place[rpf_place_of_leaf(itinerary->leaves.items[leaf])]++;
 	}
 	wave->stops.count = 0;
 	for (uint32 place = 0; place < atlas->places.count; place++)
@@ -89,8 +96,9 @@ list_stops(Wave *wave)
 	{
 		const RpfItinerary *itinerary = &expedition->seekers[i].itinerary;
 
-		for (size_t leaf = wave->taken_before[i]; leaf < itinerary->taken.count; leaf++)
-			wave->visitors[by_place[itinerary->taken.items[leaf]]++] = (uint16) i;
+		for (size_t leaf = wave->taken_before[i]; leaf < itinerary->taken; leaf++)
+			wave->visitors[by_place[rpf_place_of_leaf(itinerary->leaves.items[leaf])]++] =
+				(uint16) i;
 	}
 	pfree(by_place);
 	RPF_SORT(&wave->stops, rpf_compare_ids);
@@ -110,7 +118,7 @@ leave_visitors_alone(const Wave *wave, const Stop *stop)
 		visitor(wave, stop, i)->state = RPF_LEFT_ALONE;
 }
 
-static void
+static bool
 visit_portion(const Wave *wave, const Stop *stop, bool is_crowd)
 {
 	const RpfExpedition *expedition = wave->expedition;
@@ -122,7 +130,7 @@ visit_portion(const Wave *wave, const Stop *stop, bool is_crowd)
 		RpfCentreScore scored = rpf_query_score_centre(&seeker->query, &leaf->centre);
 		RpfLines ahead = {0};
 
-		rpf_seeker_note_leaf(seeker, leaf, scored, is_crowd);
+		rpf_seeker_note_leaf(seeker, expedition->quest, leaf, scored, is_crowd);
 		if (is_crowd)
 			continue;
 		if (i + 1 < stop->count)
@@ -131,63 +139,105 @@ visit_portion(const Wave *wave, const Stop *stop, bool is_crowd)
 		rpf_seeker_sift(seeker, expedition->quest, expedition->leaf);
 	}
 	CHECK_FOR_INTERRUPTS();
+	return !is_out_of_memory(expedition);
 }
 
-static void
-visit_leaf(const Wave *wave, const Stop *stop)
+static bool
+visit_leaf(const Wave *wave, const Stop *stop, RpfRecordId next)
 {
 	const RpfExpedition *expedition = wave->expedition;
 	RpfBranch branch = rpf_branch_of_place(expedition->atlas, stop->place);
 	RpfLeafCopy *leaf = expedition->leaf;
 	bool is_there = rpf_copy_leaf(leaf, &branch);
 
+	rpf_expect_leaf(leaf, next);
 	if (is_there && rpf_is_crowd(&expedition->quest->index->meta, &leaf->leaf.leaf))
-	{
-		visit_portion(wave, stop, true);
-		return;
-	}
-	while (is_there && rpf_has_more_portions(leaf) && !is_out_of_memory(expedition))
+		return visit_portion(wave, stop, true);
+	while (is_there && rpf_has_more_portions(leaf))
 	{
 		is_there = rpf_copy_next_portion(leaf);
-		if (is_there)
-			visit_portion(wave, stop, false);
+		if (is_there && !visit_portion(wave, stop, false))
+			return false;
 	}
 	if (!is_there)
 		leave_visitors_alone(wave, stop);
+	return true;
 }
 
-/* Returns whether any is still seeking. */
-static bool
-lower_limits(const RpfExpedition *expedition)
+/* The rows of all seekers are bounded in one stream, so that each can be asked for in time. */
+static void
+bound_named_rows(const Wave *wave)
 {
-	bool is_any_seeking = false;
+	const RpfExpedition *expedition = wave->expedition;
+	Relation relation = expedition->quest->index->relation;
+	const RpfRowId *ids = wave->named.items;
+	size_t count = wave->named.count;
+	int owner = 0;
 
-	for (int i = 0; i < expedition->count && !is_out_of_memory(expedition); i++)
+	for (size_t i = 0; i < count; i++)
+	{
+		if (i + ROWS_AHEAD < count)
+			rpf_anticipate_slot(relation, ids[i + ROWS_AHEAD]);
+		if (i + ROWS_AHEAD / 2 < count)
+			rpf_anticipate_record(relation, ids[i + ROWS_AHEAD / 2]);
+		while (wave->named_until[owner] == i)
+			owner++;
+		rpf_seeker_bound(&expedition->seekers[owner], expedition->quest, ids[i]);
+		CHECK_FOR_INTERRUPTS();
+	}
+}
+
+/* Bound the best few rows of each or, of those that have arrived, all that are left. */
+static bool
+lower_limits(Wave *wave, bool takes_rest)
+{
+	const RpfExpedition *expedition = wave->expedition;
+
+	wave->named.count = 0;
+	for (int i = 0; i < expedition->count; i++)
 	{
 		RpfSeeker *seeker = &expedition->seekers[i];
 
-		if (seeker->state != RPF_LEFT_ALONE)
-			rpf_seeker_bound_rows(seeker, expedition->quest);
-		is_any_seeking |= seeker->state == RPF_SEEKING;
+		if (takes_rest && seeker->state == RPF_ARRIVED)
+			rpf_seeker_name_rest(seeker, &wave->named);
+		else if (!takes_rest && seeker->state != RPF_LEFT_ALONE)
+			rpf_seeker_name_best(seeker, expedition->quest, &wave->named);
+		wave->named_until[i] = wave->named.count;
 	}
-	return is_any_seeking;
+	if (is_out_of_memory(expedition))
+		return false;
+	bound_named_rows(wave);
+	return true;
+}
+
+static bool
+is_any_seeking(const RpfExpedition *expedition)
+{
+	for (int i = 0; i < expedition->count; i++)
+		if (expedition->seekers[i].state == RPF_SEEKING)
+			return true;
+	return false;
 }
 
 bool
 rpf_run_waves(const RpfExpedition *expedition)
 {
-	Wave wave = {expedition, palloc(sizeof(uint32) * expedition->count)};
-	bool goes_on = true;
+	Wave wave = {expedition, palloc(sizeof(uint32) * expedition->count),
+				 .named_until = palloc(sizeof(uint32) * expedition->count)};
 
-	for (size_t most = 1; goes_on; most *= WAVE_GROWTH)
+	for (size_t most = 1; is_any_seeking(expedition); most *= WAVE_GROWTH)
 	{
 		if (!choose_leaves(&wave, most))
 			return false;
 		list_stops(&wave);
-		for (size_t i = 0; i < wave.stops.count && !is_out_of_memory(expedition); i++)
-			visit_leaf(&wave, &wave.stops.items[i]);
-		goes_on = lower_limits(expedition);
-		if (is_out_of_memory(expedition))
+		for (size_t i = 0; i < wave.stops.count; i++)
+		{
+			const Stop *stop = &wave.stops.items[i];
+
+			if (!visit_leaf(&wave, stop, i + 1 < wave.stops.count ? stop[1].leaf : 0))
+				return false;
+		}
+		if (!lower_limits(&wave, false) || !lower_limits(&wave, true))
 			return false;
 	}
 	return true;

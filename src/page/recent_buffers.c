@@ -74,10 +74,8 @@ rpf_read_buffer(Relation relation, BlockNumber block, BufferAccessStrategy strat
 
 /* What it takes to pin a page, with its first line and one other. */
 static inline void
-anticipate_page(Relation relation, BlockNumber block, size_t offset)
+anticipate_buffer(Buffer buffer, size_t offset)
 {
-	Buffer buffer = *hint_for(relation, block);
-
 	if (buffer == InvalidBuffer)
 		return;
 	rpf_load_line(GetBufferDescriptor(buffer - 1));
@@ -85,30 +83,31 @@ anticipate_page(Relation relation, BlockNumber block, size_t offset)
 	rpf_load_line(BufferGetPage(buffer) + offset);
 }
 
+static inline size_t
+offset_of_slot(OffsetNumber slot)
+{
+	return SizeOfPageHeaderData + sizeof(ItemIdData) * (slot % (RPF_MAX_SLOTS + 1));
+}
+
 void
 rpf_anticipate_slot(Relation relation, RpfRecordId id)
 {
-	anticipate_page(relation, rpf_id_block(id),
-					SizeOfPageHeaderData +
-						sizeof(ItemIdData) * (rpf_id_slot(id) % (RPF_MAX_SLOTS + 1)));
+	anticipate_buffer(*hint_for(relation, rpf_id_block(id)), offset_of_slot(rpf_id_slot(id)));
 }
 
 void
 rpf_anticipate_pages(Relation relation, BlockNumber first, int count)
 {
 	for (int i = 0; i < count; i++)
-		anticipate_page(relation, first + i, BLCKSZ - 1);
+		anticipate_buffer(*hint_for(relation, first + i), BLCKSZ - 1);
 }
 
 /* The slot is read without a pin, so it may be anything. The worst outcome is a wasted load. */
-RpfLines
-rpf_guess_records(Relation relation, RpfRecordId id, int count)
+static inline RpfLines
+guess_items(Buffer buffer, OffsetNumber slot, int count)
 {
 	RpfLines lines = {NULL, 0};
 #ifndef USE_VALGRIND
-	Buffer buffer = *hint_for(relation, rpf_id_block(id));
-	OffsetNumber slot = rpf_id_slot(id);
-
 	if (buffer != InvalidBuffer && slot >= FirstOffsetNumber && slot <= RPF_MAX_SLOTS)
 	{
 		const char *page = BufferGetPage(buffer);
@@ -123,6 +122,29 @@ rpf_guess_records(Relation relation, RpfRecordId id, int count)
 	}
 #endif
 	return lines;
+}
+
+RpfLines
+rpf_guess_records(Relation relation, RpfRecordId id, int count)
+{
+	return guess_items(*hint_for(relation, rpf_id_block(id)), rpf_id_slot(id), count);
+}
+
+/* A table's pages would crowd the indexes' out of the hints, so the server is asked. */
+Buffer
+rpf_anticipate_table_page(Relation heap, ItemPointerData tid)
+{
+	Buffer buffer =
+		Max(PrefetchBuffer(heap, MAIN_FORKNUM, ItemPointerGetBlockNumber(&tid)).recent_buffer, 0);
+
+	anticipate_buffer(buffer, offset_of_slot(ItemPointerGetOffsetNumber(&tid)));
+	return buffer;
+}
+
+RpfLines
+rpf_guess_table_row(Buffer buffer, ItemPointerData tid)
+{
+	return guess_items(buffer, ItemPointerGetOffsetNumber(&tid), 1);
 }
 
 RpfLines

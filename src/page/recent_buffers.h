@@ -40,6 +40,13 @@ rpf_guess_record(Relation relation, RpfRecordId id)
 
 extern RpfLines rpf_guess_page(Relation relation, BlockNumber block);
 
+/*
+ * The same two steps for a row of a heap. The first also asks the kernel for a page that is not in
+ * shared buffers, and returns what the second needs.
+ */
+extern Buffer rpf_anticipate_table_page(Relation heap, ItemPointerData tid);
+extern RpfLines rpf_guess_table_row(Buffer buffer, ItemPointerData tid);
+
 /* About as many loads as a core can have under way. On the real sets, 8 or 128 measure the same. */
 #define RPF_ANTICIPATED_LINES 24
 
