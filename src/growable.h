@@ -6,6 +6,7 @@
 
 #include "core/code.h"
 #include "core/pqueue.h"
+#include "core/tiles.h"
 
 #define RPF_ARRAY(type)                                                                            \
 	struct                                                                                         \
@@ -73,6 +74,19 @@ static inline void *
 rpf_alloc_aligned(size_t size)
 {
 	return (void *) TYPEALIGN(RPF_CACHE_LINE, palloc0(size + RPF_CACHE_LINE));
+}
+
+/* As rpf_tile_query(), but a small table is moved to the current context if it needs more room. */
+static inline RpfTileQuery
+rpf_growing_tile_query(RpfSumTable *table, RpfApproach approach, int bits)
+{
+	RpfTileQuery query = rpf_tile_query(table, approach, bits);
+
+	if (likely(query.levels > 0))
+		return query;
+	table->entries = rpf_alloc_aligned(rpf_sum_table_size(table->sketch));
+	table->is_small = false;
+	return rpf_tile_query(table, approach, bits);
 }
 
 /* A priority queue that grows. */

@@ -575,10 +575,9 @@ add_table_level(const RpfTile *tile, RpfTiles tiles, const uint8_t *entries, flo
 }
 
 KERNEL void
-estimate_tiles(const RpfTileQuery *tile_query, const RpfTiles *given, RpfLines *ahead,
-			   float *estimates, float *standard_errors)
+estimate_tiles(const RpfTileQuery *restrict query, const RpfTiles *given, RpfLines *restrict ahead,
+			   float *restrict estimates, float *restrict standard_errors)
 {
-	const RpfTileQuery query = *tile_query;
 	const RpfTiles tiles = *given;
 	size_t size = rpf_tile_size(tiles.sketch, tiles.bits);
 	const char *data = tiles.data;
@@ -589,9 +588,10 @@ estimate_tiles(const RpfTileQuery *tile_query, const RpfTiles *given, RpfLines *
 		Floats along[GROUP] = {{0}};
 
 		rpf_load_lines(ahead, (int) (size / RPF_CACHE_LINE) + 1);
-		for (int level = 0; level < query.levels; level++)
-			add_table_level(tile, tiles, query.entries + level * rpf_table_level_size(tiles.sketch),
-							query.slopes[level], along);
+		for (int level = 0; level < query->levels; level++)
+			add_table_level(tile, tiles,
+							query->entries + level * rpf_table_level_size(tiles.sketch),
+							query->slopes[level], along);
 		UNROLL
 		for (int v = 0; v < GROUP; v++)
 		{
@@ -599,9 +599,9 @@ estimate_tiles(const RpfTileQuery *tile_query, const RpfTiles *given, RpfLines *
 			Floats constants = load_floats(tile->constants + v * WIDTH);
 
 			store_floats(estimates + i + v * WIDTH,
-						 (constants * query.gain + along[v] * scales) + query.base);
+						 (constants * query->gain + along[v] * scales) + query->base);
 			store_floats(standard_errors + i + v * WIDTH,
-						 scales * query.standard_error_slope + query.standard_error_base);
+						 scales * query->standard_error_slope + query->standard_error_base);
 		}
 	}
 }

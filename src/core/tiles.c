@@ -110,28 +110,31 @@ rpf_tile_query(RpfSumTable *table, RpfApproach approach, int bits)
 		rpf_short_code_error(bits) * rpf_short_radius_per_scale(bits) * approach.distance;
 	float error_per_step =
 		sqrtf((float) table->sketch / 4 / 12 * (float) ((1 << 2 * bits) - 1) / 3);
-	RpfTileQuery query = {.entries = table->entries,
-						  .levels = 1,
-						  .base = approach.score,
-						  .gain = approach.gain,
-						  .standard_error_base = approach.standard_error};
+	float slope = -2 * approach.gain;
 	float table_error;
+	int levels = 1;
 
-	while (query.levels < RPF_MAX_TABLE_LEVELS &&
-		   error_per_step * table->steps[query.levels - 1] > TOLERATED_ROUNDING * code_error)
-		query.levels++;
-	if (query.levels > table->levels)
+	while (levels < RPF_MAX_TABLE_LEVELS &&
+		   error_per_step * table->steps[levels - 1] > TOLERATED_ROUNDING * code_error)
+		levels++;
+	if (levels > 1 && table->is_small)
+		return (RpfTileQuery){0};
+	if (levels > table->levels)
 	{
-		rpf_kernels->tabulate(table->point, table->sketch, table->steps, query.levels,
-							  table->entries);
-		table->levels = query.levels;
+		rpf_kernels->tabulate(table->point, table->sketch, table->steps, levels, table->entries);
+		table->levels = levels;
 	}
-	for (int level = 0; level < query.levels; level++)
-		query.slopes[level] = -2 * approach.gain * table->steps[level];
-	table_error = error_per_step * table->steps[query.levels - 1];
-	query.standard_error_slope =
-		2 * approach.gain * sqrtf(code_error * code_error + table_error * table_error);
-	return query;
+	table_error = error_per_step * table->steps[levels - 1];
+
+	/* Made in place, since copying it would wait for the narrow stores that made it. */
+	return (RpfTileQuery){
+		table->entries,
+		levels,
+		{slope * table->steps[0], slope * table->steps[1], slope * table->steps[2]},
+		approach.score,
+		approach.gain,
+		approach.standard_error,
+		-slope * sqrtf(code_error * code_error + table_error * table_error)};
 }
 
 RpfApproach

@@ -22,6 +22,7 @@ typedef struct RpfSumTable
 	int sketch;
 	int levels; /* that have been made */
 	float steps[RPF_MAX_TABLE_LEVELS];
+	bool is_small;	  /* the caller's entries have room for the first level only */
 	uint8_t *entries; /* the caller's, of rpf_sum_table_size() bytes */
 } RpfSumTable;
 
@@ -58,7 +59,10 @@ extern void rpf_tiles_get(const RpfTiles *tiles, int position, RpfShortCode *cod
 /* The point must last as long as the table is used. */
 extern void rpf_sum_table_start(RpfSumTable *table, const float *point, int sketch);
 
-/* Prepare to estimate tiles of this many bits around a centre. */
+/*
+ * Prepare to estimate tiles of this many bits around a centre. The result has no levels if the
+ * table is small and more than one is needed.
+ */
 extern RpfTileQuery rpf_tile_query(RpfSumTable *table, RpfApproach approach, int bits);
 
 /* For the squared distance over the sketch, whatever the index's metric. */

@@ -166,8 +166,8 @@ rpf_estimate_portion(RpfLeafCopy *copy, const RpfQuery *query, RpfCentreScore sc
 	load_expected_lines(copy);
 	if (copy->tiles.bits > 0)
 	{
-		RpfTileQuery tile_query =
-			rpf_tile_query(table, rpf_query_approach(query, centre, scored), copy->tiles.bits);
+		RpfTileQuery tile_query = rpf_growing_tile_query(
+			table, rpf_query_approach(query, centre, scored), copy->tiles.bits);
 
 		rpf_kernels->estimate_tiles(&tile_query, &copy->tiles, ahead, copy->estimates,
 									copy->standard_errors);

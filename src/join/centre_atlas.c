@@ -99,7 +99,7 @@ estimate_children(Atlas *atlas, const Parent *parent, RpfBearings bearings)
 {
 	RpfApproach approach = rpf_query_approach(
 		bearings.query, &parent->centre, rpf_query_score_centre(bearings.query, &parent->centre));
-	RpfTileQuery query = rpf_tile_query(bearings.table, approach, parent->tiles.bits);
+	RpfTileQuery query = rpf_growing_tile_query(bearings.table, approach, parent->tiles.bits);
 	float *keys = atlas->keys + parent->first_place;
 	float *standard_errors = atlas->standard_errors + parent->first_place;
 	RpfLines nothing = {0};

@@ -15,7 +15,7 @@
 #define AIMED_FILL 0.8
 
 /* For the first party's size: what a seeker's arrays take for each rank, on the million texts. */
-#define BYTES_PER_RANK 1200
+#define BYTES_PER_RANK 1000
 
 /* Beyond this rank rows take far longer than leaves, and a party would save nothing. */
 #define MAX_RANK 1000
@@ -173,6 +173,9 @@ travel(const RpfParties *parties, Party *party)
 	if (!rpf_run_waves(&(RpfExpedition){&party->quest, atlas, parties->leaf, travellers->seekers,
 										travellers->count, parties->share->plan->memory}))
 		return travellers->count >= 2 * LEAST_PARTY ? TOO_LARGE : UNFIT;
+	for (int i = 0; i < travellers->count; i++)
+		if (!rpf_seeker_has_answer(&travellers->seekers[i], &party->quest))
+			travellers->seekers[i].state = RPF_LEFT_ALONE;
 	if (!rpf_measure_finds(parties->share, travellers) && !parties->checks_visibility)
 		return MET_UNSEEN_ROW;
 	return ANSWERED;

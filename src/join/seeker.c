@@ -6,8 +6,9 @@
 #include "forest/rows.h"
 #include "join/seeker.h"
 
-/* A search bounds three to seven times the rows that it wants. */
-#define BOUNDED_PER_RANK 8
+/* A search bounds three to seven times the rows that it wants, of which two times ever count. */
+#define NAMED_PER_RANK 5
+#define FINDS_PER_RANK 2
 
 #define CEILING_SIGMAS 3
 
@@ -15,41 +16,24 @@
 #define LOWEST_KEY_BIT 47
 #define END_KEY_BIT 63
 
-typedef struct BoundedRow
-{
-	RpfPackedId id;
-	char status;
-} BoundedRow;
-
-#define SH_PREFIX bounded
-#define SH_ELEMENT_TYPE BoundedRow
-#define SH_KEY_TYPE RpfPackedId
-#define SH_KEY id
-#define SH_HASH_KEY(table, key) ((uint32) rpf_mix(rpf_unpack_id(key)))
-#define SH_EQUAL(table, a, b) (rpf_unpack_id(a) == rpf_unpack_id(b))
-#define SH_SCOPE static inline pg_attribute_unused()
-#define SH_DECLARE
-#define SH_DEFINE
-#include "lib/simplehash.h"
-
 size_t
 rpf_seeker_space(const RpfIndex *index)
 {
 	return sizeof(float) * index->frame->length +
-		   (rpf_has_centres(&index->meta) ? rpf_sum_table_size(index->frame->sketch) : 0);
+		   (rpf_has_centres(&index->meta) ? rpf_table_level_size(index->frame->sketch) : 0);
 }
 
 void
 rpf_seeker_start(RpfSeeker *seeker, const RpfQuest *quest, const RpfJoinQuery *query, char *space)
 {
 	const RpfFrame *frame = quest->index->frame;
-	bool was_bounded;
 
-	*seeker = (RpfSeeker){.least_key = INFINITY,
-						  .limit = INFINITY,
-						  .crowd_floor = INFINITY,
-						  .query = {frame, (float *) space},
-						  .table.entries = (uint8 *) space + sizeof(float) * frame->length};
+	*seeker = (RpfSeeker){
+		.least_key = INFINITY,
+		.limit = INFINITY,
+		.crowd_floor = INFINITY,
+		.query = {frame, (float *) space},
+		.table = {.is_small = true, .entries = (uint8 *) space + sizeof(float) * frame->length}};
 	if (!rpf_query_prepare(&seeker->query, &query->vector, quest->index->meta.extent, false))
 	{
 		seeker->state = RPF_LEFT_ALONE;
@@ -58,9 +42,10 @@ rpf_seeker_start(RpfSeeker *seeker, const RpfQuest *quest, const RpfJoinQuery *q
 	if (rpf_has_centres(&quest->index->meta))
 		rpf_sum_table_start(&seeker->table, seeker->query.point, frame->sketch);
 	seeker->best.items = palloc(sizeof(RpfPqueueItem) * quest->rank);
-	seeker->bounded = bounded_create(CurrentMemoryContext, BOUNDED_PER_RANK * quest->rank, NULL);
+	RPF_RESERVE(&seeker->finds, FINDS_PER_RANK * quest->rank);
+	rpf_id_set_reserve(&seeker->named, NAMED_PER_RANK * quest->rank);
 	if (rpf_is_row(query))
-		bounded_insert(seeker->bounded, rpf_pack_id(query->id), &was_bounded);
+		rpf_id_set_add(&seeker->named, query->id);
 }
 
 /* As in a single search, as many leaves as there are trees are always taken. */
@@ -173,7 +158,8 @@ limit_for_leaf(const RpfSeeker *seeker, RpfQuest *quest, const RpfLeafCopy *leaf
 
 	if (seeker->limit < INFINITY || quest->checks_visibility || leaf->count == 0)
 		return finite_limit(seeker);
-	ceilings = memcpy(RPF_RESERVE(&quest->estimates, padded), leaf->estimates, sizeof(float) * padded);
+	ceilings =
+		memcpy(RPF_RESERVE(&quest->estimates, padded), leaf->estimates, sizeof(float) * padded);
 	rpf_kernels->add_scaled(ceilings, leaf->standard_errors, CEILING_SIGMAS, padded);
 	return Min(rpf_above_several(ceilings, leaf->count, quest->rank + 1), FLT_MAX);
 }
@@ -191,7 +177,7 @@ rpf_seeker_sift(RpfSeeker *seeker, RpfQuest *quest, const RpfLeafCopy *leaf)
 		uint16 offsets[RPF_SELECTED_AT_ONCE];
 		int found = rpf_kernels->select(estimates, standard_errors,
 										Min(leaf->count - first, RPF_SELECTED_AT_ONCE), sigmas,
-limit, offsets);
+										limit, offsets);
 
 		RPF_RESERVE(&seeker->shortlist, found);
 		for (const uint16 *at = offsets; at < offsets + found; at++)
@@ -207,14 +193,14 @@ keep_new(RpfSeeker *seeker, RpfRowIds *ids, size_t first)
 {
 	size_t end = ids->count;
 
+	rpf_id_set_reserve(&seeker->named, end - first);
 	ids->count = first;
 	for (size_t i = first; i < end; i++)
 	{
-		bool was_named;
+		RpfRowId id = ids->items[i];
 
-		bounded_insert(seeker->bounded, rpf_pack_id(ids->items[i]), &was_named);
-		ids->items[ids->count] = ids->items[i];
-		ids->count += !was_named;
+		ids->items[ids->count] = id;
+		ids->count += rpf_id_set_add(&seeker->named, id);
 	}
 }
 
@@ -259,8 +245,14 @@ void
 rpf_seeker_name_rest(RpfSeeker *seeker, RpfRowIds *ids)
 {
 	name_rows(seeker, INFINITY, ids);
-	if (seeker->crowd_floor <= finite_limit(seeker))
-		seeker->state = RPF_LEFT_ALONE;
+}
+
+/* Too few rows may mean that limit_for_leaf() counted on some that VACUUM has removed since. */
+bool
+rpf_seeker_has_answer(const RpfSeeker *seeker, const RpfQuest *quest)
+{
+	return seeker->state == RPF_ARRIVED && seeker->best.count == quest->rank &&
+		   seeker->crowd_floor > seeker->limit;
 }
 
 static double
@@ -310,5 +302,5 @@ rpf_seeker_bound_on_nearest(RpfSeeker *seeker, int k)
 {
 	while (seeker->best.count > (size_t) k)
 		rpf_pqueue_pop(&seeker->best);
-	return seeker->best.count < (size_t) k ? INFINITY : -seeker->best.items[0].key;
+	return -seeker->best.items[0].key;
 }

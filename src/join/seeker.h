@@ -8,6 +8,7 @@
 #include "forest/leaf_copy.h"
 #include "join/answers.h"
 #include "join/atlas.h"
+#include "join/id_set.h"
 
 typedef enum RpfSeekerState
 {
@@ -56,9 +57,9 @@ typedef struct RpfSeeker
 	RpfItinerary itinerary;
 	float crowd_floor; /* of the nearest that it has met, whose rows it has not looked at */
 
-	struct bounded_hash *bounded; /* since each tree lists every row */
-	RpfPqueue best;				  /* the lowest upper bounds, the highest on top */
-	float code_error;			  /* the largest of the bounded rows */
+	RpfIdSet named;	  /* since each tree lists every row */
+	RpfPqueue best;	  /* the lowest upper bounds, the highest on top */
+	float code_error; /* the largest of the bounded rows */
 	RPF_ARRAY(RpfFind) finds;
 } RpfSeeker;
 
@@ -86,18 +87,21 @@ extern void rpf_seeker_name_rest(RpfSeeker *seeker, RpfRowIds *ids);
 /* Bound a row that it has named. */
 extern void rpf_seeker_bound(RpfSeeker *seeker, const RpfQuest *quest, RpfRowId id);
 
-/* A distance that its k nearest finds are within, if it has so many. It can seek no more. */
+/* Once it has bounded all that it has named: whether its finds will do. If not, it must go alone.
+ */
+extern bool rpf_seeker_has_answer(const RpfSeeker *seeker, const RpfQuest *quest);
+
+/* A distance that its k nearest finds are within. It can seek no more. */
 extern double rpf_seeker_bound_on_nearest(RpfSeeker *seeker, int k);
 
-/* What is read of it for each leaf: its point, and the first level of its table. */
+/* What is read of it for each leaf: its space, with its point and the first level of its table. */
 static inline RpfLines
 rpf_seeker_lines(const RpfSeeker *seeker)
 {
-	const char *start = (const char *) seeker->query.point;
-	const char *end =
-		(const char *) seeker->table.entries + rpf_table_level_size(seeker->table.sketch);
+	size_t size =
+		sizeof(float) * seeker->query.frame->length + rpf_table_level_size(seeker->table.sketch);
 
-	return (RpfLines){start, (int) ((end - start) / RPF_CACHE_LINE)};
+	return (RpfLines){(const char *) seeker->query.point, (int) (size / RPF_CACHE_LINE)};
 }
 
 #endif

@@ -13,7 +13,11 @@
 #include "join/waves.h"
 #include "page/recent_buffers.h"
 
-#define WAVE_GROWTH 4
+/*
+ * A seeker has 1, 4, 32 and 512 leaves after the first waves. Each wave reads most leaves again, so
+ * with 1, 4, 16, 64 and 256 the million texts take an eighth longer.
+ */
+#define FIRST_GROWTH 4
 
 /* A row's page is asked for so many rows ahead, and the row itself half as far. */
 #define ROWS_AHEAD 16
@@ -225,7 +229,8 @@ rpf_run_waves(const RpfExpedition *expedition)
 	Wave wave = {expedition, palloc(sizeof(uint32) * expedition->count),
 				 .named_until = palloc(sizeof(uint32) * expedition->count)};
 
-	for (size_t most = 1; is_any_seeking(expedition); most *= WAVE_GROWTH)
+	for (size_t most = 1, growth = FIRST_GROWTH; is_any_seeking(expedition);
+		 most *= growth, growth *= 2)
 	{
 		if (!choose_leaves(&wave, most))
 			return false;
