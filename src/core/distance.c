@@ -93,11 +93,17 @@ both_finite(const RpfVector *a, const RpfVector *b)
 }
 
 static double
+squared_distance(const RpfVector *a, const RpfVector *b)
+{
+	return a->type == RPF_FLOAT64
+			   ? rpf_kernels->squared_distance_f64(a->elements, b->elements, a->length)
+			   : rpf_kernels->squared_distance_f32(a->elements, b->elements, a->length);
+}
+
+static double
 l2_distance(const RpfVector *a, const RpfVector *b)
 {
-	double sum = a->type == RPF_FLOAT64
-					 ? rpf_kernels->squared_distance_f64(a->elements, b->elements, a->length)
-					 : rpf_kernels->squared_distance_f32(a->elements, b->elements, a->length);
+	double sum = squared_distance(a, b);
 	double largest = 0;
 	double scale;
 
@@ -173,4 +179,16 @@ rpf_distance(RpfMetric metric, const RpfVector *a, const RpfVector *b)
 	if (metric == RPF_METRIC_L2)
 		return l2_distance(a, b);
 	return metric == RPF_METRIC_COSINE ? cosine_distance(a, b) : negative_inner_product(a, b);
+}
+
+/* In two loops, a CPU works on the roots of several at once. */
+void
+rpf_distances(RpfMetric metric, const RpfVector *vectors, int count, const RpfVector *b,
+			  double *out)
+{
+	for (int i = 0; i < count; i++)
+		out[i] = metric == RPF_METRIC_L2 ? squared_distance(&vectors[i], b)
+										 : rpf_distance(metric, &vectors[i], b);
+	for (int i = 0; i < count && metric == RPF_METRIC_L2; i++)
+		out[i] = is_moderate(out[i]) ? sqrt(out[i]) : l2_distance(&vectors[i], b);
 }

@@ -54,4 +54,8 @@ extern double rpf_vector_norm(const RpfVector *vector);
 /* For vectors of one length and type. The result is NaN if any element is not finite. */
 extern double rpf_distance(RpfMetric metric, const RpfVector *a, const RpfVector *b);
 
+/* The same for each of several, in less time. */
+extern void rpf_distances(RpfMetric metric, const RpfVector *vectors, int count, const RpfVector *b,
+						  double *out);
+
 #endif

@@ -189,6 +189,10 @@ typedef struct RpfKernels
 	RpfOffsetSums (*code_offset_sums)(const float *point, const RpfCode *code,
 									  const float *direction, int n);
 
+	/* code_dot() for each of some codes that lie `stride` bytes apart. */
+	void (*code_dots)(const float *point, const RpfCode *codes, size_t stride, int count, int n,
+					  double *out);
+
 	/* Round to 8, 10 or 16 bits, the largest element at full scale. Returns the scale. */
 	float (*quantize)(const float *point, int n, int bits, void *out);
 	int32_t (*sum_bytes)(const int8_t *bytes, int n);

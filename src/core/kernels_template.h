@@ -167,6 +167,21 @@ code_dot(const float *point, const RpfCode *code, int n)
 	return FOR_BITS(code, DOT);
 }
 
+/* The sum of a short code takes less time than a call does. */
+KERNEL void
+code_dots(const float *point, const RpfCode *codes, size_t stride, int count, int n, double *out)
+{
+	for (int i = 0; i < count; i++)
+	{
+		const RpfCode *code = (const RpfCode *) ((const char *) codes + stride * i);
+
+		if (n == RPF_LANES && code->bits == 32)
+			out[i] = code_sum(point, code, 32, RPF_LANES, false);
+		else
+			out[i] = FOR_BITS(code, DOT);
+	}
+}
+
 PRIMITIVE void
 add_offset_group(Floats *squares, Floats *along, const float *point, const RpfCode *code, int bits,
 				 const float *direction, int group)
@@ -633,7 +648,7 @@ lowest(const float *values, int n)
 		.squared_distance_f64 = squared_distance_f64, .dot_f32 = dot_f32, .dot_f64 = dot_f64,      \
 		.shift_f32 = shift_f32, .shift_f64 = shift_f64,                                            \
 		.code_squared_distance = code_squared_distance, .code_dot = code_dot,                      \
-		.code_subtract = code_subtract, .code_decode = code_decode,                                \
+		.code_dots = code_dots, .code_subtract = code_subtract, .code_decode = code_decode,        \
 		.code_offset_sums = code_offset_sums, .quantize = quantize, .sum_bytes = sum_bytes,        \
 		.to_levels = to_levels, .add_scaled = add_scaled, .multiply = multiply,                    \
 		.hadamard = hadamard, .fold = fold, .noise = noise, .estimate = estimate,                  \

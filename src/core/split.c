@@ -22,6 +22,10 @@
 
 #define POLL_INTERVAL 1024
 #define PREFETCH_ELEMENTS 2048
+#define PROJECTED_AT_ONCE 16
+
+/* So few are still in the CPU's cache from the split before. */
+#define CACHED_ELEMENTS 65536
 
 size_t
 rpf_splitter_size(const RpfFrame *frame)
@@ -106,13 +110,19 @@ project(RpfSplitter *splitter, const RpfSplit *split, const RpfMember *members, 
 {
 	int length = write_direction(splitter->frame, split, splitter->direction);
 	int distance = look_ahead_distance(splitter->frame);
+	int step = distance > PROJECTED_AT_ONCE ? PROJECTED_AT_ONCE : 1;
+	bool is_cached = count * length <= CACHED_ELEMENTS;
 
-	for (int64_t i = 0; i < count; i++)
+	for (int64_t first = 0; first < count; first += step)
 	{
-		if (i % POLL_INTERVAL == 0)
+		int some = count - first < step ? (int) (count - first) : step;
+
+		if (first % POLL_INTERVAL == 0)
 			splitter->poll();
-		look_ahead(members, count, i, distance);
-		projections[i] = rpf_kernels->code_dot(splitter->direction, &members[i].code, length);
+		for (int64_t i = first; i < first + some && !is_cached; i++)
+			look_ahead(members, count, i, distance);
+		rpf_kernels->code_dots(splitter->direction, &members[first].code, sizeof(RpfMember), some,
+							   length, projections + first);
 	}
 }
 
@@ -310,14 +320,16 @@ choose_cut(RpfSplitter *splitter, const double *projections, int64_t count, doub
 {
 	double lowest = projections[0];
 	double highest = projections[0];
+	double sum = 0; /* which is finite only if they all are */
 	double cut;
 
-	for (int64_t i = 1; i < count; i++)
+	for (int64_t i = 0; i < count; i++)
 	{
 		lowest = projections[i] < lowest ? projections[i] : lowest;
 		highest = projections[i] > highest ? projections[i] : highest;
+		sum += projections[i];
 	}
-	if (!(lowest < highest) || !isfinite(mean_of(projections, count)))
+	if (!(lowest < highest) || !isfinite(sum))
 		return false;
 
 	if (splitter->rules.cut == RPF_CUT_UNIFORM)

@@ -49,6 +49,7 @@ join_without_workers(RpfShare *share, Relation heap)
 	}
 	rpf_plan_join(share->plan, share->index, listing, 1);
 	rpf_do_share(share, heap, GetActiveSnapshot());
+	rpf_log_join(share->plan, 0);
 	if (listing != NULL)
 		BufFileClose(listing);
 }

@@ -18,7 +18,7 @@
 #define MAX_GROUP 1024
 #define MIN_GROUP 8
 
-#define BUCKETS_PER_MATE 2
+#define BUCKETS_PER_MATE 4
 #define PROGRESS_ENTRIES 16384
 
 typedef enum Sight
@@ -45,7 +45,9 @@ typedef struct Mate
 typedef struct MateGroup
 {
 	int count;
+	int own_count; /* the pass's own rows come first */
 	Mate *mates[MAX_GROUP];
+	double reaches[MAX_GROUP];
 	RpfVector vectors[MAX_GROUP];
 	Mate *strangers; /* room for those of whom nothing is kept */
 	char *space;	 /* and for vectors that are not */
@@ -87,7 +89,7 @@ int64
 rpf_rows_in_pass(const RpfJoinPlan *plan)
 {
 	return (int64) Min(ANSWERS_SHARE * (double) plan->memory / (double) own_row_bytes(plan),
-					   PG_INT32_MAX / 4);
+					   PG_INT32_MAX / BUCKETS_PER_MATE);
 }
 
 /* The bucket that has a row, or else the empty one where it belongs. */
@@ -135,7 +137,7 @@ begin_pass(Pass *pass, int64 first, int64 end)
 		pass->groups[i].space = palloc(size * pass->group_size);
 	}
 	pass->room = Min(left / (size + (has_all ? 0 : MATE_BYTES)), (size_t) plan->points);
-	pass->room = Min(pass->room, PG_INT32_MAX / 4);
+	pass->room = Min(pass->room, PG_INT32_MAX / BUCKETS_PER_MATE);
 	pass->kept = allocate(size * pass->room);
 	most = own + (has_all ? 0 : pass->room);
 	pass->mates = allocate(sizeof(Mate) * most);
@@ -154,26 +156,36 @@ static const void *
 read_mate(const Pass *pass, Mate *mate)
 {
 	RpfShare *share = pass->share;
+	bool is_new = mate->sight == NOT_READ;
 	RpfTableRow visible;
 	RpfRow row;
 
-	if (mate->sight == NOT_READ)
+	if (is_new && rpf_read_row_address(share->index, mate->id, &row))
 	{
-		mate->sight = rpf_read_row_address(share->index, mate->id, &row) ? SEEN : UNSEEN;
-		if (mate->sight == SEEN)
-		{
-			mate->tid = row.tid;
-			mate->key = row.key;
-		}
+		mate->tid = row.tid;
+		mate->key = row.key;
+		mate->sight = SEEN;
 	}
-	if (mate->sight == SEEN && !rpf_table_read(share->table, mate->tid, &visible))
+	if (mate->sight != SEEN || !rpf_table_read(share->table, mate->tid, &visible))
+	{
 		mate->sight = UNSEEN;
-	if (mate->sight == UNSEEN)
 		return NULL;
-	if (visible.vector.length != pass->shape.length)
+	}
+	if (is_new || visible.vector.length != pass->shape.length)
 		rpf_refuse_bad_value(rpf_content_fault(&visible.vector, pass->shape.length));
 	mate->ctid = visible.ctid;
 	return visible.vector.elements;
+}
+
+/* No row that is farther than this can enter a mate's answer. */
+static inline double
+reach_of(const Pass *pass, const Mate *mate)
+{
+	int most = pass->share->plan->most_neighbours;
+
+	if (mate->answer.items == NULL)
+		return -INFINITY;
+	return mate->answer.count < most ? INFINITY : mate->answer.items[most - 1].distance;
 }
 
 /* `known` is NULL for a row of which nothing is kept. */
@@ -199,6 +211,7 @@ add_to_group(Pass *pass, MateGroup *group, RpfRowId id, Mate *known)
 	vector->elements = mate->elements != NULL
 						   ? mate->elements
 						   : memcpy(group->space + size * group->count, vector->elements, size);
+	group->reaches[group->count] = reach_of(pass, mate);
 	group->mates[group->count++] = mate;
 }
 
@@ -209,66 +222,77 @@ load_group(Pass *pass, MateGroup *group, int64 first, int64 end, bool needs_own)
 	int count = (int) Min(end - first, pass->group_size);
 	uint32 positions[MAX_GROUP];
 	RpfRowId ids[MAX_GROUP];
-	bool has_own = false;
 
 	for (int i = 0; i < count; i++)
 	{
 		ids[i] = rpf_listed_row(pass->share->listing, first + i);
-		positions[i] = *bucket_of(pass, ids[i]);
-		has_own |= positions[i] - 1 < pass->own_count;
+		positions[i] = *bucket_of(pass, ids[i]) - 1;
 	}
 	group->count = 0;
-	for (int i = 0; i < count && (has_own || !needs_own); i++)
-		add_to_group(pass, group, ids[i], positions[i] > 0 ? &pass->mates[positions[i] - 1] : NULL);
+	for (int i = 0; i < count; i++)
+		if (positions[i] < pass->own_count)
+			add_to_group(pass, group, ids[i], &pass->mates[positions[i]]);
+	group->own_count = group->count;
+	for (int i = 0; i < count && (group->own_count > 0 || !needs_own); i++)
+		if (positions[i] >= pass->own_count)
+			add_to_group(pass, group, ids[i],
+						 positions[i] != PG_UINT32_MAX ? &pass->mates[positions[i]] : NULL);
 }
 
 static inline void
-offer(const Pass *pass, Mate *to, const Mate *mate, double distance)
+offer(const Pass *pass, Mate *to, const Mate *mate, double distance, double *reach)
 {
-	if (to->answer.items != NULL)
-		rpf_offer_neighbour(&to->answer, pass->share->plan->most_neighbours,
-							&(RpfNeighbour){mate->ctid, distance});
+	if (!(distance <= *reach) || to->key != mate->key || to->answer.items == NULL)
+		return;
+	rpf_offer_neighbour(&to->answer, pass->share->plan->most_neighbours,
+						&(RpfNeighbour){mate->ctid, distance});
+	*reach = reach_of(pass, to);
 }
 
-/* Every operator gives the same bits for both orders of a pair, so one distance serves both. */
 static void
-measure_within(Pass *pass, const MateGroup *group)
+measure_from(Pass *pass, const RpfVector *vector, const MateGroup *group, int count,
+			 double *distances)
 {
+	CHECK_FOR_INTERRUPTS();
+	rpf_aim_ruler(&pass->ruler, pass->share->index->meta.metric, vector);
+	rpf_measure_vectors(&pass->ruler, group->vectors, count, distances);
+}
+
+/*
+ * Every operator gives the same bits for both orders of a pair, so one distance serves both. Two
+ * rows that are not the pass's own need none.
+ */
+static void
+measure_within(Pass *pass, MateGroup *group)
+{
+	double distances[MAX_GROUP];
+
 	for (int i = 1; i < group->count; i++)
 	{
-		Mate *one = group->mates[i];
+		int count = Min(i, group->own_count);
 
-		CHECK_FOR_INTERRUPTS();
-		rpf_aim_ruler(&pass->ruler, pass->share->index->meta.metric, &group->vectors[i]);
-		for (int j = 0; j < i; j++)
+		measure_from(pass, &group->vectors[i], group, count, distances);
+		for (int j = 0; j < count; j++)
 		{
-			Mate *other = group->mates[j];
-			double distance;
-
-			if (one->key != other->key ||
-				(one->answer.items == NULL && other->answer.items == NULL))
-				continue;
-			distance = rpf_measure_vector(&pass->ruler, &group->vectors[j]);
-			offer(pass, one, other, distance);
-			offer(pass, other, one, distance);
+			offer(pass, group->mates[i], group->mates[j], distances[j], &group->reaches[i]);
+			offer(pass, group->mates[j], group->mates[i], distances[j], &group->reaches[j]);
 		}
 	}
 }
 
 static void
-measure_against(Pass *pass, const MateGroup *group, const Mate *other, const RpfVector *vector)
+measure_against(Pass *pass, MateGroup *group, const Mate *other, const RpfVector *vector)
 {
-	CHECK_FOR_INTERRUPTS();
-	rpf_aim_ruler(&pass->ruler, pass->share->index->meta.metric, vector);
-	for (int i = 0; i < group->count; i++)
-		if (group->mates[i]->answer.items != NULL && group->mates[i]->key == other->key)
-			offer(pass, group->mates[i], other,
-				  rpf_measure_vector(&pass->ruler, &group->vectors[i]));
+	double distances[MAX_GROUP];
+
+	measure_from(pass, vector, group, group->own_count, distances);
+	for (int i = 0; i < group->own_count; i++)
+		offer(pass, group->mates[i], other, distances[i], &group->reaches[i]);
 }
 
 /* Far rows are in no leaf, and count as mates of all. They are met with the first tree. */
 static void
-measure_far_rows(Pass *pass, const MateGroup *group)
+measure_far_rows(Pass *pass, MateGroup *group)
 {
 	const RpfJoinPlan *plan = pass->share->plan;
 

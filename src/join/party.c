@@ -20,6 +20,9 @@
 /* Beyond this rank rows take far longer than leaves, and a party would save nothing. */
 #define MAX_RANK 1000
 
+/* If not even the least party fits the memory, so many queries go alone before the next try. */
+#define QUERIES_BETWEEN_TRIES 256
+
 #define BLOCKS_IN_MEMORY 32
 
 struct RpfParties
@@ -172,7 +175,7 @@ travel(const RpfParties *parties, Party *party)
 						 spaces + space * i);
 	if (!rpf_run_waves(&(RpfExpedition){&party->quest, atlas, parties->leaf, travellers->seekers,
 										travellers->count, parties->share->plan->memory}))
-		return travellers->count >= 2 * LEAST_PARTY ? TOO_LARGE : UNFIT;
+		return TOO_LARGE;
 	for (int i = 0; i < travellers->count; i++)
 		if (!rpf_seeker_has_answer(&travellers->seekers[i], &party->quest))
 			travellers->seekers[i].state = RPF_LEFT_ALONE;
@@ -192,6 +195,19 @@ report(RpfShare *share, const RpfTravellers *travellers, Outcome outcome)
 			rpf_answer_alone(share, &travellers->queries[i]);
 }
 
+/* After a party of this size has proved too large. Returns the number of the next query. */
+static int64
+shrink(RpfParties *parties, int size, int64 first, int64 end)
+{
+	parties->size = Max(size / 2, LEAST_PARTY);
+	if (size > LEAST_PARTY)
+		return first;
+	end = Min(end, first + QUERIES_BETWEEN_TRIES);
+	MemoryContextReset(parties->context);
+	rpf_answer_each_alone(parties->share, first, end);
+	return end;
+}
+
 /* Returns the number of the next query, which is `first` if the party must be tried again. */
 static int64
 try_party(RpfParties *parties, int64 first, int64 end)
@@ -202,11 +218,12 @@ try_party(RpfParties *parties, int64 first, int64 end)
 	gather(parties, first, end, &party);
 	outcome = travel(parties, &party);
 	if (outcome == MET_UNSEEN_ROW)
+	{
 		parties->checks_visibility = true;
-	if (outcome == TOO_LARGE)
-		parties->size = party.travellers.count / 2;
-	if (outcome == MET_UNSEEN_ROW || outcome == TOO_LARGE)
 		return first;
+	}
+	if (outcome == TOO_LARGE)
+		return shrink(parties, party.travellers.count, first, end);
 	if (outcome == ANSWERED && 2 * party.travellers.count >= parties->size)
 		parties->size =
 			fitting_size(parties, (double) MemoryContextMemAllocated(parties->context, false) /
@@ -216,7 +233,7 @@ try_party(RpfParties *parties, int64 first, int64 end)
 	return party.end;
 }
 
-/* The loop ends because a party is tried again only at half the size, or once with more care. */
+/* The loop ends because a party is tried again only when smaller, or once with more care. */
 void
 rpf_answer_in_parties(RpfParties *parties, int64 first, int64 end)
 {

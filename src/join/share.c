@@ -70,6 +70,7 @@ rpf_answer_alone(RpfShare *share, const RpfJoinQuery *query)
 
 	rpf_find_nearest(share->search, &question, share->plan->k, share->plan->goal, found);
 	MemoryContextSwitchTo(caller);
+	pg_atomic_fetch_add_u64(&share->plan->queries_alone, 1);
 	share->outlet.take(share->outlet.argument, query->label,
 					   &(RpfAnswer){found->items, (int) found->count});
 }

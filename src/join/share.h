@@ -48,6 +48,7 @@ typedef struct RpfJoinPlan
 	int64 task_queries; /* that a process takes at a time */
 	pg_atomic_uint64 next_query;
 	pg_atomic_uint64 queries_done;
+	pg_atomic_uint64 queries_alone;
 } RpfJoinPlan;
 
 /* Where a process's answers go. */

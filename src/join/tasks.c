@@ -62,6 +62,7 @@ rpf_plan_join(RpfJoinPlan *plan, RpfIndex *index, BufFile *listing, int processe
 
 	pg_atomic_init_u64(&plan->next_query, 0);
 	pg_atomic_init_u64(&plan->queries_done, 0);
+	pg_atomic_init_u64(&plan->queries_alone, 0);
 	if (listing != NULL)
 	{
 		first = rpf_list_tree(index, rpf_tree_for(RPF_ROW_POINT), listing);
@@ -115,4 +116,13 @@ rpf_do_share(RpfShare *share, Relation heap, Snapshot snapshot)
 		   plan->queries)
 		do_task(share, parties, first, Min(first + plan->task_queries, plan->queries));
 	rpf_share_end(share);
+}
+
+void
+rpf_log_join(RpfJoinPlan *plan, int workers)
+{
+	ereport(DEBUG1,
+			(errmsg_internal("rpforest join of %lld queries, %lld alone, used %d workers",
+							 (long long) pg_atomic_read_u64(&plan->queries_done),
+							 (long long) pg_atomic_read_u64(&plan->queries_alone), workers)));
 }

@@ -13,4 +13,7 @@ extern void rpf_plan_join(RpfJoinPlan *plan, RpfIndex *index, BufFile *listing, 
 /* Take tasks until none is left. */
 extern void rpf_do_share(RpfShare *share, Relation heap, Snapshot snapshot);
 
+/* Once all have finished. */
+extern void rpf_log_join(RpfJoinPlan *plan, int workers);
+
 #endif

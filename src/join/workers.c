@@ -212,7 +212,6 @@ launch(ParallelContext *crew, Receiver *receiver)
 	receiver->count = crew->nworkers_launched;
 	for (int i = 0; i < receiver->count; i++)
 		shm_mq_set_handle(receiver->queues[i], crew->worker[i].bgwhandle);
-	ereport(DEBUG1, (errmsg_internal("rpforest join uses %d parallel workers", receiver->count)));
 }
 
 static void
@@ -235,6 +234,7 @@ lead(ParallelContext *crew, RpfShare *leader, Relation heap, Common *common)
 	leader->outlet = (RpfOutlet){take_own_answer, receive, &receiver};
 	rpf_do_share(leader, heap, GetActiveSnapshot());
 	receive_the_rest(&receiver, crew);
+	rpf_log_join(leader->plan, crew->nworkers_launched);
 	if (listing != NULL)
 		BufFileClose(listing);
 	leader->outlet = receiver.outlet;

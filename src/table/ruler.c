@@ -50,3 +50,13 @@ rpf_measure_vector(RpfRuler *ruler, const RpfVector *vector)
 	pfree(DatumGetPointer(value));
 	return distance;
 }
+
+void
+rpf_measure_vectors(RpfRuler *ruler, const RpfVector *vectors, int count, double *out)
+{
+	if (ruler->values->pgvector == NULL)
+		rpf_distances(ruler->metric, vectors, count, ruler->query, out);
+	else
+		for (int i = 0; i < count; i++)
+			out[i] = rpf_measure_vector(ruler, &vectors[i]);
+}

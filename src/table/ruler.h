@@ -27,4 +27,7 @@ extern double rpf_measure_value(RpfRuler *ruler, Datum value);
 
 extern double rpf_measure_vector(RpfRuler *ruler, const RpfVector *vector);
 
+/* The same for several, which are known to be finite and of the query's length and type. */
+extern void rpf_measure_vectors(RpfRuler *ruler, const RpfVector *vectors, int count, double *out);
+
 #endif
