@@ -66,15 +66,51 @@ SELECT versus_join(4, 'a.v <=> b.v', 'a.id < 5 AND b.id < 5');
 RESET rpforest.recall;
 
 -- Under probes = 1 it is Algorithm 3: the nearest rows among those that share a leaf, and no more.
+CREATE FUNCTION versus_mates(k int, op text DEFAULT '<->', pairs text DEFAULT 'true') RETURNS text
+LANGUAGE sql
+RETURN regexp_replace(compare_rows(graph_rows(k), rows_by_seqscan(format(
+    'WITH places AS MATERIALIZED (SELECT * FROM rpforest_leaves(forest())),
+          mates AS (SELECT a.row_id AS source, b.row_id AS mate FROM places a JOIN places b USING (tree, leaf)
+                    UNION SELECT a.ctid, b.ctid FROM items a, items b WHERE ''far'' IN (a.note, b.note))
+     SELECT * FROM (SELECT a.id, b.id, row_number() OVER (PARTITION BY a.id ORDER BY d, b.ctid) AS rank, d
+                    FROM mates JOIN items a ON a.ctid = source JOIN items b ON b.ctid = mate,
+                         LATERAL (SELECT b.v %s a.v AS d) measured
+                    WHERE a.id <> b.id AND %s) edges
+     WHERE rank <= %s ORDER BY 1, 3', op, pairs, k))), '^same \d\d\d+ rows', 'same');
 CALL make_items('clusters', 6, 300);
 CALL make_forest('trees = 2, leaf_size = 8, direction = random, cut = uniform, probes = 1');
-CREATE TEMP TABLE leaf_mates AS
-SELECT a.row_id, array_agg(b.row_id) AS mates
-FROM rpforest_leaves('forest') a JOIN rpforest_leaves('forest') b USING (tree, leaf) GROUP BY 1;
-CREATE INDEX ON leaf_mates (row_id);
-SELECT versus_join(6, condition => 'b.ctid IN (SELECT unnest(mates) FROM leaf_mates
-                                               WHERE row_id = a.ctid)') LIKE 'same%' AS same,
-       cardinality(graph_rows(6)) < 6 * 300 AS stops_at_union;
+SELECT versus_mates(6), cardinality(graph_rows(6)) < 6 * 300 AS stops_at_union,
+       versus_mates(2147483647) AS all_mates;
+
+-- The same with ties, dead rows and far ones, for either type and routing, and under cosine.
+CREATE FUNCTION try_mates(class classes, options text) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+    CALL make_items('lattice', 5, 600, class.type);
+    CALL make_forest('probes = 1, ' || options, class.opclass);
+    INSERT INTO items SELECT 1000 + id, scaled(v, 1e30), 'far' FROM items WHERE id <= 3 AND class.op = '<->';
+    DELETE FROM items WHERE id % 5 = 2;
+    RETURN versus_mates(4, class.op);
+END $$;
+SELECT opclass, options, try_mates(class, options)
+FROM classes class, unnest(ARRAY['trees = 5, leaf_size = 4', 'routing = centres, leaf_size = 40']) options
+WHERE op <> '<#>';
+
+-- Small keys share leaves, but not neighbours.
+DROP INDEX forest;
+CREATE INDEX forest ON items USING rpforest ((least(id % 40, 20)), v) WITH (leaf_size = 30, probes = 1);
+SELECT versus_mates(4, pairs => 'least(a.id % 40, 20) = least(b.id % 40, 20)');
+
+-- Each leaf is read once. With little memory it takes several passes, keeps only some vectors, and
+-- measures a leaf in parts. Neither that nor workers change the graph.
+CALL make_items('clusters', 200, 1500, 'float8[]');
+CALL make_forest('trees = 3, leaf_size = 60, routing = cuts, probes = 1');
+SELECT versus_mates(80), graph_reads_under(0.1), graph_digest(80) AS ample \gset
+SELECT :'versus_mates' AS versus_mates, :'graph_reads_under' AS reads;
+SET work_mem = '64kB';
+SELECT graph_digest(80) = :'ample' AS with_little_memory;
+ALTER TABLE items SET (parallel_workers = 2);
+SELECT graph_digest(80) = :'ample' AS with_workers;
+RESET work_mem;
 
 -- Under a recall target, every row has k neighbours and that share of them is right.
 CALL make_items('uniform', 16, 800);

@@ -1,5 +1,5 @@
 -- A property: whatever a table holds, new queries get within 0.02 of a recall of 0.99, before any
--- VACUUM. $RPFOREST_SEED draws each case's rows, dimensions, routing and number of copies.
+-- VACUUM, singly or together. $RPFOREST_SEED draws each case's rows, dimensions, routing and copies.
 \set seed 0
 \getenv seed RPFOREST_SEED
 
@@ -54,6 +54,9 @@ BEGIN
     INSERT INTO truth SELECT v, class.op, 'true' FROM source WHERE id < 0;
     CALL answer_queries(1000);
     verdict := reaches(0.99, '{1,10,100,1000}', tolerance => 0.02);
+    IF verdict = 'ok' THEN
+        verdict := search_reaches(0.99, 10, tolerance => 0.02);
+    END IF;
     RETURN CASE verdict WHEN 'ok' THEN verdict
            ELSE format('%s (%s dimensions, %s copies, %s)', verdict, dimensions, copies, routing) END;
 END $$;
@@ -71,9 +74,9 @@ TRUNCATE truth;
 INSERT INTO truth SELECT array_fill(uniform(1, id, 0), '{4}'), '<->', 'true' FROM generate_series(-300, -1) id;
 CALL answer_queries(10);
 CALL make_forest('routing = cuts');
-SELECT within(recall, 0.99, 1) FROM measure_recall(10);
+SELECT within(recall, 0.99, 1), search_reaches(0.99, 10, 0) FROM measure_recall(10);
 CALL make_forest('routing = centres, trees = 1, leaf_size = 100');
-SELECT within(recall, 0.99, 1) FROM measure_recall(10);
+SELECT within(recall, 0.99, 1), search_reaches(0.99, 10, 0) FROM measure_recall(10);
 
 -- A large LIMIT from the end of one of three short lines, which lie far apart.
 CALL make_items('uniform', 3, 0);

@@ -4,3 +4,4 @@
 \ir plans.sql
 \ir compare.sql
 \ir recall.sql
+\ir joins.sql

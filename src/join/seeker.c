@@ -238,7 +238,19 @@ rpf_seeker_name_best(RpfSeeker *seeker, RpfQuest *quest, RpfRowIds *ids)
 
 	for (size_t i = 0; i < count; i++)
 		estimates[i] = seeker->shortlist.items[i].estimate;
-	name_rows(seeker, rpf_above_few(estimates, count, quest->rank + 1, finite_limit(seeker)), ids);
+	seeker->named_up_to = rpf_above_few(estimates, count, quest->rank + 1, finite_limit(seeker));
+	name_rows(seeker, seeker->named_up_to, ids);
+}
+
+/*
+ * The best few bring the limit near enough for the next wave, unless they were too few, or may have
+ * been dead. Each naming takes a row from the shortlist, so this cannot hold for ever.
+ */
+bool
+rpf_seeker_must_name_more(const RpfSeeker *seeker, const RpfQuest *quest)
+{
+	return (seeker->limit == INFINITY || quest->checks_visibility) &&
+		   seeker->named_up_to < finite_limit(seeker);
 }
 
 void

@@ -54,6 +54,7 @@ typedef struct RpfSeeker
 	RpfQuery query;
 	RpfSumTable table;
 	RPF_ARRAY(RpfShortlisted) shortlist; /* rows that have passed, and are yet to be bounded */
+	float named_up_to; /* the estimate at which its last naming of the best stopped */
 	RpfItinerary itinerary;
 	float crowd_floor; /* of the nearest that it has met, whose rows it has not looked at */
 
@@ -83,6 +84,9 @@ extern void rpf_seeker_sift(RpfSeeker *seeker, RpfQuest *quest, const RpfLeafCop
 /* Append the ids of the few rows that are likeliest to lower the limit, or of all that pass it. */
 extern void rpf_seeker_name_best(RpfSeeker *seeker, RpfQuest *quest, RpfRowIds *ids);
 extern void rpf_seeker_name_rest(RpfSeeker *seeker, RpfRowIds *ids);
+
+/* Once its best rows have been bounded: whether it must name the next best before it goes on. */
+extern bool rpf_seeker_must_name_more(const RpfSeeker *seeker, const RpfQuest *quest);
 
 /* Bound a row that it has named. */
 extern void rpf_seeker_bound(RpfSeeker *seeker, const RpfQuest *quest, RpfRowId id);

@@ -31,6 +31,13 @@ typedef struct Stop
 	uint32 count;
 } Stop;
 
+typedef enum Naming
+{
+	NAME_BEST,
+	NAME_MORE,
+	NAME_REST
+} Naming;
+
 typedef struct Wave
 {
 	const RpfExpedition *expedition;
@@ -45,7 +52,7 @@ typedef struct Wave
 static bool
 is_out_of_memory(const RpfExpedition *expedition)
 {
-	return MemoryContextMemAllocated(CurrentMemoryContext, false) > expedition->memory;
+	return CurrentMemoryContext->mem_allocated > expedition->memory;
 }
 
 /* Each takes leaves until it has this many. */
@@ -169,7 +176,7 @@ visit_leaf(const Wave *wave, const Stop *stop, RpfRecordId next)
 }
 
 /* The rows of all seekers are bounded in one stream, so that each can be asked for in time. */
-static void
+static bool
 bound_named_rows(const Wave *wave)
 {
 	const RpfExpedition *expedition = wave->expedition;
@@ -178,7 +185,7 @@ bound_named_rows(const Wave *wave)
 	size_t count = wave->named.count;
 	int owner = 0;
 
-	for (size_t i = 0; i < count; i++)
+	for (size_t i = 0; i < count && !is_out_of_memory(expedition); i++)
 	{
 		if (i + ROWS_AHEAD < count)
 			rpf_anticipate_slot(relation, ids[i + ROWS_AHEAD]);
@@ -189,29 +196,45 @@ bound_named_rows(const Wave *wave)
 		rpf_seeker_bound(&expedition->seekers[owner], expedition->quest, ids[i]);
 		CHECK_FOR_INTERRUPTS();
 	}
+	return !is_out_of_memory(expedition);
 }
 
-/* Bound the best few rows of each or, of those that have arrived, all that are left. */
+/* Returns whether any seeker had a turn. */
 static bool
-lower_limits(Wave *wave, bool takes_rest)
+name_rows(Wave *wave, Naming naming)
 {
 	const RpfExpedition *expedition = wave->expedition;
+	bool has_any = false;
 
 	wave->named.count = 0;
 	for (int i = 0; i < expedition->count; i++)
 	{
 		RpfSeeker *seeker = &expedition->seekers[i];
+		bool has_turn =
+			naming == NAME_REST
+				? seeker->state == RPF_ARRIVED
+				: seeker->state != RPF_LEFT_ALONE &&
+					  (naming == NAME_BEST || rpf_seeker_must_name_more(seeker, expedition->quest));
 
-		if (takes_rest && seeker->state == RPF_ARRIVED)
+		if (has_turn && naming == NAME_REST)
 			rpf_seeker_name_rest(seeker, &wave->named);
-		else if (!takes_rest && seeker->state != RPF_LEFT_ALONE)
+		else if (has_turn)
 			rpf_seeker_name_best(seeker, expedition->quest, &wave->named);
 		wave->named_until[i] = wave->named.count;
+		has_any |= has_turn;
 	}
-	if (is_out_of_memory(expedition))
-		return false;
-	bound_named_rows(wave);
-	return true;
+	return has_any;
+}
+
+/* Bound the best rows of each and then, of those that have arrived, all that are left. */
+static bool
+lower_limits(Wave *wave)
+{
+	for (Naming naming = NAME_BEST; name_rows(wave, naming); naming = NAME_MORE)
+		if (!bound_named_rows(wave))
+			return false;
+	name_rows(wave, NAME_REST);
+	return bound_named_rows(wave);
 }
 
 static bool
@@ -242,7 +265,7 @@ rpf_run_waves(const RpfExpedition *expedition)
 			if (!visit_leaf(&wave, stop, i + 1 < wave.stops.count ? stop[1].leaf : 0))
 				return false;
 		}
-		if (!lower_limits(&wave, false) || !lower_limits(&wave, true))
+		if (!lower_limits(&wave))
 			return false;
 	}
 	return true;

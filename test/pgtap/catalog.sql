@@ -42,11 +42,11 @@ SELECT is_empty($$SELECT proname FROM functions WHERE proname NOT LIKE 'rpforest
 SELECT set_eq($$SELECT proname::text FROM functions
                 WHERE proparallel <> 's' AND prorettype <> 'index_am_handler'::regtype$$,
               $$SELECT 'rpforest_' || name FROM index_functions
-                UNION SELECT 'rpforest_last_scan'$$,
-              'everything is parallel safe but the functions that open an index or recall a scan');
+                UNION VALUES ('rpforest_last_scan'), ('rpforest_progress')$$,
+              'everything is parallel safe but the functions that open an index or watch one');
 SELECT set_eq($$SELECT proname::text FROM functions WHERE proparallel = 'r'$$,
               $$SELECT 'rpforest_' || name FROM index_functions WHERE name <> 'tune'
-                UNION SELECT 'rpforest_last_scan'$$,
+                UNION VALUES ('rpforest_last_scan'), ('rpforest_progress')$$,
               'of which those that only read can run in a leader');
 
 CREATE VIEW arithmetic AS
@@ -81,6 +81,9 @@ FROM (VALUES ('rpforest_info(regclass)',
              ('rpforest_tune(regclass)', 'index k target recall leaves'),
              ('rpforest_tune(regclass,double precision[])', 'index examples k target recall leaves'),
              ('rpforest_graph(regclass,integer)', 'index k source neighbor rank distance'),
+             ('rpforest_search(regclass,double precision[],integer)',
+              'index queries k query neighbor rank distance'),
+             ('rpforest_progress()', 'pid index queries_done queries_total'),
              ('rpforest_leaves(regclass,anyarray)',
               'index query tree leaf depth row_id')) interface (signature, names)
 LEFT JOIN functions ON oid = to_regprocedure(signature);

@@ -126,6 +126,17 @@ BEGIN
                    type || ': the graph has pgvector''s distances');
     SET LOCAL rpforest.recall = 0;
 
+    RETURN NEXT is(graph_reaches(0.99, 10, '<=>', 'a.id % 2 = b.id % 2'), 'ok', type || ': also for a recall');
+    SET LOCAL rpforest.probes = 1;
+    RETURN NEXT is(graph_reaches(0.3, 1, '<=>', 'a.id % 2 = b.id % 2'), 'ok', type || ': and among mates');
+    SET LOCAL rpforest.probes = 0;
+    RETURN NEXT is(rows_by_seqscan('SELECT query, distance FROM rpforest_search(
+                                        forest(), ARRAY(SELECT v FROM items WHERE id <= 9 ORDER BY id), 2)
+                                    WHERE rank = 2'),
+                   rows_by_seqscan('SELECT id, (SELECT v <=> a.v FROM items ORDER BY 1 OFFSET 1 LIMIT 1)
+                                    FROM items a WHERE id <= 9 ORDER BY id'),
+                   type || ': a search takes queries of the column''s type');
+
     PERFORM rows_by_index(format('SELECT id FROM items WHERE %1$s < 0.01 ORDER BY %1$s', distance));
     RETURN NEXT ok(rows_refined < 100 AND fallbacks = 0, type || ': a cut-off ends the scan')
     FROM rpforest_last_scan();

@@ -22,8 +22,8 @@ BEGIN
                        format('%s %s: %s', role, situation, format(f.call, 'forest')));
     END LOOP;
 END $$;
-\set readers '{info,summary,check,accuracy,graph,leaves}'
-\set everything '{info,summary,check,accuracy,graph,leaves,tune}'
+\set readers '{info,summary,check,accuracy,graph,search,leaves}'
+\set everything '{info,summary,check,accuracy,graph,search,leaves,tune}'
 
 SELECT only_allowed('owner', :'everything', 'of the table');
 SELECT only_allowed('reader', '{}', 'without privileges');

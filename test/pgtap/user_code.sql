@@ -55,6 +55,15 @@ SELECT isnt(current_setting('application_name'), 'set by the expression', 'its s
 SELECT is(current_user, session_user, 'the caller is restored');
 DROP INDEX forest;
 
+-- A search of given queries reads rows as the graph does.
+SET LOCAL regress.runs_as = 'owner';
+CREATE INDEX forest ON items USING rpforest (guarded(v));
+SELECT is(error_as('superuser', $$SELECT rpforest_search('forest', '{{1,0,1}}', 2)$$), 'ok',
+          'a search runs it as the owner');
+SELECT matches(error_as('reader', $$SELECT rpforest_search('forest', '{{1,0,1}}', 2)$$),
+               'ran as regress_rpforest_reader', 'or as a caller with fewer rights');
+DROP INDEX forest;
+
 -- Whoever may not call the expression can still use the functions that do not need it.
 CREATE FUNCTION private(v real[]) RETURNS real[] LANGUAGE plpgsql IMMUTABLE AS 'BEGIN RETURN v; END';
 REVOKE ALL ON FUNCTION private FROM public;

@@ -224,6 +224,11 @@ for my $case (@cases)
 		  unless $case->{bytes};
 		ends_well($case, "SELECT where $condition", $sql, $count, $case->{is_noticed} ? $count : '\d+');
 	}
+	ends_well(
+		$case, 'rpforest_search',
+		"SELECT count(*) FROM rpforest_search('${table}_v',
+			ARRAY(SELECT embedding(-n, $case->{dimensions}) FROM generate_series(1, 32) n), 3)",
+		96, '\d+');
 	ends_well($case, 'rpforest_check',
 		"SELECT count(*) > 0 FROM rpforest_check('${table}_v', heap => true)",
 		'f', 't');

@@ -33,7 +33,7 @@ my @COLUMNS = ('%s, tenant, lot', ('tenant, %s, lot') x 3, 'tenant, lot, %s');
 # those two and its share of the time.  The first grows from nothing.
 my @STAGES = map { ([ $_, 'centres', 0.3 ], [ $_, 'cuts', 0.2 ]) } $COLUMNS[ $SEED % @COLUMNS ], '%s';
 push @STAGES, splice @STAGES, 0, 2 if $SEED % 3 == 0;
-my $has_columns;
+my ($has_columns, $key_columns);
 my $LOTS = 251;
 
 my $node = RPForest::Node->launch(
@@ -236,8 +236,23 @@ sub expect_sound
 	return;
 }
 
+# Each row with a distance has its neighbours, as far as its key has any, at their true distances.
+sub graph_sql
+{
+	my $key = $key_columns // '1 = 1';
+	return "SET rpforest.recall = " . pick(0.9, 0.99) . ";
+		WITH rows AS (SELECT ctid AS source, v, count(*) OVER (PARTITION BY $key) - 1 AS others
+					  FROM items WHERE v $operator v <> 'NaN'),
+		edges AS (SELECT source, count(DISTINCT neighbor) AS found, bool_and(distance = items.v $operator rows.v) AS are_true
+				  FROM rpforest_graph('forest', 3) LEFT JOIN rows USING (source) LEFT JOIN items ON ctid = neighbor
+				  GROUP BY source)
+		SELECT coalesce(min('the graph is wrong at ' || source), 'sound') FROM rows FULL JOIN edges USING (source)
+		WHERE (others = 0 AND found IS NULL OR found = least(others, 3) AND are_true) IS NOT TRUE";
+}
+
 sub scan
 {
+	return (graph_sql(), \&expect_sound) if rand() < 0.15;
 	return ("SELECT verdict('items', $last_version)", \&expect_sound) if rand() < 0.3;
 	return (
 		sprintf(
@@ -330,6 +345,7 @@ for (@STAGES)
 	my $definition = sprintf "($columns) WITH (routing = $routing, $options)", "v $class";
 
 	$has_columns = $columns ne '%s';
+	($key_columns) = $columns =~ /(.*), %s/;
 	$node->sql("DROP INDEX IF EXISTS forest; CREATE INDEX forest ON items USING rpforest $definition");
 	connect_and_compare();
 	do { work_and_crash($end) } while time < $end && !@problems;

@@ -130,3 +130,31 @@ TEST(a_non_finite_element_is_found_wherever_it_is)
 				CHECK(isnan(distance(metrics[m], faulty, sound)));
 		}
 }
+
+/* Joins measure a pair once for both its rows, and several rows at a time. */
+TEST(a_distance_is_the_same_either_way_and_among_several)
+{
+	static const double spreads[] = {1, 1e-30, 1e30, 0};
+
+	for (int round = 0; round < 60; round++)
+	{
+		RpfMetric metric =
+			(RpfMetric[]){RPF_METRIC_L2, RPF_METRIC_COSINE, RPF_METRIC_IP}[round % 3];
+		RpfElementType type = round % 2 == 0 ? RPF_FLOAT32 : RPF_FLOAT64;
+		double power = type == RPF_FLOAT64 ? 7 : 1;
+		RpfVector query =
+			random_vector(1 + random_below(50), type, 0, pow(spreads[round % 5 % 3], power));
+		RpfVector rows[COUNT_OF(spreads)];
+		double distances[COUNT_OF(spreads)];
+
+		for (int i = 0; i < COUNT_OF(rows); i++)
+			rows[i] = random_vector(query.length, type, 0, pow(spreads[i], power));
+		rpf_distances(metric, rows, COUNT_OF(rows), &query, distances);
+		for (int i = 0; i < COUNT_OF(rows); i++)
+		{
+			double reversed = rpf_distance(metric, &query, &rows[i]);
+
+			CHECK(distances[i] == reversed || (isnan(distances[i]) && isnan(reversed)));
+		}
+	}
+}

@@ -42,9 +42,13 @@ check_code_kernels(const RpfCode *code, int n)
 	float sums[] = {rpf_kernels->code_squared_distance(point, code, n),
 					rpf_kernels->code_dot(point, code, n)};
 	double error = (n / 32.0 + 10) * FLOAT_ROUNDING;
+	RpfCode apart[] = {*code, rpf_plain_code(NULL, n), rpf_plain_code(point, n)};
+	double dots[2];
 	double square;
 
 	describe("%d of %d elements of %d bits", n, code->length, code->bits);
+	rpf_kernels->code_dots(point, apart, 2 * sizeof(RpfCode), 2, n, dots);
+	CHECK(dots[0] == sums[1] && dots[1] == rpf_dot(point, point, n));
 	rpf_kernels->code_decode(code, n, decoded);
 	rpf_kernels->code_subtract(point, code, n, difference);
 	for (int i = 0; i < n; i++)

@@ -1,4 +1,5 @@
-/* The queue and order statistics, against qsort(). */
+/* The queue, order statistics and sorting, against qsort() and plain counts. */
+#include <float.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -116,5 +117,85 @@ TEST(a_bounded_queue_keeps_the_lowest_costs)
 		CHECK(queue.count == (size_t) limit);
 		for (int i = limit - 1; i >= 0; i--)
 			CHECK(costs[rpf_pqueue_pop(&queue).value] == expected[i]);
+	}
+}
+
+static float *
+random_floats(int count, int distinct)
+{
+	float *values = NEW(float, count);
+
+	describe("%d values below %d", count, distinct);
+	for (int i = 0; i < count; i++)
+		values[i] =
+			random_below(50) == 0 ? INFINITY : (float) (random_below(distinct) - distinct / 3.0);
+	return values;
+}
+
+static int
+count_within(const float *values, int count, float limit)
+{
+	int within = 0;
+
+	for (int i = 0; i < count; i++)
+		within += values[i] <= limit;
+	return within;
+}
+
+TEST(dealing_hands_finds_a_value_above_several_and_below_most)
+{
+	for (int hands = 1; hands <= 300; hands += 1 + hands / 4)
+	{
+		int count = 60 * hands + random_below(hands);
+		float *values = random_floats(count, 1 << 20);
+		int within = count_within(values, count, rpf_above_several(values, count, hands));
+
+		CHECK(within >= hands && within < count / 3);
+		CHECK(rpf_above_several(values, 2 * hands - 1, hands) == INFINITY);
+	}
+}
+
+TEST(halving_finds_a_value_above_few)
+{
+	for (int count = 1; count <= 400; count++)
+	{
+		bool has_ties = count % 2 == 0;
+		float *values = random_floats(count, has_ties ? 1 + random_below(8) : 1 << 20);
+		float highest = count % 3 == 0 ? FLT_MAX : 1000;
+		int wanted = 1 + random_below(30);
+		int all = count_within(values, count, highest);
+		float found = rpf_above_few(values, count, wanted, highest);
+		int within = count_within(values, count, found);
+
+		CHECK(found <= highest && (within >= wanted || found == highest));
+		CHECK(within >= wanted || within == all);
+		CHECK(has_ties || within <= wanted + wanted / 4 + 2);
+	}
+}
+
+TEST(a_radix_sort_orders_by_its_bits_alone_and_is_stable)
+{
+	for (int count = 0; count <= 300; count += 1 + count / 8)
+	{
+		int low = 10 + random_below(20);
+		int end = low + 1 + random_below(64 - low);
+		uint64_t varying = rpf_random_next(&test_random) & ~UINT64_C(0xff0000003ff);
+		uint64_t *items = NEW(uint64_t, count);
+		uint64_t total = 0;
+
+		describe("%d items by bits %d to %d", count, low, end);
+		for (int i = 0; i < count; i++)
+			total += items[i] = (rpf_random_next(&test_random) & varying) | i;
+		rpf_radix_sort(items, NEW(uint64_t, count), count, low, end);
+		for (int i = 0; i < count; i++)
+			total -= items[i];
+		CHECK(total == 0);
+		for (int i = 1; i < count; i++)
+		{
+			uint64_t before = items[i - 1] << (64 - end) >> (64 - end + low);
+			uint64_t after = items[i] << (64 - end) >> (64 - end + low);
+
+			CHECK(before < after || (before == after && items[i - 1] % 1024 < items[i] % 1024));
+		}
 	}
 }

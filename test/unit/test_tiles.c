@@ -270,3 +270,14 @@ TEST(a_guided_row_prefers_a_centre_that_lies_another_way)
 	rpf_make_guide(first, &codes[0], guide);
 	CHECK(plain_norm(guide, RPF_LANES) == 0);
 }
+
+/* Its entries have room for one level, so the sanitizer would see a second being written. */
+TEST(a_small_table_serves_only_what_one_level_does)
+{
+	const int sketch = 64;
+	RpfSumTable table = {.is_small = true, .entries = NEW(uint8_t, rpf_table_level_size(sketch))};
+
+	rpf_sum_table_start(&table, random_point(sketch), sketch);
+	CHECK(rpf_tile_query(&table, (RpfApproach){64, 8, 1, 0}, 1).levels == 1);
+	CHECK(rpf_tile_query(&table, (RpfApproach){1e-6F, 1e-3F, 1, 0}, 1).levels == 0);
+}

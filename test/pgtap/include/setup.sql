@@ -32,5 +32,6 @@ RETURN EXISTS (SELECT FROM pg_available_extensions WHERE name = extension);
 CREATE VIEW index_functions (name, call) AS
 SELECT name, format('SELECT count(*) FROM rpforest_%s(%%L%s)', name, arguments)
 FROM (VALUES ('info', ''), ('summary', ''), ('check', ''), ('check', ', heap => true'), ('accuracy', ', sample => 5'),
-             ('tune', ''), ('graph', ', 2'), ('leaves', '')) functions (name, arguments);
+             ('tune', ''), ('graph', ', 2'), ('search', ', ''{}'', 2'),
+             ('leaves', '')) functions (name, arguments);
 GRANT SELECT ON index_functions, classes TO public;
