@@ -97,8 +97,8 @@ WHERE op <> '<#>';
 
 -- Small keys share leaves, but not neighbours.
 DROP INDEX forest;
-CREATE INDEX forest ON items USING rpforest ((least(id % 40, 20)), v) WITH (leaf_size = 30, probes = 1);
-SELECT versus_mates(4, pairs => 'least(a.id % 40, 20) = least(b.id % 40, 20)');
+CREATE INDEX forest ON items USING rpforest ((least(id % 120, 60)), v) WITH (leaf_size = 60, probes = 1);
+SELECT versus_mates(4, pairs => 'least(a.id % 120, 60) = least(b.id % 120, 60)');
 
 -- Each leaf is read once. With little memory it takes several passes, keeps only some vectors, and
 -- measures a leaf in parts. Neither that nor workers change the graph.
