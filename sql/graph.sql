@@ -110,6 +110,13 @@ SET work_mem = '64kB';
 SELECT graph_digest(80) = :'ample' AS with_little_memory;
 ALTER TABLE items SET (parallel_workers = 2);
 SELECT graph_digest(80) = :'ample' AS with_workers;
+ALTER TABLE items SET (parallel_workers = 6);
+SET max_parallel_workers_per_gather = 6;
+SELECT graph_digest(80) = :'ample' AS with_more_workers_than_trees;
+SET max_parallel_workers = 0;
+SELECT graph_digest(80) = :'ample' AS when_none_can_be_had;
+RESET max_parallel_workers;
+RESET max_parallel_workers_per_gather;
 RESET work_mem;
 
 -- Under a recall target, every row has k neighbours and that share of them is right.

@@ -17,8 +17,8 @@ LAYERS = (
     "forest",
     "table",
     "search",
-    "join",
     "shape",
+    "join",
     "calibrate",
     "build",
     "am",
@@ -29,7 +29,7 @@ LAYERS = (
 FORBIDDEN = {
     "table": re.compile(r"forest/"),
     "search": re.compile(r"page/(locks|space)\.h|forest/leaf_(write|edit)\.h"),
-    "shape": re.compile(r"(search|join)/"),
+    "shape": re.compile(r"search/"),
 }
 
 # Record structs. A header that included one would show it to its own users.

@@ -16,11 +16,11 @@ write_segment(BufFile *file, const RpfSegmentView *segment, bool starts_leaf)
 	BufFileWrite(file, entries, sizeof(uint64) * segment->count);
 }
 
-RpfListedTree
+int64
 rpf_list_tree(RpfIndex *index, int tree, BufFile *file)
 {
-	RpfListedTree listed = {0};
-	int64 leaf_rows = 0;
+	int64 entries = 0;
+	int64 leaf_start = 0;
 	RpfWalk *walk;
 
 	rpf_share_lock(index->relation, rpf_reshape_lock(tree));
@@ -28,16 +28,14 @@ rpf_list_tree(RpfIndex *index, int tree, BufFile *file)
 	while (rpf_walk_next(walk))
 		if (walk->record.kind == RPF_SEGMENT)
 		{
-			write_segment(file, &walk->record.segment, leaf_rows == 0);
-			leaf_rows += walk->record.segment.count;
-			listed.rows += walk->record.segment.count;
-			listed.largest_leaf = Max(listed.largest_leaf, leaf_rows);
+			write_segment(file, &walk->record.segment, entries == leaf_start);
+			entries += walk->record.segment.count;
 		}
 		else
-			leaf_rows = 0;
+			leaf_start = entries;
 	rpf_walk_end(walk);
 	rpf_release_shared_lock(index->relation, rpf_reshape_lock(tree));
-	return listed;
+	return entries;
 }
 
 RpfListing *

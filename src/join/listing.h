@@ -19,15 +19,11 @@ typedef struct RpfListing
 	uint64 entries[RPF_LISTING_BLOCK_ENTRIES];
 } RpfListing;
 
-/* What a tree has added to a file. */
-typedef struct RpfListedTree
-{
-	int64 rows;
-	int64 largest_leaf;
-} RpfListedTree;
-
-/* It has every row that a snapshot from before the call can see, once, and may have others. */
-extern RpfListedTree rpf_list_tree(RpfIndex *index, int tree, BufFile *file);
+/*
+ * Returns how many entries it has added. They have every row that a snapshot from before the call
+ * can see, once, and may have others.
+ */
+extern int64 rpf_list_tree(RpfIndex *index, int tree, BufFile *file);
 
 extern RpfListing *rpf_open_listing(BufFile *file);
 extern void rpf_load_listing_block(RpfListing *listing, int64 block);

@@ -53,11 +53,12 @@ typedef struct MateGroup
 	char *space;	 /* and for vectors that are not */
 } MateGroup;
 
-typedef struct Pass
+struct RpfMatePass
 {
 	RpfShare *share;
 	RpfVector shape; /* of every vector */
 	RpfRuler ruler;
+	RpfListedLeaves leaves;
 	int group_size;
 	MateGroup groups[2];
 
@@ -69,20 +70,12 @@ typedef struct Pass
 	char *kept;
 	size_t room;	   /* for more vectors there */
 	bool keeps_others; /* than its own rows */
-} Pass;
-
-/* Under inner product a row is searched for at another length, and so reaches other leaves. */
-bool
-rpf_suits_mates(const RpfIndex *index, const RpfJoinPlan *plan)
-{
-	return index->frame != NULL && plan->goal.probes == 1 &&
-		   !rpf_metric_is_product(index->meta.metric);
-}
+};
 
 static size_t
 own_row_bytes(const RpfJoinPlan *plan)
 {
-	return MATE_BYTES + sizeof(RpfNeighbour) * plan->most_neighbours;
+	return MATE_BYTES + sizeof(RpfNeighbour) * plan->passes.most_neighbours;
 }
 
 int64
@@ -94,7 +87,7 @@ rpf_rows_in_pass(const RpfJoinPlan *plan)
 
 /* The bucket that has a row, or else the empty one where it belongs. */
 static uint32 *
-bucket_of(const Pass *pass, RpfRowId id)
+bucket_of(const RpfMatePass *pass, RpfRowId id)
 {
 	size_t bucket = (rpf_mix(id) >> 32) * pass->bucket_count >> 32;
 
@@ -104,7 +97,7 @@ bucket_of(const Pass *pass, RpfRowId id)
 }
 
 static Mate *
-add_mate(Pass *pass, RpfRowId id)
+add_mate(RpfMatePass *pass, RpfRowId id)
 {
 	pass->mates[pass->count] = (Mate){id};
 	*bucket_of(pass, id) = ++pass->count;
@@ -118,7 +111,7 @@ allocate(size_t size)
 }
 
 static void
-begin_pass(Pass *pass, int64 first, int64 end)
+make_room(RpfMatePass *pass, int64 first, int64 end)
 {
 	const RpfJoinPlan *plan = pass->share->plan;
 	size_t own = end - first;
@@ -127,7 +120,7 @@ begin_pass(Pass *pass, int64 first, int64 end)
 	size_t left = plan->memory - own * own_row_bytes(plan) -
 				  (size_t) (2 * GROUP_SHARE * (double) plan->memory);
 	bool has_all = (int64) own == plan->points;
-	RpfNeighbour *items = allocate(sizeof(RpfNeighbour) * plan->most_neighbours * own);
+	RpfNeighbour *items = allocate(sizeof(RpfNeighbour) * plan->passes.most_neighbours * own);
 	size_t most;
 
 	pass->group_size = (int) Max(MIN_GROUP, Min(group_size, MAX_GROUP));
@@ -147,13 +140,26 @@ begin_pass(Pass *pass, int64 first, int64 end)
 	pass->keeps_others = !has_all;
 	for (size_t i = 0; i < own; i++)
 		add_mate(pass, rpf_listed_row(pass->share->listing, first + (int64) i))->answer.items =
-			items + i * plan->most_neighbours;
+			items + i * plan->passes.most_neighbours;
 	pass->own_count = own;
+}
+
+RpfMatePass *
+rpf_mate_pass_create(RpfShare *share, int64 first, int64 end)
+{
+	RpfValueReader *values = rpf_table_values(share->table);
+	RpfMatePass *pass = palloc0(sizeof(RpfMatePass));
+
+	pass->share = share;
+	pass->shape = (RpfVector){NULL, share->index->meta.dimensions, rpf_element_type(values)};
+	pass->ruler = (RpfRuler){values, CurrentMemoryContext};
+	make_room(pass, first, end);
+	return pass;
 }
 
 /* Returns NULL if the snapshot does not see the row. The vector lasts until the next is read. */
 static const void *
-read_mate(const Pass *pass, Mate *mate)
+read_mate(const RpfMatePass *pass, Mate *mate)
 {
 	RpfShare *share = pass->share;
 	bool is_new = mate->sight == NOT_READ;
@@ -179,9 +185,9 @@ read_mate(const Pass *pass, Mate *mate)
 
 /* No row that is farther than this can enter a mate's answer. */
 static inline double
-reach_of(const Pass *pass, const Mate *mate)
+reach_of(const RpfMatePass *pass, const Mate *mate)
 {
-	int most = pass->share->plan->most_neighbours;
+	int most = pass->share->plan->passes.most_neighbours;
 
 	if (mate->answer.items == NULL)
 		return -INFINITY;
@@ -190,7 +196,7 @@ reach_of(const Pass *pass, const Mate *mate)
 
 /* `known` is NULL for a row of which nothing is kept. */
 static void
-add_to_group(Pass *pass, MateGroup *group, RpfRowId id, Mate *known)
+add_to_group(RpfMatePass *pass, MateGroup *group, RpfRowId id, Mate *known)
 {
 	size_t size = rpf_vector_size(&pass->shape);
 	Mate *mate = known != NULL ? known : &group->strangers[group->count];
@@ -217,7 +223,7 @@ add_to_group(Pass *pass, MateGroup *group, RpfRowId id, Mate *known)
 
 /* The rows from `first` on. With `needs_own`, it stays empty unless one is the pass's own. */
 static void
-load_group(Pass *pass, MateGroup *group, int64 first, int64 end, bool needs_own)
+load_group(RpfMatePass *pass, MateGroup *group, int64 first, int64 end, bool needs_own)
 {
 	int count = (int) Min(end - first, pass->group_size);
 	uint32 positions[MAX_GROUP];
@@ -225,7 +231,7 @@ load_group(Pass *pass, MateGroup *group, int64 first, int64 end, bool needs_own)
 
 	for (int i = 0; i < count; i++)
 	{
-		ids[i] = rpf_listed_row(pass->share->listing, first + i);
+		ids[i] = rpf_listed_row(pass->leaves.listing, first + i);
 		positions[i] = *bucket_of(pass, ids[i]) - 1;
 	}
 	group->count = 0;
@@ -240,17 +246,17 @@ load_group(Pass *pass, MateGroup *group, int64 first, int64 end, bool needs_own)
 }
 
 static inline void
-offer(const Pass *pass, Mate *to, const Mate *mate, double distance, double *reach)
+offer(const RpfMatePass *pass, Mate *to, const Mate *mate, double distance, double *reach)
 {
 	if (!(distance <= *reach) || to->key != mate->key || to->answer.items == NULL)
 		return;
-	rpf_offer_neighbour(&to->answer, pass->share->plan->most_neighbours,
+	rpf_offer_neighbour(&to->answer, pass->share->plan->passes.most_neighbours,
 						&(RpfNeighbour){mate->ctid, distance});
 	*reach = reach_of(pass, to);
 }
 
 static void
-measure_from(Pass *pass, const RpfVector *vector, const MateGroup *group, int count,
+measure_from(RpfMatePass *pass, const RpfVector *vector, const MateGroup *group, int count,
 			 double *distances)
 {
 	CHECK_FOR_INTERRUPTS();
@@ -263,7 +269,7 @@ measure_from(Pass *pass, const RpfVector *vector, const MateGroup *group, int co
  * rows that are not the pass's own need none.
  */
 static void
-measure_within(Pass *pass, MateGroup *group)
+measure_within(RpfMatePass *pass, MateGroup *group)
 {
 	double distances[MAX_GROUP];
 
@@ -281,7 +287,7 @@ measure_within(Pass *pass, MateGroup *group)
 }
 
 static void
-measure_against(Pass *pass, MateGroup *group, const Mate *other, const RpfVector *vector)
+measure_against(RpfMatePass *pass, MateGroup *group, const Mate *other, const RpfVector *vector)
 {
 	double distances[MAX_GROUP];
 
@@ -292,7 +298,7 @@ measure_against(Pass *pass, MateGroup *group, const Mate *other, const RpfVector
 
 /* Far rows are in no leaf, and count as mates of all. They are met with the first tree. */
 static void
-measure_far_rows(Pass *pass, MateGroup *group)
+measure_far_rows(RpfMatePass *pass, MateGroup *group)
 {
 	const RpfJoinPlan *plan = pass->share->plan;
 
@@ -308,7 +314,7 @@ measure_far_rows(Pass *pass, MateGroup *group)
 }
 
 static void
-measure_leaf(Pass *pass, int64 first, int64 end)
+measure_leaf(RpfMatePass *pass, int64 first, int64 end)
 {
 	MateGroup *group = &pass->groups[0];
 	MateGroup *others = &pass->groups[1];
@@ -319,7 +325,7 @@ measure_leaf(Pass *pass, int64 first, int64 end)
 		if (group->count == 0)
 			continue;
 		measure_within(pass, group);
-		if (first < pass->share->plan->points)
+		if (first < pass->leaves.first_tree_entries)
 			measure_far_rows(pass, group);
 		for (int64 other = first; other < end; other += pass->group_size)
 		{
@@ -333,50 +339,35 @@ measure_leaf(Pass *pass, int64 first, int64 end)
 }
 
 /* No row is done before the last tree, so progress is counted by the share of the entries. */
-static void
-measure_leaves(Pass *pass)
+void
+rpf_measure_mates(RpfMatePass *pass, RpfListedLeaves leaves, int64 worth)
 {
-	RpfShare *share = pass->share;
-	const RpfJoinPlan *plan = share->plan;
 	int64 next_report = PROGRESS_ENTRIES;
 	int64 reported = 0;
 
-	for (int64 first = 0, end; first < plan->entries; first = end)
+	pass->leaves = leaves;
+	for (int64 first = 0, end; first < leaves.entries; first = end)
 	{
-		end = rpf_end_of_leaf(share->listing, first, plan->entries);
-		if (first < plan->points || first >= plan->queries)
-			measure_leaf(pass, first, end);
+		end = rpf_end_of_leaf(leaves.listing, first, leaves.entries);
+		measure_leaf(pass, first, end);
 		if (end >= next_report)
 		{
-			int64 done = (int64) ((double) pass->own_count * (double) end / (double) plan->entries);
+			int64 done = (int64) ((double) worth * (double) end / (double) leaves.entries);
 
 			CHECK_FOR_INTERRUPTS();
-			rpf_count_queries_done(share, done - reported);
+			rpf_count_queries_done(pass->share, done - reported);
 			reported = done;
 			next_report = end + PROGRESS_ENTRIES;
 		}
 	}
-	rpf_count_queries_done(share, (int64) pass->own_count - reported);
+	rpf_count_queries_done(pass->share, worth - reported);
 }
 
-void
-rpf_answer_by_mates(RpfShare *share, int64 first, int64 end)
+RpfAnswer *
+rpf_answer_of_mate(RpfMatePass *pass, int64 n, uint64 *label)
 {
-	MemoryContext caller = MemoryContextSwitchTo(
-		AllocSetContextCreate(CurrentMemoryContext, "rpforest mates", ALLOCSET_DEFAULT_SIZES));
-	RpfValueReader *values = rpf_table_values(share->table);
-	Pass *pass = palloc0(sizeof(Pass));
+	Mate *mate = &pass->mates[n];
 
-	pass->share = share;
-	pass->shape = (RpfVector){NULL, share->index->meta.dimensions, rpf_element_type(values)};
-	pass->ruler = (RpfRuler){values, CurrentMemoryContext};
-	begin_pass(pass, first, end);
-	measure_leaves(pass);
-	for (const Mate *mate = pass->mates; mate < pass->mates + pass->own_count; mate++)
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (mate->sight == SEEN)
-			share->outlet.take(share->outlet.argument, rpf_tid_number(&mate->ctid), &mate->answer);
-	}
-	MemoryContextDelete(MemoryContextSwitchTo(caller));
+	*label = rpf_tid_number(&mate->ctid);
+	return mate->sight == SEEN ? &mate->answer : NULL;
 }

@@ -1,18 +1,31 @@
-/*
- * The paper's graph, under probes = 1: a row's neighbours are the nearest of its mates, which are
- * the rows that share a leaf with it in any tree. So each leaf's rows are measured in pairs.
+/* One pass over leaves, which measures some rows against their mates: the rows of the same leaves.
  */
 #ifndef RPF_MATES_H
 #define RPF_MATES_H
 
 #include "join/share.h"
 
-extern bool rpf_suits_mates(const RpfIndex *index, const RpfJoinPlan *plan);
+typedef struct RpfMatePass RpfMatePass;
 
-/* How many rows can keep their answers in the plan's memory. Each such block takes a pass. */
+/* Some trees' leaves. */
+typedef struct RpfListedLeaves
+{
+	RpfListing *listing;
+	int64 entries;
+	int64 first_tree_entries; /* which come first, or zero if it lacks that tree */
+} RpfListedLeaves;
+
+/* How many rows can have their answers in one pass, within the plan's memory. */
 extern int64 rpf_rows_in_pass(const RpfJoinPlan *plan);
 
-/* Answer the rows from `first` up to `end`, which have points, in one pass over all leaves. */
-extern void rpf_answer_by_mates(RpfShare *share, int64 first, int64 end);
+/* For the graph's rows from `first` up to `end`, which have points. It is in the current context.
+ */
+extern RpfMatePass *rpf_mate_pass_create(RpfShare *share, int64 first, int64 end);
+
+/* Along the way this counts so many queries as done. */
+extern void rpf_measure_mates(RpfMatePass *pass, RpfListedLeaves leaves, int64 worth);
+
+/* The answer so far of the pass's n-th row, and its label. NULL if the snapshot does not see it. */
+extern RpfAnswer *rpf_answer_of_mate(RpfMatePass *pass, int64 n, uint64 *label);
 
 #endif

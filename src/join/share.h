@@ -15,7 +15,7 @@ typedef enum RpfJoinMethod
 {
 	RPF_JOIN_ALONE,	  /* a single search for each query */
 	RPF_JOIN_PARTIES, /* join/party.h */
-	RPF_JOIN_MATES	  /* join/mates.h */
+	RPF_JOIN_PASSES	  /* join/passes.h */
 } RpfJoinMethod;
 
 typedef struct RpfFarRow
@@ -23,6 +23,19 @@ typedef struct RpfFarRow
 	ItemPointerData tid;
 	RpfKey key;
 } RpfFarRow;
+
+/* A pass looks at a row in about a thousandth of the time that a search takes in one tree. */
+#define RPF_MAX_BLOCKS 1000
+
+/* As join/passes.c explains. */
+typedef struct RpfPassPlan
+{
+	int most_neighbours; /* of one row: at most k */
+	int parts;
+	int teams;
+	int64 block_rows;
+	pg_atomic_uint32 parts_done[RPF_MAX_BLOCKS];
+} RpfPassPlan;
 
 /* What all processes go by. It holds no pointers. */
 typedef struct RpfJoinPlan
@@ -36,17 +49,13 @@ typedef struct RpfJoinPlan
 	int far_count;
 	RpfFarRow far_rows[RPF_MAX_FAR_ROWS];
 
-	/*
-	 * Queries are numbered from zero. A graph's are the first entries of its listing: the first
-	 * tree's rows, and then the far ones. For RPF_JOIN_MATES the other trees follow.
-	 */
+	/* Queries are numbered from zero. A graph's are its listing: the first tree, then far rows. */
 	int64 queries;
 	int64 points;
-	int64 entries;
-	int most_neighbours; /* of one row, for RPF_JOIN_MATES: at most k */
 
-	int64 task_queries; /* that a process takes at a time */
-	pg_atomic_uint64 next_query;
+	int64 task_queries; /* that a process takes at a time, unless there are passes */
+	RpfPassPlan passes;
+	pg_atomic_uint64 next_task;
 	pg_atomic_uint64 queries_done;
 	pg_atomic_uint64 queries_alone;
 } RpfJoinPlan;
@@ -67,6 +76,7 @@ typedef struct RpfShare
 	RpfListing *listing; /* NULL unless it is a graph */
 	RpfExamples given;	 /* the queries, if it is not */
 	RpfOutlet outlet;
+	FileSet *files; /* that all processes of a graph can open; NULL without workers */
 
 	/* For queries that go alone. */
 	RpfSearch *search;
@@ -74,7 +84,7 @@ typedef struct RpfShare
 	MemoryContext context;
 } RpfShare;
 
-/* The caller has set the fields up to the outlet, but for the table. */
+/* The caller has set the fields up to the files, but for the table. */
 extern void rpf_share_begin(RpfShare *share, Relation heap, Snapshot snapshot);
 extern void rpf_share_end(RpfShare *share);
 

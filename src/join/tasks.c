@@ -3,15 +3,12 @@
 #include "forest/list_scan.h"
 #include "forest/meta.h"
 #include "forest/rows.h"
-#include "join/mates.h"
 #include "join/party.h"
+#include "join/passes.h"
 #include "join/tasks.h"
 
 /* With so many tasks for each process, they finish at about the same time. */
 #define TASKS_PER_PROCESS 8
-
-/* A pass looks at a row in about a thousandth of the time that a search takes in one tree. */
-#define MAX_PASSES 1000
 
 /* Returns false if there are too many. */
 static bool
@@ -31,45 +28,16 @@ find_far_rows(RpfJoinPlan *plan, RpfIndex *index)
 	return true;
 }
 
-/* Returns false if the memory holds so few answers that single searches are quicker. */
-static bool
-plan_passes(RpfJoinPlan *plan, RpfIndex *index, BufFile *listing, int64 largest_leaf, int processes)
-{
-	int64 mates = plan->far_count + largest_leaf;
-	int64 rows;
-	int64 passes;
-
-	for (int tree = 1; tree < index->meta.trees; tree++)
-	{
-		RpfListedTree listed = rpf_list_tree(index, tree, listing);
-
-		plan->entries += listed.rows;
-		mates += listed.largest_leaf;
-	}
-	plan->most_neighbours = (int) Max(1, Min(plan->k, Min(mates, plan->queries)));
-	rows = rpf_rows_in_pass(plan);
-	if (plan->points == 0 || rows * MAX_PASSES < plan->points)
-		return false;
-	passes = (plan->points + rows * processes - 1) / (rows * processes) * processes;
-	plan->task_queries = (plan->points + passes - 1) / passes;
-	return true;
-}
-
 void
 rpf_plan_join(RpfJoinPlan *plan, RpfIndex *index, BufFile *listing, int processes)
 {
-	RpfListedTree first = {0};
-
-	pg_atomic_init_u64(&plan->next_query, 0);
+	pg_atomic_init_u64(&plan->next_task, 0);
 	pg_atomic_init_u64(&plan->queries_done, 0);
 	pg_atomic_init_u64(&plan->queries_alone, 0);
 	if (listing != NULL)
 	{
-		first = rpf_list_tree(index, rpf_tree_for(RPF_ROW_POINT), listing);
-		plan->points = first.rows;
-		plan->queries =
-			first.rows + rpf_list_tree(index, rpf_tree_for(RPF_ROW_TOO_FAR), listing).rows;
-		plan->entries = plan->queries;
+		plan->points = rpf_list_tree(index, rpf_tree_for(RPF_ROW_POINT), listing);
+		plan->queries = plan->points + rpf_list_tree(index, rpf_tree_for(RPF_ROW_TOO_FAR), listing);
 	}
 	plan->method = RPF_JOIN_ALONE;
 	plan->task_queries = Max(1, plan->queries);
@@ -79,42 +47,37 @@ rpf_plan_join(RpfJoinPlan *plan, RpfIndex *index, BufFile *listing, int processe
 		return;
 	if (rpf_suits_parties(index, plan, listing != NULL))
 		plan->method = RPF_JOIN_PARTIES;
-	else if (listing != NULL && rpf_suits_mates(index, plan) &&
-			 plan_passes(plan, index, listing, first.largest_leaf, processes))
-		plan->method = RPF_JOIN_MATES;
+	else if (rpf_plan_passes(plan, index, processes))
+		plan->method = RPF_JOIN_PASSES;
 }
 
-static void
-do_task(RpfShare *share, RpfParties *parties, int64 first, int64 end)
+/* Returns false if no task is left after this one. */
+static bool
+do_task(RpfShare *share, RpfParties *parties, int64 task)
 {
 	const RpfJoinPlan *plan = share->plan;
+	int64 first = Min(task * plan->task_queries, plan->queries);
+	int64 end = Min(first + plan->task_queries, plan->queries);
 
+	if (plan->method == RPF_JOIN_PASSES)
+		return rpf_do_passes(share, task);
 	if (plan->method == RPF_JOIN_PARTIES)
-	{
 		rpf_answer_in_parties(parties, first, end);
-		return;
-	}
-	if (plan->method == RPF_JOIN_MATES && first < plan->points)
-	{
-		rpf_answer_by_mates(share, first, Min(end, plan->points));
-		first = plan->points;
-	}
-	rpf_answer_each_alone(share, first, end);
+	else
+		rpf_answer_each_alone(share, first, end);
+	return end < plan->queries;
 }
 
 void
 rpf_do_share(RpfShare *share, Relation heap, Snapshot snapshot)
 {
-	RpfJoinPlan *plan = share->plan;
 	RpfParties *parties = NULL;
-	int64 first;
 
 	rpf_share_begin(share, heap, snapshot);
-	if (plan->method == RPF_JOIN_PARTIES)
+	if (share->plan->method == RPF_JOIN_PARTIES)
 		parties = rpf_parties_create(share);
-	while ((first = (int64) pg_atomic_fetch_add_u64(&plan->next_query, plan->task_queries)) <
-		   plan->queries)
-		do_task(share, parties, first, Min(first + plan->task_queries, plan->queries));
+	while (do_task(share, parties, (int64) pg_atomic_fetch_add_u64(&share->plan->next_task, 1)))
+		continue;
 	rpf_share_end(share);
 }
 

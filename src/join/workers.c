@@ -126,8 +126,9 @@ rpforest_join_worker(dsm_segment *segment, shm_toc *toc)
 	if (share.given.elements == NULL)
 	{
 		SharedFileSetAttach(&common->files, segment);
+		share.files = &common->files.fs;
 		share.listing =
-			rpf_open_listing(BufFileOpenFileSet(&common->files.fs, LISTING_NAME, O_RDONLY, false));
+			rpf_open_listing(BufFileOpenFileSet(share.files, LISTING_NAME, O_RDONLY, false));
 	}
 	rpf_do_share(&share, heap, GetActiveSnapshot());
 	flush(&sender);
@@ -223,7 +224,8 @@ lead(ParallelContext *crew, RpfShare *leader, Relation heap, Common *common)
 	if (leader->given.elements == NULL)
 	{
 		SharedFileSetInit(&common->files, crew->seg);
-		listing = BufFileCreateFileSet(&common->files.fs, LISTING_NAME);
+		leader->files = &common->files.fs;
+		listing = BufFileCreateFileSet(leader->files, LISTING_NAME);
 		leader->listing = rpf_open_listing(listing);
 	}
 	leader->plan = &common->plan;
