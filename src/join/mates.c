@@ -5,6 +5,7 @@
  */
 #include "postgres.h"
 
+#include "core/select.h"
 #include "forest/rows.h"
 #include "join/mates.h"
 #include "table/ruler.h"
@@ -85,11 +86,17 @@ rpf_rows_in_pass(const RpfJoinPlan *plan)
 					   PG_INT32_MAX / BUCKETS_PER_MATE);
 }
 
+static size_t
+first_bucket(const RpfMatePass *pass, RpfRowId id)
+{
+	return (rpf_mix(id) >> 32) * pass->bucket_count >> 32;
+}
+
 /* The bucket that has a row, or else the empty one where it belongs. */
 static uint32 *
 bucket_of(const RpfMatePass *pass, RpfRowId id)
 {
-	size_t bucket = (rpf_mix(id) >> 32) * pass->bucket_count >> 32;
+	size_t bucket = first_bucket(pass, id);
 
 	while (pass->buckets[bucket] != 0 && pass->mates[pass->buckets[bucket] - 1].id != id)
 		bucket = bucket + 1 < pass->bucket_count ? bucket + 1 : 0;
@@ -144,19 +151,6 @@ make_room(RpfMatePass *pass, int64 first, int64 end)
 	pass->own_count = own;
 }
 
-RpfMatePass *
-rpf_mate_pass_create(RpfShare *share, int64 first, int64 end)
-{
-	RpfValueReader *values = rpf_table_values(share->table);
-	RpfMatePass *pass = palloc0(sizeof(RpfMatePass));
-
-	pass->share = share;
-	pass->shape = (RpfVector){NULL, share->index->meta.dimensions, rpf_element_type(values)};
-	pass->ruler = (RpfRuler){values, CurrentMemoryContext};
-	make_room(pass, first, end);
-	return pass;
-}
-
 /* Returns NULL if the snapshot does not see the row. The vector lasts until the next is read. */
 static const void *
 read_mate(const RpfMatePass *pass, Mate *mate)
@@ -181,6 +175,48 @@ read_mate(const RpfMatePass *pass, Mate *mate)
 		rpf_refuse_bad_value(rpf_content_fault(&visible.vector, pass->shape.length));
 	mate->ctid = visible.ctid;
 	return visible.vector.elements;
+}
+
+/*
+ * The store is about in the table's order, so by their ids rows are read several times as fast as
+ * the leaves would ask for them. The answers are still empty, and lend their memory to the sort.
+ */
+static void
+keep_own_vectors(RpfMatePass *pass)
+{
+	size_t size = rpf_vector_size(&pass->shape);
+	RpfRowId *ids = (RpfRowId *) pass->mates->answer.items;
+
+	StaticAssertStmt(sizeof(RpfNeighbour) >= 2 * sizeof(RpfRowId), "the sort needs twice the ids");
+	for (size_t i = 0; i < pass->own_count; i++)
+		ids[i] = pass->mates[i].id;
+	rpf_radix_sort(ids, ids + pass->own_count, pass->own_count, 0, 64);
+	pass->room -= pass->own_count;
+	for (size_t i = 0; i < pass->own_count; i++)
+	{
+		size_t position = *bucket_of(pass, ids[i]) - 1;
+		const void *elements = read_mate(pass, &pass->mates[position]);
+
+		CHECK_FOR_INTERRUPTS();
+		if (elements != NULL)
+			pass->mates[position].elements =
+				memcpy(pass->kept + size * (pass->room + position), elements, size);
+	}
+}
+
+RpfMatePass *
+rpf_mate_pass_create(RpfShare *share, int64 first, int64 end)
+{
+	RpfValueReader *values = rpf_table_values(share->table);
+	RpfMatePass *pass = palloc0(sizeof(RpfMatePass));
+
+	pass->share = share;
+	pass->shape = (RpfVector){NULL, share->index->meta.dimensions, rpf_element_type(values)};
+	pass->ruler = (RpfRuler){values, CurrentMemoryContext};
+	make_room(pass, first, end);
+	if (pass->room >= pass->own_count)
+		keep_own_vectors(pass);
+	return pass;
 }
 
 /* No row that is farther than this can enter a mate's answer. */
@@ -221,6 +257,33 @@ add_to_group(RpfMatePass *pass, MateGroup *group, RpfRowId id, Mate *known)
 	group->mates[group->count++] = mate;
 }
 
+/*
+ * Positions in the mates, or PG_UINT32_MAX. Most of the time goes to waiting for memory, so each
+ * step is asked for all rows before the next.
+ */
+static void
+find_mates(const RpfMatePass *pass, const RpfRowId *ids, int count, uint32 *positions)
+{
+	int last = pass->share->plan->passes.most_neighbours - 1;
+
+	for (int i = 0; i < count; i++)
+		positions[i] = pass->buckets[first_bucket(pass, ids[i])];
+	for (int i = 0; i < count; i++)
+		rpf_load_line(&pass->mates[Max(positions[i], 1) - 1]);
+	for (int i = 0; i < count; i++)
+	{
+		const Mate *mate;
+
+		positions[i] = *bucket_of(pass, ids[i]) - 1;
+		if (positions[i] == PG_UINT32_MAX)
+			continue;
+		mate = &pass->mates[positions[i]];
+		rpf_load_line(mate->elements);
+		if (mate->answer.items != NULL)
+			rpf_load_line(mate->answer.items + last);
+	}
+}
+
 /* The rows from `first` on. With `needs_own`, it stays empty unless one is the pass's own. */
 static void
 load_group(RpfMatePass *pass, MateGroup *group, int64 first, int64 end, bool needs_own)
@@ -230,10 +293,8 @@ load_group(RpfMatePass *pass, MateGroup *group, int64 first, int64 end, bool nee
 	RpfRowId ids[MAX_GROUP];
 
 	for (int i = 0; i < count; i++)
-	{
 		ids[i] = rpf_listed_row(pass->leaves.listing, first + i);
-		positions[i] = *bucket_of(pass, ids[i]) - 1;
-	}
+	find_mates(pass, ids, count, positions);
 	group->count = 0;
 	for (int i = 0; i < count; i++)
 		if (positions[i] < pass->own_count)
