@@ -19,6 +19,9 @@
 #define MAX_GROUP 1024
 #define MIN_GROUP 8
 
+/* The position of a row of which nothing is kept. It is an empty bucket less one. */
+#define STRANGER PG_UINT32_MAX
+
 #define BUCKETS_PER_MATE 4
 #define PROGRESS_ENTRIES 16384
 
@@ -230,23 +233,23 @@ reach_of(const RpfMatePass *pass, const Mate *mate)
 	return mate->answer.count < most ? INFINITY : mate->answer.items[most - 1].distance;
 }
 
-/* `known` is NULL for a row of which nothing is kept. */
 static void
-add_to_group(RpfMatePass *pass, MateGroup *group, RpfRowId id, Mate *known)
+add_to_group(RpfMatePass *pass, MateGroup *group, RpfRowId id, uint32 position)
 {
 	size_t size = rpf_vector_size(&pass->shape);
-	Mate *mate = known != NULL ? known : &group->strangers[group->count];
+	bool is_known = position != STRANGER;
+	Mate *mate = is_known ? &pass->mates[position] : &group->strangers[group->count];
 	RpfVector *vector = &group->vectors[group->count];
 
-	if (known == NULL)
+	if (!is_known)
 		*mate = (Mate){id};
 	*vector = pass->shape;
 	vector->elements = mate->elements != NULL ? mate->elements : read_mate(pass, mate);
 	if (vector->elements == NULL)
 		return;
-	if (mate->elements == NULL && pass->room > 0 && (known != NULL || pass->keeps_others))
+	if (mate->elements == NULL && pass->room > 0 && (is_known || pass->keeps_others))
 	{
-		if (known == NULL)
+		if (!is_known)
 			mate = memcpy(add_mate(pass, id), mate, sizeof(Mate));
 		mate->elements = memcpy(pass->kept + size * --pass->room, vector->elements, size);
 	}
@@ -258,7 +261,7 @@ add_to_group(RpfMatePass *pass, MateGroup *group, RpfRowId id, Mate *known)
 }
 
 /*
- * Positions in the mates, or PG_UINT32_MAX. Most of the time goes to waiting for memory, so each
+ * Positions in the mates, or STRANGER. Most of the time goes to waiting for memory, so each
  * step is asked for all rows before the next.
  */
 static void
@@ -275,7 +278,7 @@ find_mates(const RpfMatePass *pass, const RpfRowId *ids, int count, uint32 *posi
 		const Mate *mate;
 
 		positions[i] = *bucket_of(pass, ids[i]) - 1;
-		if (positions[i] == PG_UINT32_MAX)
+		if (positions[i] == STRANGER)
 			continue;
 		mate = &pass->mates[positions[i]];
 		rpf_load_line(mate->elements);
@@ -298,12 +301,11 @@ load_group(RpfMatePass *pass, MateGroup *group, int64 first, int64 end, bool nee
 	group->count = 0;
 	for (int i = 0; i < count; i++)
 		if (positions[i] < pass->own_count)
-			add_to_group(pass, group, ids[i], &pass->mates[positions[i]]);
+			add_to_group(pass, group, ids[i], positions[i]);
 	group->own_count = group->count;
 	for (int i = 0; i < count && (group->own_count > 0 || !needs_own); i++)
 		if (positions[i] >= pass->own_count)
-			add_to_group(pass, group, ids[i],
-						 positions[i] != PG_UINT32_MAX ? &pass->mates[positions[i]] : NULL);
+			add_to_group(pass, group, ids[i], positions[i]);
 }
 
 static inline void

@@ -87,7 +87,7 @@ leave_answers(const RowBlock *block, int part)
 		int count = answer != NULL ? answer->count : 0;
 
 		BufFileWrite(file, &count, sizeof(count));
-		if (count > 0)
+		if (answer != NULL)
 			BufFileWrite(file, answer->items, sizeof(RpfNeighbour) * count);
 	}
 	BufFileClose(file);

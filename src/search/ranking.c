@@ -85,8 +85,9 @@ rpf_ranking_add_unwanted(RpfRanking *ranking, RpfCandidate candidate)
 	*RPF_APPEND(&ranking->candidates) = candidate;
 }
 
-bool
-rpf_ranking_screen(RpfRanking *ranking, RpfCandidate *candidate)
+/* Try the scan's filter on a row, unless it has passed already. */
+static bool
+screen(RpfRanking *ranking, RpfCandidate *candidate)
 {
 	CHECK_FOR_INTERRUPTS();
 	if (!candidate->is_screened)
@@ -101,7 +102,7 @@ rpf_ranking_measure(RpfRanking *ranking, RpfCandidate *candidate)
 
 	if (candidate->is_measured)
 		return true;
-	if (!rpf_ranking_screen(ranking, candidate) ||
+	if (!screen(ranking, candidate) ||
 		!rpf_table_measure(ranking->table, candidate->tid, &ctid, &candidate->lower))
 		return false;
 	candidate->upper = candidate->lower;
@@ -169,7 +170,7 @@ take_nearest(RpfRanking *ranking, int64 quota, RpfCandidate *nearest)
 		if (ranking->consumed >= quota || ranking->waiting.pqueue.count == 0)
 			return false;
 		position = rpf_pqueue_pop(&ranking->waiting.pqueue).value;
-		if (!rpf_ranking_screen(ranking, &ranking->candidates.items[position]))
+		if (!screen(ranking, &ranking->candidates.items[position]))
 		{
 			ranking->consumed++;
 			continue;

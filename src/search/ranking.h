@@ -38,9 +38,6 @@ extern void rpf_ranking_add_bounded(RpfRanking *ranking, ItemPointerData tid,
 /* Add a row that has failed the filter already, or is not visible. */
 extern void rpf_ranking_add_unwanted(RpfRanking *ranking, RpfCandidate candidate);
 
-/* Try the scan's filter on a row, unless it has passed already. */
-extern bool rpf_ranking_screen(RpfRanking *ranking, RpfCandidate *candidate);
-
 /* Compute the true distance. Returns false if the row is not visible, or is filtered out. */
 extern bool rpf_ranking_measure(RpfRanking *ranking, RpfCandidate *candidate);
 
