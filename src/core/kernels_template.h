@@ -482,21 +482,27 @@ estimate(const RpfLeafQuery *leaf_query, const RpfShortCodes *codes, float *esti
 		estimate_rows(*leaf_query, *codes, 4, estimates, standard_errors);
 }
 
+/* It takes 64 values at a time, as a branch for each register would be mispredicted. */
 KERNEL int
 select_within(const float *estimates, const float *standard_errors, int count, float sigmas,
 			  float limit, uint16_t *positions)
 {
 	int found = 0;
 
-	for (int i = 0; i < count; i += WIDTH)
+	for (int first = 0; first < count; first += 64)
 	{
-		Floats lower = load_floats(estimates + i) - load_floats(standard_errors + i) * sigmas;
-		unsigned hits = lanes_at_most(lower, (Floats){0} + limit);
+		uint64_t hits = 0;
 
-		if (count - i < WIDTH)
-			hits &= (1U << (count - i)) - 1;
+		for (int i = first; i < first + 64 && i < count; i += WIDTH)
+		{
+			Floats lower = load_floats(estimates + i) - load_floats(standard_errors + i) * sigmas;
+
+			hits |= (uint64_t) lanes_at_most(lower, (Floats){0} + limit) << (i - first);
+		}
+		if (count - first < 64)
+			hits &= (UINT64_C(1) << (count - first)) - 1;
 		for (; hits != 0; hits &= hits - 1)
-			positions[found++] = (uint16_t) (i + __builtin_ctz(hits));
+			positions[found++] = (uint16_t) (first + __builtin_ctzll(hits));
 	}
 	return found;
 }

@@ -146,6 +146,8 @@ visit_portion(const Wave *wave, const Stop *stop, bool is_crowd)
 			continue;
 		if (i + 1 < stop->count)
 			ahead = rpf_seeker_lines(visitor(wave, stop, i + 1));
+		else if (stop + 1 < wave->stops.items + wave->stops.count)
+			ahead = rpf_seeker_lines(visitor(wave, stop + 1, 0));
 		rpf_estimate_portion(expedition->leaf, &seeker->query, scored, &seeker->table, &ahead);
 		rpf_seeker_sift(seeker, expedition->quest, expedition->leaf);
 	}
