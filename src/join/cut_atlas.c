@@ -202,8 +202,7 @@ step_down(Atlas *atlas, RpfBearings bearings, RpfItinerary *itinerary)
 	return true;
 }
 
-/* Begin to descend in at least so many of the subtrees that were passed by, if there are as many.
- */
+/* Begin to descend in the best subtrees that were passed by: at least so many, or all. */
 static void
 enter_best(Atlas *atlas, size_t wanted)
 {

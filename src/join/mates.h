@@ -1,5 +1,4 @@
-/* One pass over leaves, which measures some rows against their mates: the rows of the same leaves.
- */
+/* One pass over leaves, which measures some rows against their mates: those of the same leaves. */
 #ifndef RPF_MATES_H
 #define RPF_MATES_H
 
@@ -18,8 +17,7 @@ typedef struct RpfListedLeaves
 /* How many rows can have their answers in one pass, within the plan's memory. */
 extern int64 rpf_rows_in_pass(const RpfJoinPlan *plan);
 
-/* For the graph's rows from `first` up to `end`, which have points. It is in the current context.
- */
+/* For the graph's rows from `first` up to `end`, which have points; in the current context. */
 extern RpfMatePass *rpf_mate_pass_create(RpfShare *share, int64 first, int64 end);
 
 /* Along the way this counts so many queries as done. */

@@ -10,6 +10,7 @@
 #define NAMED_PER_RANK 5
 #define FINDS_PER_RANK 2
 
+/* Hardly a row scores more than this many standard errors above its estimate. */
 #define CEILING_SIGMAS 3
 
 /* Leaves are sorted by the exponents of their keys and eight bits more, which is to 0.4%. */
@@ -59,8 +60,7 @@ passes(const RpfSeeker *seeker, const RpfQuest *quest, size_t position)
 		   rpf_leaf_priority(standing, seeker->limit) <= quest->thresholds.priority;
 }
 
-/* The first position before `end` whose leaf fails, or else `end`. Priorities rise along the way.
- */
+/* The first position before `end` whose leaf fails, or else `end`. Priorities only rise. */
 static size_t
 end_of_passing(const RpfSeeker *seeker, const RpfQuest *quest, size_t end)
 {

@@ -91,8 +91,7 @@ extern bool rpf_seeker_must_name_more(const RpfSeeker *seeker, const RpfQuest *q
 /* Bound a row that it has named. */
 extern void rpf_seeker_bound(RpfSeeker *seeker, const RpfQuest *quest, RpfRowId id);
 
-/* Once it has bounded all that it has named: whether its finds will do. If not, it must go alone.
- */
+/* Once it has bounded all that it has named: whether its finds will do, or it must go alone. */
 extern bool rpf_seeker_has_answer(const RpfSeeker *seeker, const RpfQuest *quest);
 
 /* A distance that its k nearest finds are within. It can seek no more. */

@@ -184,8 +184,7 @@ take_own_answer(void *argument, uint64 label, const RpfAnswer *answer)
 	outlet->take(outlet->argument, label, answer);
 }
 
-/* A worker that fails, or never starts, closes its queue too. Its error comes with the last wait.
- */
+/* A worker that fails, or never starts, closes its queue too. The last wait has its error. */
 static void
 receive_the_rest(Receiver *receiver, ParallelContext *crew)
 {

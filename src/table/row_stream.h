@@ -1,5 +1,4 @@
-/* Reading a list of the table's rows in its order. Each is asked for some time before it is read.
- */
+/* Reading a list of the table's rows in its order. Each is asked for ahead of time. */
 #ifndef RPF_ROW_STREAM_H
 #define RPF_ROW_STREAM_H
 
