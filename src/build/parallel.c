@@ -87,7 +87,7 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	RpfParcel parcels[] = {
 		{KEY_STATE, sizeof(RpfBuildState), build->state},
 		{KEY_SCAN, scans ? table_parallelscan_estimate(build->heap, snapshot) : 0},
-		{KEY_SURVEY, build->survey != NULL ? sizeof(RpfSurvey) : 0, build->survey}};
+		{KEY_SURVEY, build->survey != NULL ? build->survey->size : 0, build->survey}};
 	ParallelContext *crew =
 		rpf_crew_begin("rpforest_build_worker", workers, parcels, lengthof(parcels));
 	RpfBuild shared = *build;
@@ -105,7 +105,7 @@ rpf_run_in_parallel(RpfBuild *build, int workers)
 	build->state->totals = shared.state->totals;
 	memcpy(build->state->slice_links, shared.state->slice_links, sizeof(shared.state->slice_links));
 	if (build->survey != NULL)
-		memcpy(build->survey, shared.survey, sizeof(RpfSurvey));
+		memcpy(build->survey, shared.survey, build->survey->size);
 	rpf_crew_end(crew);
 	if (snapshot != SnapshotAny)
 		UnregisterSnapshot(snapshot);

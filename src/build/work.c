@@ -231,10 +231,7 @@ build_trees_of_centres(RpfBuild *build)
 static void
 measure_survey(RpfBuild *build)
 {
-	int slices = rpf_survey_slices(build->index, build->survey, build->state->participants);
-
-	for (int slice; (slice = rpf_next_task(build)) < slices;)
-		rpf_report_rows(rpf_survey_measure(build->index, build->survey, slice, slices), build);
+	rpf_report_rows(rpf_survey_work(build->index, build->survey), build);
 }
 
 void

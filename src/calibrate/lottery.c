@@ -52,3 +52,24 @@ rpf_lottery_draw(RpfLottery *lottery)
 	if (lottery->is_full)
 		lottery->highest = tickets[kept - 1].lot;
 }
+
+int
+rpf_lottery_pool(const RpfLottery *lottery, RpfTicket *pool, int count, RpfTicket *scratch)
+{
+	const RpfTicket *former = memcpy(scratch, pool, sizeof(RpfTicket) * count);
+	const RpfTicket *own = lottery->tickets.items;
+	size_t own_left = lottery->tickets.count;
+	size_t kept = 0;
+
+	while (kept < lottery->wanted && (count > 0 || own_left > 0))
+	{
+		bool is_own = count == 0 || (own_left > 0 && compare_tickets(own, former) < 0);
+		RpfTicket next = is_own ? *own++ : *former++;
+
+		own_left -= is_own;
+		count -= !is_own;
+		if (kept == 0 || next.lot != pool[kept - 1].lot)
+			pool[kept++] = next;
+	}
+	return (int) kept;
+}

@@ -27,4 +27,11 @@ extern void rpf_lottery_enter(RpfLottery *lottery, const RpfRow *row, uint64 val
 /* Leave only the winners' tickets, in a random order. */
 extern void rpf_lottery_draw(RpfLottery *lottery);
 
+/*
+ * Add the winners to the `count` in a pool, which has room for as many as are wanted, and leave
+ * there those that one lottery of all the rows would draw. Returns how many. This cannot fail.
+ */
+extern int rpf_lottery_pool(const RpfLottery *lottery, RpfTicket *pool, int count,
+							RpfTicket *scratch);
+
 #endif

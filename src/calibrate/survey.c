@@ -1,10 +1,8 @@
 #include "postgres.h"
 
-#include "calibrate/lottery.h"
 #include "calibrate/rehearsal.h"
 #include "calibrate/survey.h"
 #include "core/select.h"
-
 #include "forest/rows.h"
 #include "forest/sweep.h"
 
@@ -28,60 +26,110 @@
 
 StaticAssertDecl(RPF_SURVEY_ROWS <= RPF_MAX_EXAMPLES, "a survey has room for that many queries");
 
-/* Count all the rows, and sample those of some keys. */
-static void
-sample_rows(RpfIndex *index, const RpfOwnKeys *keys, RpfSurvey *survey)
+static RpfSweep *
+share_of_store(RpfIndex *index, RpfSurvey *survey)
 {
 	RpfSweep *sweep = rpf_sweep_before(index, survey->end);
+
+	sweep->next_run = &survey->next_task;
+	return sweep;
+}
+
+/* Count all the rows, and sample those of the survey's keys. */
+static void
+draw_rows(RpfIndex *index, RpfSurvey *survey)
+{
+	RpfSweep *sweep = share_of_store(index, survey);
 	RpfLottery lottery = {RPF_SURVEY_ROWS, (uint32) index->meta.seed};
+	RpfTicket scratch[RPF_SURVEY_ROWS];
+	uint64 rows = 0;
 	RpfRow row;
 
 	while (rpf_sweep_next_row(sweep, false, &row))
 	{
 		if (row.kind != RPF_ROW_POINT)
 			continue;
-		survey->rows++;
+		rows++;
 		if (rpf_lottery_admits(&lottery, &row) &&
-			RPF_FIND(keys, &row.key, rpf_compare_keys) != NULL)
+			bsearch(&row.key, survey->class_keys, survey->key_count, sizeof(RpfKey),
+					rpf_compare_keys) != NULL)
 			rpf_lottery_enter(&lottery, &row, rpf_link_id(sweep->link));
 	}
 	rpf_lottery_draw(&lottery);
-	for (size_t i = 0; i < lottery.tickets.count; i++)
-		if (rpf_read_row_address(index, lottery.tickets.items[i].value, &row))
-		{
-			survey->keys[survey->sampled_rows] = row.key;
-			survey->ids[survey->sampled_rows++] = lottery.tickets.items[i].value;
-		}
+	SpinLockAcquire(&survey->mutex);
+	survey->rows += rows;
+	survey->ticket_count =
+		rpf_lottery_pool(&lottery, survey->tickets, survey->ticket_count, scratch);
+	SpinLockRelease(&survey->mutex);
+}
+
+static int
+neighbours_wanted(int query)
+{
+	return rpf_band_rank[query < DEEP_QUERIES ? 1 : 0];
+}
+
+/* What the neighbours of the first so many queries take. */
+static size_t
+room_for_neighbours(int queries)
+{
+	return rpf_neighbours_size(neighbours_wanted(0)) * Min(queries, DEEP_QUERIES) +
+		   rpf_neighbours_size(neighbours_wanted(DEEP_QUERIES)) * Max(queries - DEEP_QUERIES, 0);
+}
+
+static RpfNeighbours *
+neighbours_of(RpfSurvey *survey, int query)
+{
+	return (RpfNeighbours *) ((char *) (survey->class_keys + survey->key_count) +
+							  room_for_neighbours(query));
+}
+
+static RpfSurvey *
+create_survey(RpfIndex *index, BlockNumber end, const RpfOwnKeys *keys, int most_queries)
+{
+	size_t size = offsetof(RpfSurvey, class_keys) + sizeof(RpfKey) * keys->count +
+				  room_for_neighbours(most_queries);
+	RpfSurvey *survey = palloc0(size);
+
+	survey->size = size;
+	survey->end = end;
+	survey->extent = index->meta.extent;
+	SpinLockInit(&survey->mutex);
+	for (; survey->key_count < keys->count; survey->key_count++)
+		survey->class_keys[survey->key_count] = keys->items[survey->key_count].key;
+	for (int query = 0; query < most_queries; query++)
+		rpf_init_neighbours(neighbours_of(survey, query), neighbours_wanted(query));
+	return survey;
 }
 
 /* An index that had no rows took examples of any length, which its first row may not have had. */
-static RpfSurvey *
-begin_survey(RpfIndex *index, BlockNumber end, const RpfOwnKeys *keys)
+static void
+choose_queries(RpfIndex *index, RpfSurvey *survey, RpfExamples examples)
 {
-	RpfSurvey *survey = palloc0(sizeof(RpfSurvey));
-	RpfExamples examples = rpf_load_examples(index);
+	RpfRow row;
 
-	survey->end = end;
-
-	survey->extent = index->meta.extent;
-	sample_rows(index, keys, survey);
+	for (int i = 0; i < survey->ticket_count; i++)
+		if (rpf_read_row_address(index, survey->tickets[i].value, &row))
+		{
+			survey->keys[survey->sampled_rows] = row.key;
+			survey->ids[survey->sampled_rows++] = survey->tickets[i].value;
+		}
 	if (survey->rows < RPF_MIN_CALIBRATED_ROWS || survey->sampled_rows == 0)
-		return survey;
+		return;
 	survey->queries = survey->sampled_rows;
 	if (examples.count > 0 && examples.length == index->meta.dimensions)
 	{
 		survey->examples = examples;
 		survey->queries = Max(examples.count, Min(survey->sampled_rows, DEEP_QUERIES));
 	}
-	return survey;
 }
 
-int
-rpf_survey_slices(const RpfIndex *index, const RpfSurvey *survey, int participants)
+static int
+count_slices(const RpfIndex *index, const RpfSurvey *survey)
 {
 	int bytes = survey->queries * (int) sizeof(float) * index->frame->length;
 
-	return Max(participants, (bytes + SLICE_BYTES - 1) / SLICE_BYTES);
+	return (bytes + SLICE_BYTES - 1) / SLICE_BYTES;
 }
 
 /* Returns false if the row has been removed since it was sampled. */
@@ -134,16 +182,14 @@ copy_distance(Yardsticks yardsticks, const float *point, int length)
 
 /* An inner product's query is the row's direction, so the row itself needs room of its own. */
 static bool
-load_row(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, RpfSampleQuery *query)
+load_row(RpfIndex *index, const RpfSurvey *survey, RpfSampleQuery *query)
 {
-	int length = index->frame->length;
 	float *own_point =
 		rpf_metric_is_product(index->meta.metric) ? rpf_alloc_code(index) : query->query.point;
 
 	if (!read_point(index, query->id, own_point))
 		return false;
 	query->own_point = own_point;
-	query->copy_distance = copy_distance(yardsticks, own_point, length);
 	rpf_query_from_point(&query->query, own_point, survey->extent);
 	return true;
 }
@@ -153,8 +199,7 @@ load_row(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, RpfSam
  * are asked of the keys of the sampled rows.
  */
 static void
-load_query(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, int number,
-		   RpfSampleQuery *query)
+load_query(RpfIndex *index, RpfSurvey *survey, int number, RpfSampleQuery *query)
 {
 	bool is_usable;
 
@@ -169,71 +214,137 @@ load_query(RpfIndex *index, const RpfSurvey *survey, Yardsticks yardsticks, int 
 	else
 	{
 		query->id = survey->ids[number];
-		is_usable = load_row(index, survey, yardsticks, query);
+		is_usable = load_row(index, survey, query);
 	}
 	if (is_usable)
-		query->wanted = rpf_band_rank[number < DEEP_QUERIES ? 1 : 0];
+		query->neighbours = neighbours_of(survey, number);
+}
+
+static void
+find_neighbours(RpfIndex *index, RpfSurvey *survey)
+{
+	int length = index->frame->length;
+	int slices = count_slices(index, survey);
+	int count = (survey->queries - survey->slice + slices - 1) / slices;
+	RpfSampleQuery *queries = palloc0(sizeof(RpfSampleQuery) * count);
+	float *points = rpf_alloc_aligned(sizeof(float) * length * count);
+	Yardsticks yardsticks = read_yardsticks(index, survey);
+
+	for (int i = 0; i < count; i++)
+	{
+		RpfSampleQuery *query = &queries[i];
+
+		query->query.point = points + (size_t) length * i;
+		load_query(index, survey, survey->slice + i * slices, query);
+		if (query->own_point != NULL)
+			query->copy_distance = copy_distance(yardsticks, query->own_point, length);
+	}
+	rpf_find_neighbours(share_of_store(index, survey), queries, count);
 }
 
 /* The first band has all its ranks. The second has some, evenly spread over its last half. */
 static void
-rehearse_band(RpfRehearsal *rehearsal, const RpfSampleQuery *query, int band, RpfView view,
-			  float required[RPF_BAND_NEIGHBOURS])
+rehearse_view(RpfRehearsal *rehearsal, const RpfSampleQuery *query, RpfView view, RpfSurvey *survey,
+			  int number)
 {
-	const RpfPqueue *nearest = &query->nearest[view];
-	int rank = rpf_band_rank[band];
-	int stride = Max(1, rank / 2 / RPF_BAND_NEIGHBOURS);
-	RpfPqueueItem neighbours[RPF_BAND_NEIGHBOURS];
+	const RpfPqueueItem *nearest = rpf_sort_neighbours(query->neighbours, view);
 
-	for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
-		required[i] = RPF_NOT_MEASURED;
-	if (nearest->count < (size_t) rank)
-		return;
-	for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
-		neighbours[i] = nearest->items[rank - 1 - stride * (RPF_BAND_NEIGHBOURS - 1 - i)];
-	rpf_rehearse(rehearsal, &query->query, query->key, neighbours, required);
+	for (int band = 0; band < RPF_BANDS && rpf_band_rank[band] <= query->neighbours->counts[view];
+		 band++)
+	{
+		int rank = rpf_band_rank[band];
+		int stride = Max(1, rank / 2 / RPF_BAND_NEIGHBOURS);
+		RpfPqueueItem neighbours[RPF_BAND_NEIGHBOURS];
+
+		for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
+			neighbours[i] = nearest[rank - 1 - stride * (RPF_BAND_NEIGHBOURS - 1 - i)];
+		rpf_rehearse(rehearsal, &query->query, query->key, neighbours,
+					 survey->required[band][view][number]);
+	}
 }
 
 static void
 rehearse_query(RpfRehearsal *rehearsal, const RpfSampleQuery *query, RpfSurvey *survey, int number)
 {
 	for (int band = 0; band < RPF_BANDS; band++)
-	{
-		float *with = survey->required[band][RPF_WITH_COPIES][number];
-		float *without = survey->required[band][RPF_WITHOUT_COPIES][number];
+		for (RpfView view = 0; view < RPF_VIEWS; view++)
+			for (int i = 0; i < RPF_BAND_NEIGHBOURS; i++)
+				survey->required[band][view][number][i] = RPF_NOT_MEASURED;
+	if (query->neighbours == NULL)
+		return;
+	rehearse_view(rehearsal, query, RPF_WITH_COPIES, survey, number);
+	if (query->neighbours->has_copies)
+		rehearse_view(rehearsal, query, RPF_WITHOUT_COPIES, survey, number);
+	else
+		for (int band = 0; band < RPF_BANDS; band++)
+			memcpy(survey->required[band][RPF_WITHOUT_COPIES][number],
+				   survey->required[band][RPF_WITH_COPIES][number],
+				   sizeof(float) * RPF_BAND_NEIGHBOURS);
+}
 
-		rehearse_band(rehearsal, query, band, RPF_WITH_COPIES, with);
-		if (query->has_copies)
-			rehearse_band(rehearsal, query, band, RPF_WITHOUT_COPIES, without);
-		else
-			memcpy(without, with, sizeof(float) * RPF_BAND_NEIGHBOURS);
+static int
+rehearse_queries(RpfIndex *index, RpfSurvey *survey)
+{
+	float *point = rpf_alloc_aligned(sizeof(float) * index->frame->length);
+	RpfRehearsal *rehearsal = rpf_rehearsal_create(index);
+	int count = 0;
+
+	rpf_read_meta(index);
+	for (int number;
+		 (number = (int) pg_atomic_fetch_add_u32(&survey->next_task, 1)) < survey->queries; count++)
+	{
+		RpfSampleQuery query = {.query.point = point};
+
+		load_query(index, survey, number, &query);
+		rehearse_query(rehearsal, &query, survey, number);
+		if (query.own_point != NULL && query.own_point != point)
+			pfree((void *) query.own_point);
 	}
+	return count;
 }
 
 int
-rpf_survey_measure(RpfIndex *index, RpfSurvey *survey, int slice, int slices)
+rpf_survey_work(RpfIndex *index, RpfSurvey *survey)
 {
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest survey", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
-	int count = (survey->queries - slice + slices - 1) / slices;
-	RpfSampleQuery *queries = palloc0(sizeof(RpfSampleQuery) * count);
-	float *points = rpf_alloc_aligned(sizeof(float) * index->frame->length * count);
-	Yardsticks yardsticks = read_yardsticks(index, survey);
-	RpfRehearsal *rehearsal = rpf_rehearsal_create(index);
+	int rehearsed = 0;
 
-	for (int i = 0; i < count; i++)
-	{
-		queries[i].query.point = points + (size_t) index->frame->length * i;
-		load_query(index, survey, yardsticks, slice + i * slices, &queries[i]);
-	}
-	rpf_find_neighbours(index, survey->end, queries, count);
-	rpf_read_meta(index);
-	for (int i = 0; i < count; i++)
-		rehearse_query(rehearsal, &queries[i], survey, slice + i * slices);
+	if (survey->step == RPF_DRAW_ROWS)
+		draw_rows(index, survey);
+	else if (survey->step == RPF_FIND_NEIGHBOURS)
+		find_neighbours(index, survey);
+	else
+		rehearsed = rehearse_queries(index, survey);
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
-	return count;
+	return rehearsed;
+}
+
+static void
+take_step(RpfSurvey *survey, RpfSurveyStep step, RpfSurveyor surveyor, void *argument)
+{
+	survey->step = step;
+	pg_atomic_init_u32(&survey->next_task, 0);
+	surveyor(survey, argument);
+}
+
+static RpfSurvey *
+survey_keys(RpfIndex *index, BlockNumber end, const RpfOwnKeys *keys, RpfSurveyor surveyor,
+			void *argument)
+{
+	RpfExamples examples = rpf_load_examples(index);
+	RpfSurvey *survey = create_survey(index, end, keys, Max(examples.count, RPF_SURVEY_ROWS));
+
+	take_step(survey, RPF_DRAW_ROWS, surveyor, argument);
+	choose_queries(index, survey, examples);
+	if (survey->queries == 0)
+		return survey;
+	for (; survey->slice < count_slices(index, survey); survey->slice++)
+		take_step(survey, RPF_FIND_NEIGHBOURS, surveyor, argument);
+	take_step(survey, RPF_REHEARSE, surveyor, argument);
+	return survey;
 }
 
 /*
@@ -294,14 +405,11 @@ calibrate_class(RpfIndex *index, BlockNumber end, const RpfKeyClass *class, RpfS
 	{
 		bool has_others = group == RPF_GROWN_KEYS || class->groups[RPF_GROWN_KEYS].count > 0;
 		RpfCalibration found;
-		RpfSurvey *survey;
 
 		if (class->groups[group].count == 0 && has_others)
 			continue;
-		survey = begin_survey(index, end, &class->groups[group]);
-		if (survey->queries > 0)
-			surveyor(survey, argument);
-		found = finish_survey(index, survey);
+		found = finish_survey(index,
+							  survey_keys(index, end, &class->groups[group], surveyor, argument));
 		if (raised.bands == 0)
 			raised = found;
 		else if (found.bands > 0)
@@ -339,16 +447,13 @@ rpf_calibrate_with(RpfIndex *index, BlockNumber end, RpfSurveyor surveyor, void 
 }
 
 static void
-measure_alone(RpfSurvey *survey, void *index)
+survey_alone(RpfSurvey *survey, void *index)
 {
-	int slices = rpf_survey_slices(index, survey, 1);
-
-	for (int slice = 0; slice < slices; slice++)
-		rpf_survey_measure(index, survey, slice, slices);
+	rpf_survey_work(index, survey);
 }
 
 void
 rpf_calibrate(RpfIndex *index)
 {
-	rpf_calibrate_with(index, rpf_block_count(&index->pager), measure_alone, index);
+	rpf_calibrate_with(index, rpf_block_count(&index->pager), survey_alone, index);
 }

@@ -7,7 +7,6 @@
 #include "calibrate/truth.h"
 #include "forest/directory.h"
 #include "forest/rows.h"
-#include "forest/sweep.h"
 
 /*
  * A row at the limit is wrongly ruled out about once in 700 times, and nearer ones less often. That
@@ -53,13 +52,32 @@ init_group(Group *group, int sketch, int bits)
 	group->space = palloc(MAX_GROUP_BYTES);
 }
 
-/* The view without copies has the higher limit, so that serves both. */
-static float
-limit_of(const RpfSampleQuery *query)
+void
+rpf_init_neighbours(RpfNeighbours *neighbours, int wanted)
 {
-	const RpfPqueue *nearest = &query->nearest[RPF_WITHOUT_COPIES];
+	memset(neighbours, 0, sizeof(RpfNeighbours));
+	SpinLockInit(&neighbours->mutex);
+	neighbours->limit = INFINITY;
+	neighbours->wanted = (uint16) wanted;
+}
 
-	return nearest->count < query->wanted ? INFINITY : (float) -nearest->items[0].key;
+static RpfPqueue
+queue_of(RpfNeighbours *neighbours, RpfView view)
+{
+	return (RpfPqueue){neighbours->items + (size_t) view * neighbours->wanted,
+					   neighbours->counts[view]};
+}
+
+/* The caller holds the mutex. The view without copies has the higher limit, so that serves both. */
+static void
+add_to_view(RpfNeighbours *neighbours, RpfView view, float score, RpfRowId id)
+{
+	RpfPqueue nearest = queue_of(neighbours, view);
+
+	rpf_pqueue_keep_lowest(&nearest, neighbours->wanted, score, id);
+	neighbours->counts[view] = (uint16) nearest.count;
+	if (view == RPF_WITHOUT_COPIES && nearest.count == neighbours->wanted)
+		neighbours->limit = (float) -nearest.items[0].key;
 }
 
 /* Under L2 and cosine a score is the squared distance. */
@@ -76,16 +94,20 @@ is_copy(const RpfSampleQuery *query, const RpfCode *code, float score)
 static void
 consider_row(RpfSampleQuery *query, const RpfMember *member)
 {
+	RpfNeighbours *neighbours = query->neighbours;
 	float score = rpf_query_score(&query->query, &member->code);
+	bool counts_as_copy;
 
-	if (member->id == query->id || score > limit_of(query))
+	if (member->id == query->id || score > neighbours->limit)
 		return;
-	rpf_pqueue_keep_lowest(&query->nearest[RPF_WITH_COPIES], query->wanted, score, member->id);
-	if (is_copy(query, &member->code, score))
-		query->has_copies = true;
+	counts_as_copy = is_copy(query, &member->code, score);
+	SpinLockAcquire(&neighbours->mutex);
+	add_to_view(neighbours, RPF_WITH_COPIES, score, member->id);
+	if (counts_as_copy)
+		neighbours->has_copies = true;
 	else
-		rpf_pqueue_keep_lowest(&query->nearest[RPF_WITHOUT_COPIES], query->wanted, score,
-							   member->id);
+		add_to_view(neighbours, RPF_WITHOUT_COPIES, score, member->id);
+	SpinLockRelease(&neighbours->mutex);
 }
 
 static void
@@ -103,12 +125,12 @@ search_group(Pass *pass)
 		RpfSampleQuery *query = &pass->queries[i];
 		int found;
 
-		if (query->wanted == 0)
+		if (query->neighbours == NULL)
 			continue;
 		rpf_kernels->estimate_tiles(&pass->tile_queries[i], &group->tiles, &nothing, estimates,
 									standard_errors);
 		found = rpf_kernels->select(estimates, standard_errors, group->tiles.count, SIGMAS,
-									limit_of(query), positions);
+									query->neighbours->limit, positions);
 		for (int j = 0; j < found; j++)
 			if (group->keys[positions[j]] == query->key)
 				consider_row(query, &group->members[positions[j]]);
@@ -150,7 +172,7 @@ make_tile_queries(const RpfSampleQuery *queries, int count, const RpfCode *origi
 		size_t size;
 		uint8 *kept;
 
-		if (queries[i].wanted == 0)
+		if (queries[i].neighbours == NULL)
 			continue;
 		rpf_sum_table_start(&table, query->point, origin->length);
 		tile_queries[i] = rpf_tile_query(
@@ -162,18 +184,18 @@ make_tile_queries(const RpfSampleQuery *queries, int count, const RpfCode *origi
 	return tile_queries;
 }
 
-static void
-sort_nearest_first(RpfPqueue *nearest)
+const RpfPqueueItem *
+rpf_sort_neighbours(RpfNeighbours *neighbours, RpfView view)
 {
-	size_t count = nearest->count;
+	RpfPqueue nearest = queue_of(neighbours, view);
 
-	while (nearest->count > 0)
+	while (nearest.count > 0)
 	{
-		RpfPqueueItem farthest = rpf_pqueue_pop(nearest);
+		RpfPqueueItem farthest = rpf_pqueue_pop(&nearest);
 
-		nearest->items[nearest->count] = (RpfPqueueItem){-farthest.key, farthest.value};
+		nearest.items[nearest.count] = (RpfPqueueItem){-farthest.key, farthest.value};
 	}
-	nearest->count = count;
+	return nearest.items;
 }
 
 /* This spares the pass a flood of placeholders, and the rehearsal a search for one among them. */
@@ -189,10 +211,10 @@ was_just_met(Pass *pass, const RpfRow *row)
 }
 
 void
-rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, int count)
+rpf_find_neighbours(RpfSweep *sweep, RpfSampleQuery *queries, int count)
 {
+	RpfIndex *index = sweep->index;
 	Pass *pass = palloc0(sizeof(Pass));
-	RpfSweep *sweep = rpf_sweep_before(index, end);
 	int sketch = index->frame->sketch;
 	int bits = rpf_default_short_bits(sketch);
 	RpfCode origin = rpf_plain_code(palloc0(sizeof(float) * sketch), sketch);
@@ -206,9 +228,6 @@ rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, i
 	pass->count = count;
 	pass->tile_queries = make_tile_queries(queries, count, &origin, bits);
 	init_group(&pass->group, sketch, bits);
-	for (int i = 0; i < count; i++)
-		for (int view = 0; view < RPF_VIEWS; view++)
-			queries[i].nearest[view].items = palloc(sizeof(RpfPqueueItem) * queries[i].wanted);
 
 	while (rpf_sweep_next_row(sweep, true, &row))
 	{
@@ -223,8 +242,4 @@ rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries, i
 		add_to_group(pass, &member, row.key, &code);
 	}
 	search_group(pass);
-
-	for (int i = 0; i < count; i++)
-		for (int view = 0; view < RPF_VIEWS; view++)
-			sort_nearest_first(&queries[i].nearest[view]);
 }

@@ -2,7 +2,9 @@
 #ifndef RPF_TRUTH_H
 #define RPF_TRUTH_H
 
-#include "forest/index.h"
+#include "storage/spin.h"
+
+#include "forest/sweep.h"
 
 /*
  * Users may ask for more of what a table has, or for something new. A row that has copies or
@@ -15,24 +17,43 @@ typedef enum RpfView
 	RPF_VIEWS
 } RpfView;
 
+/* The nearest rows to a query so far. It holds no pointers, and several processes may add to it. */
+typedef struct RpfNeighbours
+{
+	/* No row beyond this score is wanted. It only falls, so it is read without the lock. */
+	volatile float limit;
+
+	slock_t mutex;
+	bool has_copies; /* without which the views are the same */
+	uint16 wanted;
+	uint16 counts[RPF_VIEWS];
+	RpfPqueueItem items[FLEXIBLE_ARRAY_MEMBER]; /* `wanted` for each view */
+} RpfNeighbours;
+
+static inline size_t
+rpf_neighbours_size(int wanted)
+{
+	return sizeof(RpfNeighbours) + sizeof(RpfPqueueItem) * RPF_VIEWS * wanted;
+}
+
+extern void rpf_init_neighbours(RpfNeighbours *neighbours, int wanted);
+
+/* Once all rows have been met: a view's scores and ids, nearest first. Call it once for each. */
+extern const RpfPqueueItem *rpf_sort_neighbours(RpfNeighbours *neighbours, RpfView view);
+
 typedef struct RpfSampleQuery
 {
 	RpfQuery query;
-	size_t wanted; /* neighbours; none if the query is not to be used */
-	RpfKey key;	   /* that they must have */
+	RpfNeighbours *neighbours; /* NULL if the query is not to be used */
+	RpfKey key;				   /* that they must have */
 
 	/* If it is a row, which is left out. Rows within that squared distance count as its copies. */
 	RpfRowId id;
 	const float *own_point;
 	float copy_distance;
-
-	/* Scores and ids, nearest first. The views differ only if it has copies. */
-	bool has_copies;
-	RpfPqueue nearest[RPF_VIEWS];
 } RpfSampleQuery;
 
-/* The queues are allocated in the current context. */
-extern void rpf_find_neighbours(RpfIndex *index, BlockNumber end, RpfSampleQuery *queries,
-								int count);
+/* Offer the queries each row of a sweep. Working memory is left in the current context. */
+extern void rpf_find_neighbours(RpfSweep *sweep, RpfSampleQuery *queries, int count);
 
 #endif

@@ -8,12 +8,15 @@
 #include "forest/rows.h"
 #include "forest/sweep.h"
 
+#define RUN_BLOCKS 32
+
 RpfSweep *
 rpf_sweep_between(RpfIndex *index, BlockNumber first, BlockNumber end)
 {
 	RpfSweep *sweep = palloc(sizeof(RpfSweep));
 
 	sweep->blank = NULL;
+	sweep->next_run = NULL;
 	sweep->index = index;
 	sweep->first = first;
 	sweep->end = end;
@@ -41,6 +44,17 @@ rpf_sweep_rewind(RpfSweep *sweep)
 }
 
 static bool
+next_block(RpfSweep *sweep)
+{
+	uint64 block = (uint64) sweep->link.block + 1;
+
+	if (sweep->next_run != NULL && (block - sweep->first) % RUN_BLOCKS == 0)
+		block = sweep->first + (uint64) pg_atomic_fetch_add_u32(sweep->next_run, 1) * RUN_BLOCKS;
+	sweep->link.block = Min(block, sweep->end);
+	return block < sweep->end;
+}
+
+static bool
 next_page(RpfSweep *sweep)
 {
 	RpfIndex *index = sweep->index;
@@ -49,7 +63,7 @@ next_page(RpfSweep *sweep)
 	for (;;)
 	{
 		rpf_vacuum_delay_point();
-		if (++sweep->link.block >= sweep->end)
+		if (!next_block(sweep))
 			return false;
 		if (rpf_copy_page(&index->pager, sweep->link.block, sweep->page.data))
 			break;

@@ -5,11 +5,19 @@
 #ifndef RPF_SWEEP_H
 #define RPF_SWEEP_H
 
+#include "port/atomics.h"
+
 #include "forest/blank_pages.h"
 
 typedef struct RpfSweep
 {
 	RpfBlankPages *blank; /* for the caller to set, if it wants the pages of zeros appended */
+
+	/*
+	 * For the caller to set, if it shares the sweep with other processes. Each takes runs of blocks
+	 * from this counter, which starts at zero, so between them they meet each record once.
+	 */
+	pg_atomic_uint32 *next_run;
 
 	RpfLink link; /* of the current record */
 	RpfRecord record;
