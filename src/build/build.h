@@ -7,10 +7,12 @@
 #include "port/atomics.h"
 #include "storage/barrier.h"
 #include "storage/dsm.h"
+#include "storage/sharedfileset.h"
 #include "storage/spin.h"
 
 #include "calibrate/survey.h"
-#include "shape/cells.h"
+#include "shape/subtree.h"
+#include "table/crew.h"
 
 /* As pg_stat_progress_create_index numbers them. */
 typedef enum RpfBuildPhase
@@ -32,8 +34,37 @@ typedef struct RpfBuildTotals
 	int64 deferred_rows;  /* dead ones that a parallel scan has left for the leader */
 } RpfBuildTotals;
 
-/* The most ranges of keys that a tree is shared out in. */
-#define RPF_MAX_SLICES 32
+/* What all processes of a build do at one time, each taking tasks until none is left. */
+typedef enum RpfJob
+{
+	RPF_NO_JOB,
+	RPF_JOB_ENCODE,
+	RPF_JOB_WHOLE_TREES,
+	RPF_JOB_MEANS,
+	RPF_JOB_DEAL,
+	RPF_JOB_SEEDS,
+	RPF_JOB_CELLS,
+	RPF_JOB_PARTS,
+	RPF_JOB_SLICES,
+	RPF_JOB_SURVEY
+} RpfJob;
+
+/* What a job may come with. */
+typedef enum RpfParcelKey
+{
+	RPF_PARCEL_WINDOW = 1,
+	RPF_PARCEL_CENTRES,
+	RPF_PARCEL_FORMER_CENTRES,
+	RPF_PARCEL_TOP_CUTS,
+	RPF_PARCEL_SLICES,
+	RPF_PARCEL_MEANS,
+	RPF_PARCEL_TALLIES,
+	RPF_PARCEL_PILES,
+	RPF_PARCEL_CELL_OF_CENTRE,
+	RPF_PARCEL_SEEDS,
+	RPF_PARCEL_SUBTREES,
+	RPF_PARCEL_SURVEY
+} RpfParcelKey;
 
 /* Holds no pointers, so it can be copied to and from shared memory. */
 typedef struct RpfBuildState
@@ -42,60 +73,52 @@ typedef struct RpfBuildState
 	Oid index;
 	bool is_concurrent;
 	bool has_taken_live_rows; /* so a further scan is for the deferred rows */
-	RpfBuildPhase phase;
-	int participants;
-	size_t memory; /* for each of those that have work */
+	int participants;		  /* the leader, and the workers that were launched */
+	size_t memory;			  /* for all of them together */
 	BlockNumber store_end;
 
-	int tree; /* that is being built, if the index has a key */
-	int slices;
-	RpfLink slice_links[RPF_MAX_SLICES];
-	pg_atomic_uint32 next_task;
 	pg_atomic_uint64 rows_done;
-	slock_t mutex;
+	slock_t mutex; /* for the totals, and for the counts of piles */
 	RpfBuildTotals totals;
 
-	Barrier barrier; /* at which the leader meets its helpers */
-	dsm_handle job;	 /* DSM_HANDLE_INVALID when none will follow */
+	Barrier barrier; /* at which all meet before and after a job */
+	RpfJob job;
+	dsm_handle parcels; /* DSM_HANDLE_INVALID if the job has none */
+	pg_atomic_uint32 next_task;
+	SharedFileSet files;
 } RpfBuildState;
-
-/*
- * Some blocks of the store, and the centre that each of their rows chooses in a pass. Before a row
- * has chosen, it has its centre in the tree before, if that is known.
- */
-typedef struct RpfWindow
-{
-	RpfPassRules rules;
-	BlockNumber first;
-	BlockNumber end;
-	int slots;							   /* of each block */
-	uint16 choices[FLEXIBLE_ARRAY_MEMBER]; /* by block, and then by slot */
-} RpfWindow;
 
 /* The centres of a tree, and the windows of its last pass, from which the next takes its guides. */
 typedef struct RpfTrace RpfTrace;
 
-/* The leader's hold on the workers that help it with trees of centres. */
-typedef struct RpfHelpers RpfHelpers;
-
-/* One process's view of a phase. */
+/* One process's view of a build. */
 typedef struct RpfBuild
 {
 	RpfBuildState *state;
 	Relation heap;
 	RpfIndex *index;
-	ParallelTableScanDesc shared_scan; /* NULL without workers */
-	RpfSurvey *survey;
-	int workers; /* that the leader asks for to measure that */
+	MemoryContext context;			   /* that lasts as long as the build */
+	ParallelTableScanDesc shared_scan; /* NULL outside parallel mode */
+	RpfRowSource *dealt;			   /* its own file of each pile, while rows are being dealt */
 
-	RpfHelpers *helpers; /* NULL in workers, and where the leader has none */
-	RpfTrace *former;	 /* both NULL where there is none, and in workers */
+	/* The current job's parcels. They lie in the segment, or without one in the leader's memory. */
+	shm_toc *parcels;
+	dsm_segment *segment;
+
+	/* The rest is the leader's. */
+	ParallelContext *crew;		  /* NULL outside parallel mode */
+	RpfBuildState *private_state; /* which is out of date in parallel mode */
+	Snapshot snapshot;
+	int deals;		  /* so far */
+	RpfTrace *former; /* both NULL where there is none */
 	RpfTrace *trace;
-	const RpfCentreSet *former_centres;
-	const RpfCentreSet *centres;
-	RpfWindow *window; /* NULL outside a window */
-	RpfCells *cells;   /* NULL unless their leaves are being written */
 } RpfBuild;
+
+static inline bool
+rpf_has_workers(const RpfBuild *build)
+{
+	return build->state->participants > 1;
+}
 
 /* Fill an index that has only its metapage. The functions after this one are its steps. */
 extern RpfBuildTotals rpf_run_build(Relation heap, Relation relation, bool is_concurrent);
@@ -113,25 +136,49 @@ extern void rpf_scan_table(const RpfBuild *build, IndexBuildCallback take_row, v
 /* All the rows of the store that a tree or list is to hold. */
 extern RpfRowSource rpf_rows_for_tree(const RpfBuild *build, int tree);
 
-/* For an index with a key: take slices of the current tree until none is left, then join them. */
-extern void rpf_build_slices(RpfBuild *build);
-extern void rpf_join_slices(RpfBuild *build);
+/* Build and link all lists and trees. The second is for an index with a key. */
+extern void rpf_build_trees(RpfBuild *build);
+extern void rpf_build_trees_by_key(RpfBuild *build);
 
-/* Take tasks of the current phase until none is left. */
-extern void rpf_build_work(RpfBuild *build);
+/*
+ * In the leader: build a list, or a tree with any workers, from rows of the store. Those are all of
+ * the index's or of a key's, and their trees come in order. The result is linked from nowhere yet.
+ */
+extern RpfLink rpf_lead_tree(RpfBuild *build, RpfRowSource *rows, uint32 tier);
 
-/* The leader calls the first before it launches helpers, and the last when it has no more jobs. */
-extern void rpf_expect_helpers(RpfBuild *build);
-extern void rpf_dismiss_helpers(RpfBuild *build);
+/* A builder that reports its progress. */
+extern void rpf_begin_builder(RpfBuild *build, RpfBuilder *builder, int tree, uint64 stream,
+							  size_t memory);
 
-/* Do a job, which is the build's window or its cells, with any helpers. */
-extern void rpf_work_with_helpers(RpfBuild *build);
+/* Count rows as done in the phase of a build, which is the argument. */
+extern void rpf_report_rows(int64 rows, void *argument);
+
+extern int rpf_plan_build_workers(Relation heap, Relation relation);
+
+/* Launch as many of the workers as can be. They take part in every job until they are stopped. */
+extern void rpf_start_workers(RpfBuild *build, int workers);
+extern void rpf_stop_workers(RpfBuild *build);
+
+/*
+ * In the leader: copy a job's parcels to where all processes find them, and have the job done, as
+ * often as need be. The copies last until the next job is posted, or the workers are dismissed.
+ */
+extern void rpf_post_job(RpfBuild *build, RpfJob job, RpfParcel *parcels, int count);
+extern void rpf_run_job(RpfBuild *build);
+
+/* The leader calls the first before it launches workers, and the second when no job is left. */
+extern void rpf_expect_workers(RpfBuild *build);
+extern void rpf_dismiss_workers(RpfBuild *build);
 
 /* In a worker: take part in the leader's jobs until it has no more. */
 extern void rpf_help_leader(RpfBuild *build);
 
-/* Count rows as done in the phase of a build, which is the argument. */
-extern void rpf_report_rows(int64 rows, void *argument);
+/* NULL if the job lacks it. */
+static inline void *
+rpf_parcel(const RpfBuild *build, RpfParcelKey key)
+{
+	return shm_toc_lookup(build->parcels, key, true);
+}
 
 static inline int
 rpf_next_task(RpfBuild *build)
@@ -139,25 +186,15 @@ rpf_next_task(RpfBuild *build)
 	return (int) pg_atomic_fetch_add_u32(&build->state->next_task, 1);
 }
 
-/* Run a pass over the store's rows with the helpers of a build, which is the argument. */
-extern void rpf_share_pass(const RpfPass *pass, void *argument);
-
-/* Call this after each tree. */
-extern void rpf_pass_trace_on(RpfBuild *build);
-
-/* Take blocks of the build's window until none is left. */
-extern void rpf_choose_centres(RpfBuild *build);
-extern size_t rpf_window_size(const RpfWindow *window);
-
-/* Write the leaves of cells with the helpers of a build, which is the argument. */
-extern void rpf_share_leaves(RpfCells *cells, void *argument);
-
-/* Take cells of the build until none is left. */
-extern void rpf_write_leaves(RpfBuild *build);
-
-extern int rpf_plan_build_workers(Relation heap, Relation relation);
-
-/* Run the current phase in the leader and in as many of the workers as can be launched. */
-extern void rpf_run_in_parallel(RpfBuild *build, int workers);
+/* One process's share of each job. What they allocate is freed after it. */
+extern void rpf_work_on_rows(RpfBuild *build);
+extern void rpf_work_on_whole_trees(RpfBuild *build);
+extern void rpf_work_on_means(RpfBuild *build);
+extern void rpf_work_on_deal(RpfBuild *build);
+extern void rpf_work_on_seeds(RpfBuild *build);
+extern void rpf_work_on_cells(RpfBuild *build);
+extern void rpf_work_on_parts(RpfBuild *build);
+extern void rpf_work_on_slices(RpfBuild *build);
+extern void rpf_work_on_survey(RpfBuild *build);
 
 #endif

@@ -1,4 +1,4 @@
-/* Running a phase of a build in PostgreSQL's parallel workers. */
+/* Starting and stopping the parallel workers of a build. */
 #include "postgres.h"
 
 #include "access/genam.h"
@@ -12,13 +12,12 @@
 
 #include "build/build.h"
 #include "forest/meta.h"
-#include "table/crew.h"
+#include "page/space.h"
 
 enum
 {
 	KEY_STATE = 1,
-	KEY_SCAN,
-	KEY_SURVEY
+	KEY_SCAN
 };
 
 PGDLLEXPORT void rpforest_build_worker(dsm_segment *segment, shm_toc *toc);
@@ -53,60 +52,69 @@ find_parcels(RpfBuild *build, shm_toc *toc)
 {
 	build->state = shm_toc_lookup(toc, KEY_STATE, false);
 	build->shared_scan = shm_toc_lookup(toc, KEY_SCAN, true);
-	build->survey = shm_toc_lookup(toc, KEY_SURVEY, true);
 }
 
 void
 rpforest_build_worker(dsm_segment *segment, shm_toc *toc)
 {
-	RpfBuild build = {0};
+	RpfBuild build = {.context = CurrentMemoryContext};
 	LOCKMODE heap_lock;
 	LOCKMODE index_lock;
 	Relation relation;
 
 	find_parcels(&build, toc);
+	SharedFileSetAttach(&build.state->files, segment);
 	heap_lock = build.state->is_concurrent ? ShareUpdateExclusiveLock : ShareLock;
 	index_lock = build.state->is_concurrent ? RowExclusiveLock : AccessExclusiveLock;
 	build.heap = table_open(build.state->heap, heap_lock);
 	relation = index_open(build.state->index, index_lock);
 	rpf_worker_begin();
 	build.index = rpf_open(relation);
-	rpf_build_work(&build);
+	rpf_begin_bulk(&build.index->pager);
+	rpf_help_leader(&build);
+	rpf_end_bulk(&build.index->pager);
+	rpf_unpin_page(&build.index->pager);
 	rpf_worker_end(toc);
 	index_close(relation, index_lock);
 	table_close(build.heap, heap_lock);
 }
 
 void
-rpf_run_in_parallel(RpfBuild *build, int workers)
+rpf_start_workers(RpfBuild *build, int workers)
 {
-	bool scans = build->state->phase == RPF_PHASE_ENCODE;
+	bool scans = !build->state->has_taken_live_rows;
 	Snapshot snapshot = scans && build->state->is_concurrent
 							? RegisterSnapshot(GetTransactionSnapshot())
 							: SnapshotAny;
 	RpfParcel parcels[] = {
 		{KEY_STATE, sizeof(RpfBuildState), build->state},
-		{KEY_SCAN, scans ? table_parallelscan_estimate(build->heap, snapshot) : 0},
-		{KEY_SURVEY, build->survey != NULL ? build->survey->size : 0, build->survey}};
-	ParallelContext *crew =
-		rpf_crew_begin("rpforest_build_worker", workers, parcels, lengthof(parcels));
-	RpfBuild shared = *build;
+		{KEY_SCAN, scans ? table_parallelscan_estimate(build->heap, snapshot) : 0}};
 
-	find_parcels(&shared, crew->toc);
+	build->snapshot = snapshot;
+	build->private_state = build->state;
+	build->crew = rpf_crew_begin("rpforest_build_worker", workers, parcels, lengthof(parcels));
+	find_parcels(build, build->crew->toc);
 	if (scans)
-		table_parallelscan_initialize(build->heap, shared.shared_scan, snapshot);
+		table_parallelscan_initialize(build->heap, build->shared_scan, snapshot);
+	SharedFileSetInit(&build->state->files, build->crew->seg);
+	rpf_expect_workers(build);
 
-	LaunchParallelWorkers(crew);
-	ereport(DEBUG1, (errmsg_internal("rpforest build phase %d uses %d parallel workers",
-									 (int) build->state->phase, crew->nworkers_launched)));
-	rpf_build_work(&shared);
-	rpf_crew_wait(crew);
+	LaunchParallelWorkers(build->crew);
+	build->state->participants = build->crew->nworkers_launched + 1;
+	ereport(DEBUG1, (errmsg_internal("rpforest build uses %d parallel workers",
+									 build->crew->nworkers_launched)));
+}
 
-	build->state->totals = shared.state->totals;
-	memcpy(build->state->slice_links, shared.state->slice_links, sizeof(shared.state->slice_links));
-	if (build->survey != NULL)
-		memcpy(build->survey, shared.survey, build->survey->size);
-	rpf_crew_end(crew);
-	if (snapshot != SnapshotAny)
-		UnregisterSnapshot(snapshot);
+void
+rpf_stop_workers(RpfBuild *build)
+{
+	rpf_dismiss_workers(build);
+	rpf_crew_wait(build->crew);
+	build->private_state->totals = build->state->totals;
+	build->state = build->private_state;
+	build->shared_scan = NULL;
+	rpf_crew_end(build->crew);
+	build->crew = NULL;
+	if (build->snapshot != SnapshotAny)
+		UnregisterSnapshot(build->snapshot);
 }

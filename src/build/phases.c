@@ -6,121 +6,101 @@
 
 #include "build/build.h"
 #include "forest/meta.h"
+#include "page/space.h"
 
-/* More even out the work, but each takes a pass over the store. */
-#define SLICES_PER_PROCESS 4
+/* Windows and samples, which take shares of the memory, must hold some rows of any length. */
+#define LEAST_KILOBYTES 1024
 
 static void
-report_phase(RpfBuildPhase phase, int64 rows)
+begin_phase(RpfBuild *build, RpfBuildPhase phase, int64 rows)
 {
 	const int columns[] = {PROGRESS_CREATEIDX_SUBPHASE, PROGRESS_CREATEIDX_TUPLES_TOTAL,
 						   PROGRESS_CREATEIDX_TUPLES_DONE, PROGRESS_SCAN_BLOCKS_TOTAL,
 						   PROGRESS_SCAN_BLOCKS_DONE};
 	const int64 values[] = {phase, rows, 0, 0, 0};
 
+	pg_atomic_write_u64(&build->state->rows_done, 0);
 	pgstat_progress_update_multi_param(lengthof(columns), columns, values);
 }
 
-/* `done` is how many of the phase's rows an earlier run has reported. */
-static void
-run_part_of_phase(RpfBuild *build, RpfBuildPhase phase, int workers, int64 done)
+/* Only the leader's counters are shown, so it reports the work of all. */
+void
+rpf_report_rows(int64 rows, void *argument)
 {
-	RpfBuildState *state = build->state;
+	uint64 done = pg_atomic_add_fetch_u64(&((RpfBuild *) argument)->state->rows_done, rows);
 
-	state->phase = phase;
-	state->participants = workers + 1;
-	state->memory =
-		(size_t) maintenance_work_mem * 1024 / (build->helpers != NULL ? 1 : state->participants);
-	pg_atomic_init_u32(&state->next_task, 0);
-	pg_atomic_init_u64(&state->rows_done, done);
-	if (workers > 0)
-		rpf_run_in_parallel(build, workers);
-	else
-		rpf_build_work(build);
-	rpf_read_meta(build->index);
+	if (!IsParallelWorker())
+		pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) done);
 }
 
 static void
-run_phase(RpfBuild *build, RpfBuildPhase phase, int workers, int64 rows)
+encode_rows(RpfBuild *build, int64 rows)
 {
-	report_phase(phase, rows);
-	run_part_of_phase(build, phase, workers, 0);
+	begin_phase(build, RPF_PHASE_ENCODE, rows);
+	rpf_post_job(build, RPF_JOB_ENCODE, NULL, 0);
+	rpf_run_job(build);
 }
 
-/* Each tree is shared out by ranges of keys. They come one by one, since each guides the next. */
+/* Deferred rows need subtransactions, which parallel mode lacks before PostgreSQL 17. */
 static void
-build_trees_by_key(RpfBuild *build, int workers)
+encode_deferred_rows(RpfBuild *build, int workers)
 {
-	RpfBuildState *state = build->state;
-	int trees = build->index->meta.trees;
-	int64 points = state->totals.rows[RPF_ROW_POINT];
-
-	report_phase(RPF_PHASE_TREES, points * trees);
-	for (state->tree = -RPF_LISTS; state->tree < trees; state->tree++)
-	{
-		int helpers = rpf_is_list(state->tree) ? 0 : workers;
-
-		if (rpf_rows_for_tree(build, state->tree).count == 0)
-			continue;
-		state->slices = helpers > 0 ? Min(SLICES_PER_PROCESS * (helpers + 1), RPF_MAX_SLICES) : 1;
-		run_part_of_phase(build, RPF_PHASE_TREES, helpers, points * Max(state->tree, 0));
-		rpf_join_slices(build);
-	}
+	rpf_stop_workers(build);
+	build->state->has_taken_live_rows = true;
+	encode_rows(build, build->state->totals.deferred_rows);
+	rpf_start_workers(build, workers);
 }
 
-/* Trees of cuts are shared out whole. Those of centres are the leader's, and workers help it. */
-static void
-build_trees(RpfBuild *build, int workers)
+void
+rpf_work_on_survey(RpfBuild *build)
 {
-	int trees = build->index->meta.trees;
-
-	if (!rpf_has_centres(&build->index->meta))
-		workers = Min(workers, trees - 1);
-	else if (workers > 0)
-		rpf_expect_helpers(build);
-	run_phase(build, RPF_PHASE_TREES, workers, build->state->totals.rows[RPF_ROW_POINT] * trees);
-	build->helpers = NULL;
+	rpf_report_rows(rpf_survey_work(build->index, rpf_parcel(build, RPF_PARCEL_SURVEY)), build);
 }
 
 static void
-measure_survey(RpfSurvey *survey, void *argument)
+share_survey(RpfSurvey *survey, void *argument)
 {
 	RpfBuild *build = argument;
+	RpfParcel parcel = {RPF_PARCEL_SURVEY, survey->size, survey};
 
-	build->survey = survey;
-	run_phase(build, RPF_PHASE_CALIBRATE, build->workers, survey->queries);
-	build->survey = NULL;
+	begin_phase(build, RPF_PHASE_CALIBRATE, survey->queries);
+	rpf_post_job(build, RPF_JOB_SURVEY, &parcel, 1);
+	rpf_run_job(build);
+	memcpy(survey, parcel.shared, survey->size);
 }
 
 static void
 run_phases(RpfBuild *build)
 {
 	RpfIndex *index = build->index;
-	RpfBuildState *state = build->state;
 	int workers = 0;
+	int64 points;
 
-	report_phase(RPF_PHASE_SAMPLE, 0);
+	begin_phase(build, RPF_PHASE_SAMPLE, 0);
 	if (rpf_frame_from_sample(build->heap, index))
 		workers = rpf_plan_build_workers(build->heap, index->relation);
+	if (workers > 0)
+		rpf_start_workers(build, workers);
 
-	run_phase(build, RPF_PHASE_ENCODE, workers, (int64) Max(build->heap->rd_rel->reltuples, 0));
-	state->has_taken_live_rows = true;
-	/* Deferred rows need subtransactions, which parallel mode lacks before PostgreSQL 17. */
-	if (state->totals.deferred_rows > 0)
-		run_phase(build, RPF_PHASE_ENCODE, 0, state->totals.deferred_rows);
-	rpf_record_build(index, state->totals.extent, state->totals.rows[RPF_ROW_POINT]);
-	state->store_end = rpf_block_count(&index->pager);
+	rpf_begin_bulk(&index->pager);
+	encode_rows(build, (int64) Max(build->heap->rd_rel->reltuples, 0));
+	if (build->state->totals.deferred_rows > 0)
+		encode_deferred_rows(build, workers);
+	points = build->state->totals.rows[RPF_ROW_POINT];
+	rpf_record_build(index, build->state->totals.extent, points);
+	build->state->store_end = rpf_block_count(&index->pager);
 
+	begin_phase(build, RPF_PHASE_TREES, points * index->meta.trees);
 	if (index->meta.has_key)
-		build_trees_by_key(build, workers);
+		rpf_build_trees_by_key(build);
 	else
-		build_trees(build, workers);
-	if (state->totals.rows[RPF_ROW_POINT] < RPF_MIN_CALIBRATED_ROWS)
-		return;
+		rpf_build_trees(build);
+	rpf_end_bulk(&index->pager);
 
-	report_phase(RPF_PHASE_CALIBRATE, 0);
-	build->workers = workers;
-	rpf_calibrate_with(index, state->store_end, measure_survey, build);
+	if (points >= RPF_MIN_CALIBRATED_ROWS)
+		rpf_calibrate_with(index, build->state->store_end, share_survey, build);
+	if (workers > 0)
+		rpf_stop_workers(build);
 }
 
 RpfBuildTotals
@@ -131,10 +111,15 @@ rpf_run_build(Relation heap, Relation relation, bool is_concurrent)
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	RpfBuildState state = {.heap = RelationGetRelid(heap),
 						   .index = RelationGetRelid(relation),
-						   .is_concurrent = is_concurrent};
-	RpfBuild build = {.state = &state, .heap = heap, .index = rpf_open(relation)};
+						   .is_concurrent = is_concurrent,
+						   .participants = 1,
+						   .memory = (size_t) Max(maintenance_work_mem, LEAST_KILOBYTES) * 1024};
+	RpfBuild build = {
+		.state = &state, .heap = heap, .index = rpf_open(relation), .context = context};
 
 	SpinLockInit(&state.mutex);
+	pg_atomic_init_u64(&state.rows_done, 0);
+	pg_atomic_init_u32(&state.next_task, 0);
 	run_phases(&build);
 	rpf_unpin_page(&build.index->pager);
 	MemoryContextSwitchTo(caller);

@@ -120,7 +120,7 @@ rpf_flush_bulk(RpfPager *pager)
 
 /* The rest of the run is written as empty pages, since pages of zeros slow an exact search. */
 void
-rpf_end_bulk(RpfPager *pager)
+rpf_restart_bulk(RpfPager *pager)
 {
 	BulkPage *page = pager->bulk->pages;
 
@@ -131,6 +131,13 @@ rpf_end_bulk(RpfPager *pager)
 		page->buffer = pager->bulk->run[pager->bulk->run_next++];
 		flush_bulk_page(pager, page);
 	}
+	pager->bulk->pages_taken = 0;
+}
+
+void
+rpf_end_bulk(RpfPager *pager)
+{
+	rpf_restart_bulk(pager);
 	pfree(pager->bulk);
 	pager->bulk = NULL;
 }

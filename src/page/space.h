@@ -38,4 +38,7 @@ extern void rpf_begin_bulk(RpfPager *pager);
 extern void rpf_flush_bulk(RpfPager *pager);
 extern void rpf_end_bulk(RpfPager *pager);
 
+/* Flush, and give up the pages that are held in reserve. Later records go past the file's end. */
+extern void rpf_restart_bulk(RpfPager *pager);
+
 #endif

@@ -30,8 +30,6 @@ rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const RpfCode *fo
 	RpfPassRules rules = assigner->rules;
 	RpfAim aim = {assigner->point};
 
-	if (!rpf_pass_takes(rules, member->id))
-		return RPF_NO_CENTRE;
 	rpf_aim_at_key(&assigner->route, rpf_key_in(&index->meta, member->columns));
 	rpf_kernels->code_decode(&member->code, index->frame->sketch, assigner->point);
 	if (rules.guide_tree != RPF_NO_GUIDE)

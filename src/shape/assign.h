@@ -18,6 +18,9 @@ typedef struct RpfPassRules
 	int turn;		/* and passes with different turns take different rows */
 } RpfPassRules;
 
+/* The member's code lasts until it returns. */
+typedef void (*RpfTakeRow)(void *argument, const RpfMember *member, int choice);
+
 typedef struct RpfPass
 {
 	RpfPassRules rules;
@@ -25,10 +28,8 @@ typedef struct RpfPass
 	RpfRowSource *source;
 	const RpfHomes *homes; /* in the tree that guides, or NULL */
 	bool guides_next_tree; /* as the last pass of any tree but the last does */
-	bool takes_ids_only;   /* so members may come without their codes */
 
-	/* Called in the source's order. The member's code lasts until it returns. */
-	void (*take)(void *argument, const RpfMember *member, int centre);
+	RpfTakeRow take; /* called in the source's order */
 	void *argument;
 } RpfPass;
 
@@ -52,10 +53,7 @@ rpf_pass_takes(RpfPassRules rules, RpfRowId id)
 	return (rpf_mix(id) + rules.turn) % rules.stride == 0;
 }
 
-/*
- * RPF_NO_CENTRE if the pass does not take the row. `former` is the row's centre in the tree that
- * guides this one, or NULL if that must be searched for.
- */
+/* `former` is the row's centre in the tree that guides this one, or NULL to search for that. */
 extern int rpf_assign_row(RpfAssigner *assigner, const RpfMember *member, const RpfCode *former);
 
 /* Do a whole pass in this process. */

@@ -17,6 +17,8 @@
 /* Cells differ in size, so files aim this far below the budget. */
 #define FILE_FILL 0.5
 
+#define ID_MASK ((UINT64CONST(1) << RPF_ID_BITS) - 1)
+
 /* The rows of the cells from `first` up to `end`. */
 typedef struct Range
 {
@@ -33,9 +35,10 @@ struct RpfCellSort
 	size_t memory;
 	double row_bytes;
 
+	int cells;
 	bool copies_rows;
-	RpfRowIds ids;	 /* of the rows, if they are not copied */
-	RpfCells *cells; /* takes their place once they are sorted */
+	RpfRowIds ids; /* of the rows, if they are not copied */
+	int64 *ends;   /* of each cell's ids, once those are sorted */
 
 	RPF_ARRAY(Range) pending; /* the lowest cells last */
 	int dealt_first;		  /* of the cells that are being dealt, into the last few of those */
@@ -46,6 +49,12 @@ struct RpfCellSort
 	int batch_end;
 	int64 position;
 };
+
+static int
+tagged_cell(RpfRowId tagged)
+{
+	return (int) (tagged >> RPF_ID_BITS);
+}
 
 static void
 begin_dealing(RpfCellSort *sort, int first, int end, int64 rows)
@@ -68,23 +77,32 @@ begin_dealing(RpfCellSort *sort, int first, int end, int64 rows)
 static void
 deal(RpfCellSort *sort, const RpfMember *tagged)
 {
-	size_t file = (rpf_tagged_cell(tagged->id) - sort->dealt_first) / sort->cells_per_file;
+	size_t file = (tagged_cell(tagged->id) - sort->dealt_first) / sort->cells_per_file;
 
 	rpf_source_spool(&sort->pending.items[sort->pending.count - 1 - file].rows, tagged);
 }
 
-RpfCellSort *
-rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes, size_t memory)
+static RpfCellSort *
+create_sort(const RpfRowSource *source, int cells, size_t memory)
 {
-	RpfCellSort *sort = palloc0(sizeof(RpfCellSort));
-	int64 rows = source->count;
-	size_t id_bytes = sizeof(RpfRowId) * rows;
+	RpfCellSort *sort = palloc(sizeof(RpfCellSort));
 
 	*sort = (RpfCellSort){.index = source->index,
 						  .tree = source->tree,
 						  .context = CurrentMemoryContext,
 						  .memory = memory,
-						  .row_bytes = bytes / (double) rows};
+						  .cells = cells};
+	return sort;
+}
+
+RpfCellSort *
+rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes, size_t memory)
+{
+	RpfCellSort *sort = create_sort(source, cells, memory);
+	int64 rows = source->count;
+	size_t id_bytes = sizeof(RpfRowId) * rows;
+
+	sort->row_bytes = bytes / (double) rows;
 	sort->copies_rows = !rpf_source_is_cached(source) || id_bytes > memory / 2;
 	if (!sort->copies_rows)
 	{
@@ -101,17 +119,11 @@ rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes, size_t 
 	return sort;
 }
 
-bool
-rpf_cell_sort_needs_codes(const RpfCellSort *sort)
-{
-	return sort->copies_rows;
-}
-
 void
 rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell)
 {
 	MemoryContext caller = MemoryContextSwitchTo(sort->context);
-	RpfMember tagged = {member->code, member->id | (uint64) cell << RPF_ID_BITS, member->columns};
+	RpfMember tagged = {member->code, rpf_tag_id(member->id, cell), member->columns};
 
 	if (!sort->copies_rows)
 		*RPF_APPEND(&sort->ids) = tagged.id;
@@ -132,11 +144,11 @@ sort_batch(RpfBatch *batch, int first, int end)
 	int64 *starts = palloc0(sizeof(int64) * (end - first + 1));
 
 	for (int64 i = 0; i < batch->count; i++)
-		starts[rpf_tagged_cell(copy[i].id) - first + 1]++;
+		starts[tagged_cell(copy[i].id) - first + 1]++;
 	for (int cell = 1; cell < end - first; cell++)
 		starts[cell] += starts[cell - 1];
 	for (int64 i = 0; i < batch->count; i++)
-		batch->members[starts[rpf_tagged_cell(copy[i].id) - first]++] = copy[i];
+		batch->members[starts[tagged_cell(copy[i].id) - first]++] = copy[i];
 	pfree(starts);
 }
 
@@ -149,9 +161,8 @@ take_from_batch(RpfCellSort *sort, int cell)
 	if (!sort->is_sorted)
 		sort_batch(batch, cell, sort->batch_end);
 	sort->is_sorted = true;
-	while (sort->position < batch->count &&
-		   rpf_tagged_cell(batch->members[sort->position].id) == cell)
-		batch->members[sort->position++].id &= RPF_ID_MASK;
+	while (sort->position < batch->count && tagged_cell(batch->members[sort->position].id) == cell)
+		batch->members[sort->position++].id &= ID_MASK;
 	return rpf_source_of_members(sort->index, sort->tree, batch->members + start,
 								 sort->position - start);
 }
@@ -170,7 +181,7 @@ deal_again(RpfCellSort *sort, Range *range)
 	while (rpf_source_next(&range->rows, &member))
 		if (is_one_cell)
 			rpf_source_spool(&whole_cell,
-							 &(RpfMember){member.code, member.id & RPF_ID_MASK, member.columns});
+							 &(RpfMember){member.code, member.id & ID_MASK, member.columns});
 		else
 			deal(sort, &member);
 	return whole_cell;
@@ -198,22 +209,60 @@ take_copies(RpfCellSort *sort, int cell)
 	return sort->batch != NULL ? take_from_batch(sort, cell) : rows;
 }
 
-RpfCells *
-rpf_cell_sort_finish_ids(RpfCellSort *sort, int cells)
+/* A counting sort, which keeps the order within a cell. */
+static void
+sort_ids(RpfCellSort *sort, const RpfRowId *tagged, size_t count)
 {
-	MemoryContext caller = MemoryContextSwitchTo(sort->context);
+	int64 *next = palloc0(sizeof(int64) * (sort->cells + 1));
 
-	sort->cells = rpf_cells_create(&sort->ids, cells);
-	RPF_FREE(&sort->ids);
-	MemoryContextSwitchTo(caller);
-	return sort->cells;
+	sort->ids = (RpfRowIds){rpf_resize(NULL, sizeof(RpfRowId) * count), count, count};
+	for (size_t i = 0; i < count; i++)
+		next[tagged_cell(tagged[i]) + 1]++;
+	for (int cell = 1; cell < sort->cells; cell++)
+		next[cell] += next[cell - 1];
+	for (size_t i = 0; i < count; i++)
+		sort->ids.items[next[tagged_cell(tagged[i])]++] = tagged[i] & ID_MASK;
+	sort->ends = next;
+}
+
+/* Rows that are larger than is reckoned here may have to be dealt once more. */
+RpfCellSort *
+rpf_cell_sort_of_tagged(const RpfRowSource *tagged, int cells, size_t memory)
+{
+	RpfCellSort *sort = create_sort(tagged, cells, memory);
+	size_t row_bytes = RPF_BATCH_ROW_OVERHEAD + rpf_source_row_size(tagged, RPF_MIN_ROW_BITS);
+
+	sort->row_bytes = (double) row_bytes;
+	sort->copies_rows = tagged->origin != RPF_FROM_IDS;
+	if (sort->copies_rows)
+		*RPF_APPEND(&sort->pending) = (Range){0, cells, *tagged};
+	else
+		sort_ids(sort, tagged->ids, tagged->count);
+	return sort;
+}
+
+static RpfRowIds
+ids_of_cell(RpfCellSort *sort, int cell)
+{
+	int64 start;
+
+	if (sort->ends == NULL)
+	{
+		RpfRowIds tagged = sort->ids;
+
+		sort_ids(sort, tagged.items, tagged.count);
+		RPF_FREE(&tagged);
+	}
+	start = cell > 0 ? sort->ends[cell - 1] : 0;
+	return (RpfRowIds){sort->ids.items + start, sort->ends[cell] - start};
 }
 
 /* A cell is read more than once, so it is loaded if it fits. */
 static RpfRowSource
 take_by_ids(RpfCellSort *sort, int cell)
 {
-	RpfRowSource rows = rpf_rows_of_cell(sort->index, sort->cells, cell);
+	RpfRowIds ids = ids_of_cell(sort, cell);
+	RpfRowSource rows = rpf_source_of_ids(sort->index, sort->tree, &ids);
 
 	sort->batch = rpf_batch_load(&rows, sort->memory);
 	sort->batch_end = cell + 1;

@@ -5,7 +5,16 @@
 #ifndef RPF_CELL_SORT_H
 #define RPF_CELL_SORT_H
 
-#include "shape/cells.h"
+#include "shape/batch.h"
+
+/* Until rows are sorted, each has its cell above the bits of its id. */
+#define RPF_ID_BITS 48
+
+static inline RpfRowId
+rpf_tag_id(RpfRowId id, int cell)
+{
+	return id | (uint64) cell << RPF_ID_BITS;
+}
 
 typedef struct RpfCellSort RpfCellSort;
 
@@ -13,12 +22,11 @@ typedef struct RpfCellSort RpfCellSort;
 extern RpfCellSort *rpf_cell_sort_begin(const RpfRowSource *source, int cells, double bytes,
 										size_t memory);
 
-/* Add each of the source's rows, in its order. Unless codes are needed, a member's id will do. */
-extern bool rpf_cell_sort_needs_codes(const RpfCellSort *sort);
+/* Add each of the source's rows, in its order. */
 extern void rpf_cell_sort_add(RpfCellSort *sort, const RpfMember *member, int cell);
 
-/* Where codes were not needed, call this after the last row. Cells can then be skipped below. */
-extern RpfCells *rpf_cell_sort_finish_ids(RpfCellSort *sort, int cells);
+/* In place of those two: take over a source of ids or of files, whose ids are tagged already. */
+extern RpfCellSort *rpf_cell_sort_of_tagged(const RpfRowSource *tagged, int cells, size_t memory);
 
 /* Call this once for each cell, in order. The caller closes the source before the next call. */
 extern RpfRowSource rpf_cell_sort_take(RpfCellSort *sort, int cell);

@@ -49,7 +49,7 @@ bool
 rpf_source_is_cached(const RpfRowSource *source)
 {
 	return source->origin == RPF_FROM_STORE && !RelationUsesLocalBuffers(source->index->relation) &&
-		   source->end <= (BlockNumber) NBuffers / 4;
+		   source->end - source->first <= (BlockNumber) NBuffers / 4;
 }
 
 void
@@ -65,12 +65,15 @@ rpf_source_rewind(RpfRowSource *source)
 	source->position = 0;
 	if (source->code == NULL && source->origin != RPF_FROM_MEMORY)
 		source->code = rpf_alloc_code(source->index);
+	source->files_read = 0;
+	if (source->file_count > 0)
+		source->file = source->files[0];
 	if (source->file != NULL)
 		rpf_rewind_file(source->file);
 	if (source->sweep != NULL)
 		rpf_sweep_rewind(source->sweep);
 	else if (source->origin == RPF_FROM_STORE)
-		source->sweep = rpf_sweep_before(source->index, source->end);
+		source->sweep = rpf_sweep_between(source->index, source->first, source->end);
 }
 
 void
@@ -81,16 +84,33 @@ rpf_read_exactly(BufFile *file, void *bytes, size_t size)
 }
 
 static void
+read_spooled_header(RpfRowSource *source, SpooledRow *row)
+{
+	while (source->files_read + 1 < source->file_count)
+	{
+		if (BufFileRead(source->file, row, sizeof(*row)) == sizeof(*row))
+			return;
+		source->file = source->files[++source->files_read];
+		rpf_rewind_file(source->file);
+	}
+	rpf_read_exactly(source->file, row, sizeof(*row));
+}
+
+/* The roster may be built from the same files as the trees, and then passes over the codes. */
+static void
 read_spooled(RpfRowSource *source, RpfMember *member)
 {
-	uint16 length = RPF_ROUND_TO_LANES(source->index->meta.dimensions);
+	const RpfMeta *meta = &source->index->meta;
+	uint16 length = RPF_ROUND_TO_LANES(meta->dimensions);
+	size_t code_size;
 	SpooledRow row;
 
-	rpf_read_exactly(source->file, &row, sizeof(row));
-	rpf_read_exactly(source->file, source->code, rpf_source_row_size(source, (int) row.bits));
-	*member = (RpfMember){{source->code, row.scale, length, (uint8) row.bits},
-						  row.id,
-						  (uint8 *) source->code + rpf_code_size(length, (int) row.bits)};
+	read_spooled_header(source, &row);
+	code_size = rpf_code_size(length, (int) row.bits);
+	rpf_read_exactly(source->file, source->code, code_size + meta->column_bytes);
+	*member = (RpfMember){.id = row.id, .columns = (uint8 *) source->code + code_size};
+	if (!rpf_is_list(source->tree))
+		member->code = (RpfCode){source->code, row.scale, length, (uint8) row.bits};
 }
 
 static void
@@ -102,7 +122,7 @@ read_swept(RpfRowSource *source, RpfMember *member)
 	do
 		if (!rpf_sweep_next_row(source->sweep, has_codes, &row))
 			elog(ERROR, "store holds fewer rows than were written");
-	while (row.kind != rpf_kind_in(source->tree));
+	while (row.kind != rpf_kind_in(source->tree) || !rpf_range_has(source->keys, row.key));
 	*member = (RpfMember){has_codes ? row.point.code : (RpfCode){0},
 						  rpf_link_id(source->sweep->link), row.columns};
 }
@@ -143,7 +163,9 @@ rpf_source_spool(RpfRowSource *source, const RpfMember *member)
 void
 rpf_source_close(RpfRowSource *source)
 {
-	if (source->file != NULL)
+	for (int i = 0; i < source->file_count; i++)
+		BufFileClose(source->files[i]);
+	if (source->file_count == 0 && source->file != NULL)
 		BufFileClose(source->file);
 	if (source->sweep != NULL)
 		pfree(source->sweep);

@@ -4,6 +4,7 @@
 
 #include "storage/buffile.h"
 
+#include "forest/keys.h"
 #include "forest/sweep.h"
 
 typedef enum RpfRowOrigin
@@ -21,11 +22,16 @@ typedef struct RpfRowSource
 	int tree; /* that they are for; those of a list come without codes */
 	int64 count;
 	const RpfRowId *ids;
+	BlockNumber first;
 	BlockNumber end;
+	RpfKeyRange keys; /* that rows of the store must have */
 	BufFile *file;
+	BufFile **files; /* NULL unless there are several, of which `file` is the one being read */
+	int file_count;
 	const RpfMember *members;
 
 	int64 position;
+	int files_read;
 	RpfSweep *sweep;
 	char *code;
 } RpfRowSource;
@@ -41,7 +47,8 @@ rpf_source_of_ids(RpfIndex *index, int tree, const RpfRowIds *ids)
 static inline RpfRowSource
 rpf_source_of_store(RpfIndex *index, int tree, int64 count, BlockNumber end)
 {
-	return (RpfRowSource){index, RPF_FROM_STORE, tree, count, .end = end};
+	return (RpfRowSource){index,	  RPF_FROM_STORE,	   tree, count, .first = RPF_META_BLOCK + 1,
+						  .end = end, .keys = RPF_ALL_KEYS};
 }
 
 /* Empty, until rows are spooled to it. */
@@ -49,6 +56,14 @@ static inline RpfRowSource
 rpf_source_of_file(RpfIndex *index, int tree)
 {
 	return (RpfRowSource){.index = index, .origin = RPF_FROM_FILE, .tree = tree};
+}
+
+/* The `count` rows that were spooled to some files. The source closes those. */
+static inline RpfRowSource
+rpf_source_of_files(RpfIndex *index, int tree, int64 count, BufFile **files, int file_count)
+{
+	return (RpfRowSource){index, RPF_FROM_FILE,	 tree,
+						  count, .files = files, .file_count = file_count};
 }
 
 static inline RpfRowSource

@@ -64,8 +64,10 @@ typedef struct Settlement
 	RpfCentreSet *centres;
 	RpfHomes *homes; /* or NULL */
 	Plan plan;
+
+	/* The cells' rows are sorted here, unless workers help and the cells are written ahead. */
 	RpfCellSort *sort;
-	RpfCells *cells; /* NULL if the sort copies its rows */
+	const RpfSubtree *written_cells;
 } Settlement;
 
 static RpfSubtree settle(Settlement settlement, uint32 tier);
@@ -99,14 +101,14 @@ guide_tree(const Settlement *settlement)
 	return tree > 0 && !settlement->is_cell ? tree - 1 : RPF_NO_GUIDE;
 }
 
-/* A build that shares its passes remembers the centres itself. */
+/* A build that runs the passes remembers the centres itself. */
 static RpfHomes *
 find_homes(const Settlement *settlement)
 {
 	const RpfBuilder *builder = settlement->builder;
 	RpfMember member;
 
-	if (guide_tree(settlement) == RPF_NO_GUIDE || builder->share_pass != NULL ||
+	if (guide_tree(settlement) == RPF_NO_GUIDE || builder->run_pass != NULL ||
 		settlement->source->count < builder->tree_rows / LEAST_HOUSED_SHARE)
 		return NULL;
 	rpf_source_rewind(settlement->source);
@@ -117,48 +119,72 @@ find_homes(const Settlement *settlement)
 						  settlement->memory / HOMES_SHARE);
 }
 
+/* A cell is the work of one process. */
+static const RpfSharedSteps *
+shared_steps(const Settlement *settlement)
+{
+	return settlement->is_cell ? NULL : settlement->builder->shared_steps;
+}
+
+static RpfPass
+plan_pass(const Settlement *settlement, int stride, int turn)
+{
+	return (RpfPass){.rules = {guide_tree(settlement), stride, turn},
+					 .centres = settlement->centres,
+					 .source = settlement->source,
+					 .homes = settlement->homes};
+}
+
 static void
-run_pass(const Settlement *settlement, RpfPass pass)
+run_pass(const Settlement *settlement, const RpfPass *pass)
 {
 	RpfBuilder *builder = settlement->builder;
 	MemoryContext caller = MemoryContextSwitchTo(
 		AllocSetContextCreate(CurrentMemoryContext, "rpforest pass", ALLOCSET_DEFAULT_SIZES));
 
-	pass.rules.guide_tree = guide_tree(settlement);
-	pass.homes = settlement->homes;
-	pass.centres = settlement->centres;
-	pass.source = settlement->source;
-	if (builder->share_pass != NULL && !settlement->is_cell)
-		builder->share_pass(&pass, builder->argument);
+	if (builder->run_pass != NULL && !settlement->is_cell)
+		builder->run_pass(pass, builder->argument);
 	else
-		rpf_run_pass(&pass);
+		rpf_run_pass(pass);
 	MemoryContextDelete(MemoryContextSwitchTo(caller));
 }
 
 /* A centre that gets no row stays where it is. */
 static void
+move_centres(Settlement *settlement, RpfPass pass)
+{
+	size_t size = rpf_centre_set_size(settlement->centres);
+	Means means = {memcpy(palloc(size), settlement->centres, size),
+				   palloc0(sizeof(int64) * rpf_centre_count(settlement->centres)),
+				   settlement->builder->index->frame->sketch};
+
+	pass.take = add_to_means;
+	pass.argument = &means;
+	run_pass(settlement, &pass);
+	pfree(settlement->centres);
+	pfree(means.counts);
+	settlement->centres = means.centres;
+}
+
+static void
 settle_centres(Settlement *settlement)
 {
-	int count = rpf_centre_count(settlement->centres);
-	size_t size = rpf_centre_set_size(settlement->centres);
-	int64 stride = settlement->source->count / SETTLING_ROWS_PER_CENTRE / count;
+	RpfBuilder *builder = settlement->builder;
+	const RpfSharedSteps *shared = shared_steps(settlement);
+	int64 stride = settlement->source->count / SETTLING_ROWS_PER_CENTRE /
+				   rpf_centre_count(settlement->centres);
 	int steps = stride >= MAX_SETTLING_STRIDE ? SETTLING_STEPS : SETTLING_STEPS - 1;
 
-	rpf_prepare_centres(settlement->builder, settlement->centres);
+	rpf_prepare_centres(builder, settlement->centres);
 	for (int step = 0; step < steps; step++)
 	{
-		Means means = {memcpy(palloc(size), settlement->centres, size),
-					   palloc0(sizeof(int64) * count), settlement->builder->index->frame->sketch};
+		RpfPass pass = plan_pass(settlement, (int) Min(Max(stride, 1), MAX_SETTLING_STRIDE), step);
 
-		run_pass(settlement,
-				 (RpfPass){.rules = {.stride = (int) Min(Max(stride, 1), MAX_SETTLING_STRIDE),
-									 .turn = step},
-						   .take = add_to_means,
-						   .argument = &means});
-		pfree(settlement->centres);
-		pfree(means.counts);
-		settlement->centres = means.centres;
-		rpf_regroup_centres(settlement->centres, means.sketch);
+		if (shared != NULL)
+			shared->move_centres(builder, &pass, settlement->centres);
+		else
+			move_centres(settlement, pass);
+		rpf_regroup_centres(settlement->centres, builder->index->frame->sketch);
 	}
 }
 
@@ -230,21 +256,44 @@ settle_cell(const Settlement *settlement, int cell, uint32 tier)
 static RpfSubtree
 write_cell(const Settlement *settlement, int cell, uint32 tier)
 {
-	if (settlement->cells != NULL && !rpf_link_is_null(settlement->cells->items[cell].leaf))
-		return rpf_leaf_of_cell(settlement->builder->index, settlement->cells, cell);
-	return settle_cell(settlement, cell, tier);
+	RpfIndex *index = settlement->builder->index;
+	RpfBranch branch = {.least_tier = tier, .tree = (int16) settlement->builder->tree};
+	RpfSubtree written;
+	RpfRecord record;
+
+	if (settlement->written_cells == NULL)
+		return settle_cell(settlement, cell, tier);
+	written = settlement->written_cells[cell];
+	if (written.rows == 0)
+		return written;
+	branch.link = written.link;
+	rpf_lock_kept_branch(index, &branch, BUFFER_LOCK_SHARE, &record);
+	written.outline = rpf_copy_outline(rpf_outline_of(&record));
+	rpf_unlock_page(&index->pager);
+	return written;
 }
 
-/* Only CREATE INDEX sorts by ids. Its workers write the cells that need no subtree. */
+/* `bytes` is what the rows would take in a batch, if no workers help. */
 static void
-write_leaves_ahead(Settlement *settlement, uint32 tier)
+give_rows_to_cells(Settlement *settlement, double bytes, uint32 tier)
 {
 	RpfBuilder *builder = settlement->builder;
+	const RpfSharedSteps *shared = shared_steps(settlement);
+	const Plan *plan = &settlement->plan;
+	RpfPass pass = plan_pass(settlement, 1, 0);
 
-	settlement->cells = rpf_cell_sort_finish_ids(settlement->sort, settlement->plan.cells);
-	settlement->cells->tree = builder->tree;
-	settlement->cells->tier = tier + settlement->plan.height;
-	builder->share_leaves(settlement->cells, builder->argument);
+	pass.guides_next_tree = builder->tree + 1 < builder->index->meta.trees;
+	if (shared != NULL)
+	{
+		settlement->written_cells =
+			shared->write_cells(builder, &pass, plan->cell_of_centre, tier + plan->height);
+		return;
+	}
+	settlement->sort =
+		rpf_cell_sort_begin(settlement->source, plan->cells, bytes, settlement->memory / 2);
+	pass.take = add_to_cell;
+	pass.argument = settlement;
+	run_pass(settlement, &pass);
 }
 
 /* Children are written before their parents. Empty ones are left out. */
@@ -313,39 +362,37 @@ static RpfSubtree
 divide(Settlement *settlement, uint32 tier)
 {
 	RpfBuilder *builder = settlement->builder;
-	Plan *plan = &settlement->plan;
+	const RpfSharedSteps *shared = shared_steps(settlement);
 	int wanted = centres_wanted(settlement);
-	double bytes;
-	RpfBatch *sample =
-		rpf_batch_sample(settlement->source, Max(MIN_SAMPLE, (int64) SAMPLE_PER_CENTRE * wanted),
-						 settlement->memory - settlement->memory / CENTRES_SHARE,
-						 &builder->splitter->random, &bytes);
-	RpfMember copy;
+	int64 sample_rows = Max(MIN_SAMPLE, (int64) SAMPLE_PER_CENTRE * wanted);
+	double bytes = 0;
 
-	if (settlement->is_cell && rpf_is_mostly_copies(sample, &copy))
+	if (shared != NULL)
+		settlement->centres =
+			shared->seed_centres(builder, settlement->source, sample_rows, wanted);
+	if (settlement->centres == NULL)
 	{
+		RpfBatch *sample = rpf_batch_sample(settlement->source, sample_rows,
+											settlement->memory - settlement->memory / CENTRES_SHARE,
+											&builder->splitter->random, &bytes);
+		RpfMember copy;
+
+		if (settlement->is_cell && rpf_is_mostly_copies(sample, &copy))
+		{
+			rpf_batch_free(sample);
+			return set_copies_apart(settlement, &copy, tier);
+		}
+		settlement->centres = rpf_seed_centres(builder, sample, wanted);
 		rpf_batch_free(sample);
-		return set_copies_apart(settlement, &copy, tier);
 	}
-	settlement->centres = rpf_seed_centres(builder, sample, wanted);
-	rpf_batch_free(sample);
 	if (rpf_centre_count(settlement->centres) == 1)
 		return write_leaf(settlement, tier);
 	settlement->homes = find_homes(settlement);
 	settle_centres(settlement);
 	plan_nodes(settlement);
-	settlement->sort =
-		rpf_cell_sort_begin(settlement->source, plan->cells, bytes, settlement->memory / 2);
-	run_pass(settlement,
-			 (RpfPass){.rules.stride = 1,
-					   .guides_next_tree = builder->tree + 1 < builder->index->meta.trees,
-					   .takes_ids_only = !rpf_cell_sort_needs_codes(settlement->sort),
-					   .take = add_to_cell,
-					   .argument = settlement});
+	give_rows_to_cells(settlement, bytes, tier);
 	pfree(settlement->centres);
-	if (!rpf_cell_sort_needs_codes(settlement->sort))
-		write_leaves_ahead(settlement, tier);
-	return write_group(settlement, plan->height - 1, 0, tier);
+	return write_group(settlement, settlement->plan.height - 1, 0, tier);
 }
 
 /*
@@ -390,4 +437,12 @@ RpfSubtree
 rpf_settle(RpfBuilder *builder, RpfRowSource *source, uint32 tier)
 {
 	return settle((Settlement){builder, source, builder->memory}, tier);
+}
+
+RpfSubtree
+rpf_settle_cell(RpfBuilder *builder, RpfRowSource *source, uint32 tier)
+{
+	if (source->count == 0)
+		return (RpfSubtree){0};
+	return settle((Settlement){builder, source, builder->memory, .is_cell = true}, tier);
 }

@@ -8,8 +8,6 @@
 
 #define RPF_LEAST_BUILD_MEMORY (2 * RPF_BATCH_CODE_SPACE)
 
-struct RpfCells;
-
 typedef struct RpfBuilder
 {
 	RpfIndex *index;
@@ -20,9 +18,10 @@ typedef struct RpfBuilder
 	RpfSplitter *splitter;
 	void (*on_leaf)(int64 rows, void *argument); /* may be NULL */
 
-	/* Both NULL outside CREATE INDEX. The second calls rpf_write_cell() for each cell. */
-	void (*share_pass)(const RpfPass *pass, void *argument);
-	void (*share_leaves)(struct RpfCells *cells, void *argument);
+	/* NULL unless the source is a build's store. It remembers the centres that guide the next tree.
+	 */
+	void (*run_pass)(const RpfPass *pass, void *argument);
+	const struct RpfSharedSteps *shared_steps; /* NULL unless workers help with that store */
 	void *argument;
 } RpfBuilder;
 

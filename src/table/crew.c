@@ -20,13 +20,13 @@ reserve(ParallelContext *crew, const RpfParcel *parcel)
 	shm_toc_estimate_keys(&crew->estimator, 1);
 }
 
-static void
-share(ParallelContext *crew, RpfParcel *parcel)
+void
+rpf_share_parcel(shm_toc *toc, RpfParcel *parcel)
 {
 	if (parcel->size == 0)
 		return;
-	parcel->shared = shm_toc_allocate(crew->toc, parcel->size);
-	shm_toc_insert(crew->toc, parcel->key, parcel->shared);
+	parcel->shared = shm_toc_allocate(toc, parcel->size);
+	shm_toc_insert(toc, parcel->key, parcel->shared);
 	if (parcel->contents != NULL)
 		memcpy(parcel->shared, parcel->contents, parcel->size);
 }
@@ -43,9 +43,9 @@ rpf_crew_begin(const char *function, int workers, RpfParcel *parcels, int count)
 	for (int i = 0; i < count; i++)
 		reserve(crew, &parcels[i]);
 	InitializeParallelDSM(crew);
-	share(crew, &usage);
+	rpf_share_parcel(crew->toc, &usage);
 	for (int i = 0; i < count; i++)
-		share(crew, &parcels[i]);
+		rpf_share_parcel(crew->toc, &parcels[i]);
 	return crew;
 }
 

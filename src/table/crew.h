@@ -13,6 +13,9 @@ typedef struct RpfParcel
 	void *shared;		  /* where it lies, once the crew has begun */
 } RpfParcel;
 
+/* Give a parcel its place in a table that has room for it. */
+extern void rpf_share_parcel(shm_toc *toc, RpfParcel *parcel);
+
 /* Enter parallel mode, and prepare for workers that start at one of the library's functions. */
 extern ParallelContext *rpf_crew_begin(const char *function, int workers, RpfParcel *parcels,
 									   int count);
