@@ -4,7 +4,11 @@
 
 #include "compat.h"
 #include "forest/rows.h"
+#include "page/recent_buffers.h"
 #include "shape/row_source.h"
+
+/* Rows by id lie far apart. So a row is asked for this many ahead, and its slot twice as many. */
+#define LOOK_AHEAD 4
 
 /* Precedes each code and its columns in a temporary file. */
 typedef struct SpooledRow
@@ -127,6 +131,19 @@ read_swept(RpfRowSource *source, RpfMember *member)
 						  rpf_link_id(source->sweep->link), row.columns};
 }
 
+static void
+read_by_id(RpfRowSource *source, RpfMember *member)
+{
+	const RpfRowId *id = source->ids + source->position;
+	int64 left = source->count - source->position;
+
+	if (left > 2 * (int64) LOOK_AHEAD)
+		rpf_anticipate_slot(source->index->relation, id[2 * (int64) LOOK_AHEAD]);
+	if (left > LOOK_AHEAD)
+		rpf_anticipate_record(source->index->relation, id[LOOK_AHEAD]);
+	rpf_read_member(source->index, source->tree, *id, source->code, member);
+}
+
 bool
 rpf_source_next(RpfRowSource *source, RpfMember *member)
 {
@@ -140,8 +157,7 @@ rpf_source_next(RpfRowSource *source, RpfMember *member)
 	else if (source->origin == RPF_FROM_STORE)
 		read_swept(source, member);
 	else
-		rpf_read_member(source->index, source->tree, source->ids[source->position], source->code,
-						member);
+		read_by_id(source, member);
 	source->position++;
 	return true;
 }
