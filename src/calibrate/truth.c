@@ -36,6 +36,7 @@ typedef struct Pass
 	RpfSampleQuery *queries;
 	RpfTileQuery *tile_queries;
 	int count;
+	int first_query; /* differs among processes, so that they seldom want the same lock */
 	Group group;
 	uint64 identities[REMEMBERED_ROWS];
 } Pass;
@@ -120,8 +121,9 @@ search_group(Pass *pass)
 	RpfLines nothing = {0};
 
 	CHECK_FOR_INTERRUPTS();
-	for (int i = 0; i < pass->count; i++)
+	for (int turn = 0; turn < pass->count; turn++)
 	{
+		int i = (pass->first_query + turn) % pass->count;
 		RpfSampleQuery *query = &pass->queries[i];
 		int found;
 
@@ -226,6 +228,7 @@ rpf_find_neighbours(RpfSweep *sweep, RpfSampleQuery *queries, int count)
 	RPF_SORT(&keys, rpf_compare_keys);
 	pass->queries = queries;
 	pass->count = count;
+	pass->first_query = (int) (rpf_mix(MyProcPid) % count);
 	pass->tile_queries = make_tile_queries(queries, count, &origin, bits);
 	init_group(&pass->group, sketch, bits);
 
