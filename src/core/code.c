@@ -14,6 +14,7 @@
 /* Enough for the lowest tenth of their distances to be about ten of them. */
 #define SPACING_QUERIES 96
 #define SPACING_NEIGHBOURS 8
+#define SPACING_GROUP 8
 #define MIN_SPACING_SAMPLE 32
 
 RpfRowCode
@@ -47,39 +48,56 @@ rpf_encode_row(const float *point, int length, float spacing, void *out)
 	return rpf_encode(point, length, RPF_MIN_ROW_BITS, tolerance, out);
 }
 
-float
-rpf_estimate_spacing(const float *points, int count, int length, double rows)
+/* A few queries go through the points together, which are too many for the CPU's cache. */
+static void
+find_closest(const float *points, int count, int length, int first_query, int queries,
+			 RpfPqueue *closest)
 {
-	double nearest[SPACING_QUERIES];
-	double log_ratios = 0;
-	double shrinkage;
-	int queries = 0;
-
-	if (count < MIN_SPACING_SAMPLE)
-		return 0;
-	for (int query = 0; query < SPACING_QUERIES && query < count; query++)
+	for (int row = 0; row < count; row++)
 	{
-		size_t own =
-			count > SPACING_QUERIES ? (size_t) query * count / SPACING_QUERIES : (size_t) query;
-		RpfPqueueItem items[SPACING_NEIGHBOURS];
-		RpfPqueue closest = {items, 0};
-		double farthest;
+		RpfCode other = rpf_plain_code(points + (size_t) row * length, length);
 
-		for (int row = 0; row < count; row++)
+		for (int i = 0; i < queries; i++)
 		{
-			RpfCode other = rpf_plain_code(points + (size_t) row * length, length);
+			size_t query = (size_t) first_query + i;
+			size_t own = count > SPACING_QUERIES ? query * count / SPACING_QUERIES : query;
 			float square =
 				rpf_kernels->code_squared_distance(points + own * length, &other, length);
 
 			if (square > 0)
-				rpf_pqueue_keep_lowest(&closest, SPACING_NEIGHBOURS, square, 0);
+				rpf_pqueue_keep_lowest(&closest[i], SPACING_NEIGHBOURS, square, 0);
 		}
-		if (closest.count < SPACING_NEIGHBOURS)
+	}
+}
+
+float
+rpf_estimate_spacing(const float *points, int count, int length, double rows)
+{
+	RpfPqueueItem items[SPACING_QUERIES][SPACING_NEIGHBOURS];
+	RpfPqueue found[SPACING_QUERIES];
+	double nearest[SPACING_QUERIES];
+	double log_ratios = 0;
+	double shrinkage;
+	int asked = count < SPACING_QUERIES ? count : SPACING_QUERIES;
+	int queries = 0;
+
+	if (count < MIN_SPACING_SAMPLE)
+		return 0;
+	for (int query = 0; query < asked; query++)
+		found[query] = (RpfPqueue){items[query], 0};
+	for (int first = 0; first < asked; first += SPACING_GROUP)
+		find_closest(points, count, length, first,
+					 asked - first < SPACING_GROUP ? asked - first : SPACING_GROUP, found + first);
+	for (RpfPqueue *closest = found; closest < found + asked; closest++)
+	{
+		double farthest;
+
+		if (closest->count < SPACING_NEIGHBOURS)
 			continue;
-		farthest = sqrt(-items[0].key);
-		while (closest.count > 1)
-			rpf_pqueue_pop(&closest);
-		nearest[queries] = sqrt(-items[0].key);
+		farthest = sqrt(-closest->items[0].key);
+		while (closest->count > 1)
+			rpf_pqueue_pop(closest);
+		nearest[queries] = sqrt(-closest->items[0].key);
 		log_ratios += log(farthest / nearest[queries++]);
 	}
 	if (queries == 0)
