@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from ..datasets import QUICK_QUERIES, Dataset, mixture
+from .. import documents
+from ..cores import serial_share, watch_running
+from ..datasets import QUICK_QUERIES, Dataset, mixture, parse
 from ..lab import Lab
 from ..memory import with_peak
 from ..search import sweep
@@ -12,6 +14,9 @@ from ..truth import Truth
 
 PARTS = ("growth", "bounded", "parallel-build", "long", "parallel-search")
 SETS = ("texts",)
+PARALLEL_SETS = ("texts", "minilm", "glove", "fashion", "million")
+PARALLEL_MEMORIES = ("64MB", "2GB")
+PARALLEL_ROUNDS = 2
 LONG_ROWS, LONG_DIMENSIONS = 4_000_000, 19
 DEFAULT_MEMORY, AMPLE_MEMORY = "64MB", "8GB"
 QUERIES = 1000
@@ -28,9 +33,12 @@ def growth_steps(data: Dataset) -> list[Dataset]:
 
 
 def run(lab: Lab) -> None:
-    for spec in lab.sets(SETS) if lab.wants("growth", "bounded", "parallel-build") else []:
+    for spec in lab.sets(SETS) if lab.wants("growth", "bounded") else []:
         with lab.stage("scale", spec):
             _grow(lab, spec)
+    for spec in lab.sets(PARALLEL_SETS) if lab.wants("parallel-build") and CORES > 1 else []:
+        with lab.stage("scale", "parallel-build", spec):
+            lab.measure(("scale", "parallel-build", spec), _parallel_builds, lab, spec)
     if lab.wants("long"):
         with lab.stage("scale", "long"):
             data = long_set(lab.quick)
@@ -49,8 +57,6 @@ def _grow(lab: Lab, spec: str) -> None:
     builds = [
         (small, DEFAULT_MEMORY, CORES, ["growth"]),
         (middle, DEFAULT_MEMORY, CORES, ["growth"]),
-        (middle, AMPLE_MEMORY, 1, ["parallel-build"]),
-        (middle, AMPLE_MEMORY, CORES, ["parallel-build"]),
         (large, DEFAULT_MEMORY, CORES, ["growth", "bounded"]),
         (large, AMPLE_MEMORY, CORES, ["bounded"]),
     ]
@@ -83,6 +89,40 @@ def _build(
         "peak_bytes": peak,
         "bytes": table.index_bytes(),
         "curve": sweep(table, truth, lab.budget(1.5, 300)),
+    }
+
+
+def _parallel_builds(lab: Lab, spec: str) -> list[dict[str, Any]]:
+    """The texts are also indexed by tenant, the largest of which has three tenths of them."""
+    if parse(spec).name == "texts":
+        docs = documents.load(spec, lab.quick)
+        table = Table(lab.server, docs.data, columns={"tenant": docs.columns["tenant"]})
+    else:
+        table = Table(lab.server, lab.load(spec).head(queries=1))
+    keys = ["", "tenant"] if "tenant" in table.columns else [""]
+    table.build()  # the first touch of a shared buffer is slow
+    return [_gain(table, key, memory) for key in keys for memory in PARALLEL_MEMORIES]
+
+
+def _gain(table: Table, key: str, memory: str) -> dict[str, Any]:
+    """Builds with one process and with all take turns, and the fastest of each kind counts."""
+    server, columns = table.server, f"{key}, {{v}}" if key else "{v}"
+
+    def build(processes: int = CORES) -> float:
+        return table.build(processes=processes, columns=columns)
+
+    with server.settings({"maintenance_work_mem": memory}):
+        rounds = [(build(1), build()) for _ in range(PARALLEL_ROUNDS)]
+        table.drop_index()
+        running = watch_running(server, CORES, build)
+    return {
+        **table.data.shape,
+        "key": key,
+        "memory": memory,
+        "processes": CORES,
+        "alone_seconds": min(alone for alone, _ in rounds),
+        "seconds": min(together for _, together in rounds),
+        "serial_share": serial_share(running),
     }
 
 
