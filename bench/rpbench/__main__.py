@@ -13,6 +13,7 @@ from .experiments import (
     cutoffs,
     filters,
     grow,
+    joins,
     kept,
     paper,
     parameters,
@@ -32,7 +33,7 @@ EXPERIMENTS = {
     module.__name__.rpartition(".")[2]: module
     for module in (
         *(compare, profile, recall, untidy, tenants, kept, filters, cutoffs, parameters),
-        *(companion, churn, grow, scale, paper),
+        *(companion, churn, grow, scale, paper, joins),
     )
 }
 

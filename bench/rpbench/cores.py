@@ -1,4 +1,4 @@
-"""How much of a parallel build is serial, and what that leaves for more cores to gain."""
+"""How much of a parallel statement is serial, and what that leaves for more cores to gain."""
 
 import threading
 from collections.abc import Callable

@@ -46,6 +46,12 @@ def tight_clusters(rows: int, dimensions: int) -> Array:
     return points.astype(np.float32)
 
 
+def hands(rows: int) -> Array:
+    """Five cards from a shuffled deck, each as its suit and its rank, as in the Poker hand set."""
+    cards = np.argsort(np.random.default_rng(0).random((rows, 52), np.float32), axis=1)[:, :5]
+    return np.stack([cards // 13 + 1, cards % 13 + 1], axis=2).reshape(rows, 10).astype(np.float32)
+
+
 def widened(points: Array, dimensions: int) -> Array:
     """Rows through one random rectified layer, which keeps near rows near and gives full rank."""
     weights = np.random.default_rng(0).standard_normal((points.shape[1], dimensions), np.float32)

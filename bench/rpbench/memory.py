@@ -11,7 +11,7 @@ from .server import Server, connect
 INTERVAL = 0.05
 
 
-def _private_bytes(pid: int) -> int:
+def private_bytes(pid: int) -> int:
     try:
         found = re.search(r"RssAnon:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())
     except OSError:  # a worker has just ended
@@ -26,7 +26,7 @@ def _watch(pid: int, done: threading.Event) -> int:
             rows = connection.execute(
                 "SELECT pid FROM pg_stat_activity WHERE %s IN (pid, leader_pid)", [pid]
             )
-            peak = max(peak, sum(_private_bytes(process) for (process,) in rows))
+            peak = max(peak, sum(private_bytes(process) for (process,) in rows))
     return peak
 
 
@@ -39,4 +39,4 @@ def with_peak(server: Server, work: Callable[[], float]) -> tuple[float, int]:
             result = work()
         finally:
             done.set()
-    return result, max(peak.result(), _private_bytes(server.pid))
+    return result, max(peak.result(), private_bytes(server.pid))

@@ -1,7 +1,7 @@
 """Fill the cache ahead of a timed run: data sets, ground truth and FAISS indexes."""
 
 from . import datasets, documents, floors
-from .experiments import compare, cutoffs, kept, paper, recall, scale, tenants
+from .experiments import compare, cutoffs, joins, kept, recall, scale, tenants
 from .lab import Choices
 from .truth import Truth
 
@@ -31,7 +31,10 @@ def run(choices: Choices) -> None:
     for spec in cutoffs.SETS:
         cutoffs.radius_truth(datasets.load(spec, choices.quick))
         cutoffs.join_truth(datasets.load(spec, choices.quick))
-    paper.graph_truth(datasets.load("fashion", choices.quick))
+    for spec in joins.SETS:
+        data = joins.load(spec, choices.quick)
+        Truth(data)
+        joins.graph_truth(data)
     print("preparing the large builds", flush=True)
     for spec in scale.SETS:
         for data in scale.growth_steps(datasets.load(spec, choices.quick)):

@@ -108,3 +108,8 @@ class Truth:
             found += int(np.count_nonzero(reached < radius - margin))
             wanted += int(np.count_nonzero(nearest < radius - margin))
         return found / wanted if wanted else 1.0
+
+
+def own_neighbours(data: Dataset, queries: int | None = None) -> Truth:
+    """Of the first rows, or of all."""
+    return Truth(Dataset(data.base, data.base[:queries], data.metric), leave_out=True)

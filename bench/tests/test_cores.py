@@ -2,8 +2,7 @@
 
 import pytest
 from rpbench.cores import amdahl_gain, serial_share
-from rpbench.report import behaviour
-from rpbench.results import Results
+from rpbench.report import cores
 
 
 @pytest.mark.parametrize("processes", [2, 6])
@@ -19,11 +18,9 @@ def test_the_gain_lies_between_none_and_all_cores():
     assert [amdahl_gain(share, 16) for share in (0, 0.2, 1)] == pytest.approx([16, 4, 1])
 
 
-def test_the_report_has_a_row_for_each_build(tmp_path):
-    results = Results(tmp_path)
+def test_the_report_has_a_row_for_each_build():
     build = {"rows": 5, "dimensions": 2, "key": "tenant", "memory": "2GB", "processes": 2}
     times = {"alone_seconds": 9, "seconds": 6, "serial_share": 0.2}
-    results.save(("scale", "parallel-build", "glove"), [build | times], {"CPU": "first"})
-    assert behaviour.regions(results)["builds"].splitlines()[-1] == (
+    assert cores.builds({"glove": [build | times]}).splitlines()[-1] == (
         "| GloVe, by tenant | 5 x 2 | 2GB | 9 | 2 | 6 | 1.50x | 20.0% | 4.0x |"
     )

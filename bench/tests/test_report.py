@@ -2,6 +2,7 @@
 
 from rpbench.report import filtering, hardware_table
 from rpbench.report.comparison import ratios
+from rpbench.report.excerpts import excerpt
 from rpbench.results import Results
 
 
@@ -66,3 +67,17 @@ def test_a_scan_is_charged_for_its_peak_beyond_work_mem():
     scan = {"work_mem_kb": 1, "rows": 100, "bytes": [10, 1524, 20], "limited_bytes": [1100]}
     assert filtering.excess_for_each_row(scan) == 5
     assert filtering.excess_for_each_row(scan | {"work_mem_kb": 2}) == 0
+
+
+def test_an_excerpt_has_the_chosen_rows_with_those_that_continue_them():
+    head = ["| Set | Type |", "|---|---|"]
+    chosen = ["| Mixed texts, cosine | `real[]` |", "|  | `vector` |"]
+    others = ["| GloVe | `real[]` |", "|  | `vector` |"]
+    whole = "\n".join([*head, *others, *chosen, *others, "", "A note."])
+    assert excerpt("companion-types", whole).splitlines() == [*head, *chosen, "", "A note."]
+    assert excerpt("ratios", whole) == whole
+
+
+def test_a_table_of_other_sets_than_the_usual_is_shown_whole():
+    whole = "| Set | Index |\n|---|---|\n| mine.npy | rpforest |"
+    assert excerpt("queries", whole) == whole

@@ -115,6 +115,11 @@ for my $directory (glob "$stored/format-*")
 		$node->is_sound($table, "$name: gives the table's rows");
 		cmp_ok($node->sql("SELECT recall FROM rpforest_accuracy(forest_of('$table'))"),
 			'>=', 0.98, "$name: finds neighbours");
+		my ($found, $exact) = map {
+			$node->sql("SET rpforest.recall = $_; SELECT source, distance FROM rpforest_graph(forest_of('$table'), 1)")
+		} 0.99, 1;
+		my %is_exact = map { $_ => 1 } split /\n/, $exact;
+		cmp_ok(scalar(grep { $is_exact{$_} } split /\n/, $found) / keys %is_exact, '>=', 0.98, "$name: and its graph");
 		if (my $layout = delete $layout{$name})
 		{
 			is( $node->forest_info(

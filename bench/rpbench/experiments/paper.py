@@ -1,18 +1,22 @@
 """The experiments of Yan, Wang, Wang, Wang and Li, through SQL."""
 
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.neighbors import BallTree, KDTree
 
+from .. import generated
 from ..cache import Array
 from ..datasets import Dataset, paper_set
+from ..edges import graph_edges, neighbours, recall_of_edges, run_edges
 from ..lab import Lab
-from ..table import FORCE_INDEX, Table
-from ..truth import Truth, distances
+from ..server import CORES, Settings
+from ..table import Table
+from ..truth import Truth, distances, own_neighbours
 
-PARTS = ("accuracy", "tries", "reference", "speed", "graph")
+PARTS = ("accuracy", "tries", "reference", "speed")
 TRIES = {
     "segmentation": 3,
     "parkinsons": 3,
@@ -23,7 +27,11 @@ TRIES = {
 }  # the paper's nTry
 TREES = (10, 20, 40, 60, 80, 100)
 LEAF_SIZE = {5: 20, 10: 30}  # by k
-SPEED_SETS = ("parkinsons", "musk", "usps", "poker")
+SPEED_SETS = ("parkinsons", "musk", "usps", "poker", "hands")
+SPEED_MEMORY = "256MB"
+SPEED_TURNS = 3
+HANDS = 500_000
+SPEED_SOURCES = 5000  # of those, whose recall is measured
 SEEDS = 3
 SAMPLE = 1000
 ONE_LEAF = {"rpforest.probes": 1}
@@ -42,14 +50,6 @@ REFERENCE = {
 }
 
 
-def own_neighbours(points: Array, queries: int | None = None) -> Truth:
-    return Truth(Dataset(points, points[:queries]), leave_out=True)
-
-
-def graph_truth(data: Dataset) -> Truth:
-    return own_neighbours(data.base, len(data.base) // 10)
-
-
 def paper_options(trees: int, k: int, tries: int, seed: int = 1) -> str:
     shape = f"trees = {trees}, leaf_size = {LEAF_SIZE[k]}"
     return f"{shape}, direction = random, tries = {tries}, cut = uniform, seed = {seed}"
@@ -59,16 +59,12 @@ def run(lab: Lab) -> None:
     for name in lab.sets(list(dict.fromkeys([*TRIES, *SPEED_SETS]))):
         with lab.stage("paper", name):
             _measure_set(lab, name)
-    if lab.wants("graph"):
-        with lab.stage("paper", "graph"):
-            lab.measure(("paper", "graph"), _graph_against_lateral, lab)
 
 
 def _measure_set(lab: Lab, name: str) -> None:
-    points = paper_set(name)
-    truth = own_neighbours(
-        points[: 100 if points.shape[1] > 1000 else 500] if lab.quick else points
-    )
+    points = generated.hands(HANDS) if name == "hands" else paper_set(name)
+    points = points[: 100 if points.shape[1] > 1000 else 500] if lab.quick else points
+    truth = own_neighbours(Dataset(points, points), SPEED_SOURCES if name == "hands" else None)
     table = Table(lab.server, truth.data.head(queries=1))
     trees = TREES[:2] if lab.quick else TREES
     if lab.wants("accuracy") and name in TRIES:
@@ -96,25 +92,13 @@ def _measure_set(lab: Lab, name: str) -> None:
         lab.measure(("paper", "speed", name), _all_rows_speed, table, truth, TRIES.get(name, 1))
 
 
-def _neighbours(table: Table, edges: str, first: int) -> list[list[int]]:
-    """The neighbours of the first rows in a result of rpforest_graph, nearest first."""
-    found = dict(
-        table.server.run(
-            f"""SELECT a.id, array_agg(b.id ORDER BY g.rank)
-                FROM {edges} g
-                JOIN {table.name} a ON a.ctid = g.source JOIN {table.name} b ON b.ctid = g.neighbor
-                WHERE a.id < {first} GROUP BY a.id"""
-        )
-    )
-    return [found.get(row, []) for row in range(first)]
-
-
 def _measures(table: Table, truth: Truth, k: int) -> tuple[float, float]:
     """The missing rate, and the mean k-th distance found as a multiple of the true one."""
     base = truth.data.base
     with table.server.settings(ONE_LEAF):
-        graph = _neighbours(table, f"rpforest_graph('{table.index}', {k})", len(base))
-    full = [row for row, neighbours in enumerate(graph) if len(neighbours) == k]
+        run_edges(table, graph_edges(table, k, len(base)))
+    graph = neighbours(table, len(base))
+    full = [row for row, found in enumerate(graph) if len(found) == k]
     found = sum(distances(base[graph[row][-1:]], base[row], "l2")[0] for row in full)
     return 1 - float(truth.recalls(graph, k).mean()), float(
         found / truth.nearest[full, k - 1].sum()
@@ -152,59 +136,49 @@ def _against_reference(
     return [point | {"reference": rate} for point, rate in zip(points, expected, strict=True)]
 
 
-def _time_graph(table: Table, truth: Truth, k: int) -> dict[str, float]:
-    """The time for the whole graph, kept in a table so that it is computed once."""
-    server = table.server
-    seconds = server.seconds(
-        f"CREATE TEMP TABLE edges AS SELECT * FROM rpforest_graph('{table.index}', {k})"
-    )
-    graph = _neighbours(table, "edges", len(truth.data.queries))
-    server.run("DROP TABLE edges")
-    return {"seconds": seconds, "recall": float(truth.recalls(graph, k).mean())}
+def _time_forest(
+    table: Table, truth: Truth, options: str, settings: Settings, processes: int = 1
+) -> dict[str, float]:
+    build = table.build(options, processes)
+    workers = {"max_parallel_workers_per_gather": processes - 1}
+    with table.server.settings({**settings, **workers, "work_mem": SPEED_MEMORY}):
+        seconds = run_edges(table, graph_edges(table, 5, len(truth.data.queries)))
+    return {"build_seconds": build, "seconds": seconds, "recall": recall_of_edges(table, truth, 5)}
+
+
+def _time_tree(kind: type, points: Array) -> dict[str, float]:
+    """It answers a sample, and its time is scaled to all rows."""
+    sample = np.random.default_rng(0).permutation(points)[:SAMPLE]
+    start = time.perf_counter()
+    tree = kind(points)
+    built = time.perf_counter()
+    tree.query(sample, k=6)
+    seconds = (time.perf_counter() - built) * len(points) / len(sample)
+    return {"build_seconds": built - start, "seconds": seconds}
 
 
 def _all_rows_speed(table: Table, truth: Truth, tries: int) -> dict[str, Any]:
-    """On one core. scikit-learn answers a sample, and its time is scaled to all rows."""
-    result: dict[str, Any] = dict(truth.data.shape)
-    for name, options, settings in (
-        ("paper", paper_options(40, 5, tries), ONE_LEAF),
-        ("default", "", {}),
-    ):
-        build = table.build(options, processes=1)
-        with table.server.settings(settings):
-            result[name] = {"build_seconds": build, **_time_graph(table, truth, 5)}
+    """The methods take turns, and the fastest of each counts."""
     points = truth.data.base.astype(np.float64)
-    sample = np.random.default_rng(0).permutation(points)[:SAMPLE]
-    for name, kind in (("kd-tree", KDTree), ("ball tree", BallTree)):
-        start = time.perf_counter()
-        tree = kind(points)
-        built = time.perf_counter()
-        tree.query(sample, k=6)
-        seconds = (time.perf_counter() - built) * len(points) / len(sample)
-        result[name] = {"build_seconds": built - start, "seconds": seconds}
-    return result
-
-
-def _graph_against_lateral(lab: Lab) -> dict[str, Any]:
-    """Both under default settings. The join answers a tenth of the rows, and its time is scaled."""
-    truth = graph_truth(lab.load("fashion"))
-    points, sample = truth.data.base, len(truth.data.queries)
-    table = Table(lab.server, truth.data.head(queries=1))
-    table.build()
-    table.warm()
-    lab.server.run(
-        f"CREATE TABLE outer_rows AS SELECT * FROM {table.name} WHERE id < {sample} ORDER BY id"
-    )
-    join = f"""SELECT a.id, array_agg(b.id) FROM outer_rows a,
-               LATERAL ({table.nearest("a.v", 10, "t.id <> a.id")}) b GROUP BY a.id"""
-    with lab.server.settings(FORCE_INDEX):
-        table.require_index(join)
-        start = time.perf_counter()
-        found = dict(lab.server.run(join))
-        seconds = (time.perf_counter() - start) * len(points) / sample
-    recall = float(truth.recalls([found[row] for row in range(sample)], 10).mean())
+    forest = partial(_time_forest, table, truth, paper_options(40, 5, tries), ONE_LEAF)
+    methods = {
+        "paper": forest,
+        "all cores": partial(forest, CORES),
+        "default": partial(_time_forest, table, truth, "", {}),
+        "kd-tree": partial(_time_tree, KDTree, points),
+        "ball tree": partial(_time_tree, BallTree, points),
+    }
+    turns = [
+        {name: method() for name, method in methods.items()}
+        for _ in range(1 if len(points) >= HANDS else SPEED_TURNS)
+    ]
     return {
-        "rows": len(points),
-        "lateral": {"seconds": seconds, "recall": recall},
-        "graph": _time_graph(table, truth, 10),
+        **truth.data.shape,
+        **{
+            name: min(
+                (turn[name] for turn in turns),
+                key=lambda run: run["build_seconds"] + run["seconds"],
+            )
+            for name in methods
+        },
     }

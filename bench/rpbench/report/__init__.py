@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from ..results import Key, Results
-from . import behaviour, companion, comparison, filtering, paper, plots
-from .markdown import fill_regions, in_order, read_region, set_name, table
+from . import behaviour, companion, comparison, cores, filtering, joins, paper, plots
+from .excerpts import excerpt
+from .markdown import fill_regions, has_region, in_order, read_region, set_name, table
 
 
 def _measured(keys: list[Key]) -> str:
@@ -25,6 +26,13 @@ def hardware_table(results: Results) -> str:
     return table([*machines[0][0], "Measured"], rows)
 
 
+def _write_all_tables(results: Results, regions: dict[str, str]) -> None:
+    sections = (f"## {name}\n\n{text}\n" for name, text in regions.items() if text.startswith("|"))
+    path = results.directory / "tables.md"
+    path.write_text("\n".join(sections))
+    print(f"Wrote {path}.")
+
+
 def write(results: Results, source: Path, target: Path) -> None:
     """A region with no results keeps what it has, unless the page now names other hardware."""
     if not results.machines():
@@ -39,17 +47,22 @@ def write(results: Results, source: Path, target: Path) -> None:
             **behaviour.regions(results),
             **filtering.regions(results),
             **companion.regions(results.tree("companion")),
+            "build-cores": cores.builds(results.tree("scale").get("parallel-build", {})),
             "curves": plots.recall_curves(compared, target),
         },
         "paper.md": {
             **paper.regions(papers),
+            **joins.regions(results.tree("joins")),
+            "graph-cores": cores.graphs(results.tree("joins")),
             "accuracy-plot": plots.paper_accuracy(papers.get("accuracy", {}), target),
             "tries-plot": plots.paper_tries(papers.get("tries", {}), target),
         },
     }
     hardware = hardware_table(results)
-    for name, regions in pages.items():
+    _write_all_tables(results, {"hardware": hardware, **pages["benchmarks.md"]})
+    for name, whole in pages.items():
         page = (source / name).read_text()
+        regions = {key: excerpt(key, text) for key, text in whole.items() if has_region(page, key)}
         missing = ", ".join(region for region, text in regions.items() if not text)
         if read_region(page, "hardware") == hardware or not any(regions.values()):
             regions = {key: text or read_region(page, key) for key, text in regions.items()}

@@ -1,6 +1,5 @@
 """Tables of recall as asked, changing tables and scale."""
 
-from ..cores import amdahl_gain
 from ..curves import Point
 from ..experiments import churn, recall, untidy
 from ..results import Results
@@ -15,13 +14,6 @@ from .markdown import (
     set_name,
     table,
 )
-
-MANY_CORES = 16
-SERIAL_SHARE_NOTE = """\
-The serial share is measured directly, in a build of its own, by looking every 3 ms at which of its
-processes are running. It is the time with at most one, over the running time of all, so a wait for
-a lock or the disk counts as serial. Amdahl's gain follows from that share alone, and leaves out
-that processes compete for memory."""
 
 
 def delivered(point: Point, target: float, slack: float) -> str:
@@ -69,13 +61,11 @@ def _untidy(sets: Tree) -> str:
             return ""
         return delivered(min(points, key=lambda point: point["recall"]), 0.99, 0.02)
 
-    columns = in_order(sets)
     rows = (
-        [kind, *(lowest(kinds.get(kind)) for _, kinds in columns)]
-        for kind in untidy.PARTS
-        if any(kind in kinds for _, kinds in columns)
+        [set_name(spec), *(lowest(kinds.get(kind)) for kind in untidy.PARTS)]
+        for spec, kinds in in_order(sets)
     )
-    return table(["Table", *(f"From {set_name(spec)}" for spec, _ in columns)], rows)
+    return table(["Made from", *untidy.PARTS], rows)
 
 
 def _grow(sets: Tree) -> str:
@@ -174,35 +164,6 @@ def _builds(builds: Tree) -> str:
     return table([*header, "Peak memory, MB", "Index, MB", *times], rows)
 
 
-def _parallel_build(spec: str, build: Tree) -> list[object]:
-    share = build["serial_share"]
-    return [
-        set_name(spec) + (f", by {build['key']}" if build["key"] else ""),
-        f"{build['rows']:,} x {build['dimensions']}",
-        build["memory"],
-        number(build["alone_seconds"]),
-        build["processes"],
-        number(build["seconds"]),
-        f"{build['alone_seconds'] / build['seconds']:.2f}x",
-        f"{share:.1%}",
-        f"{amdahl_gain(share, MANY_CORES):.1f}x",
-    ]
-
-
-def _parallel_builds(sets: Tree) -> str:
-    rows = (_parallel_build(spec, build) for spec, builds in in_order(sets) for build in builds)
-    header = ["Set", "Rows x dimensions", "`maintenance_work_mem`", "One process, s", "Processes"]
-    text = table(
-        [*header, "All, s", "Gain", "Serial share", f"Amdahl's gain on {MANY_CORES} cores"], rows
-    )
-    return text and f"{SERIAL_SHARE_NOTE}\n\n{text}"
-
-
-def _scaled_builds(scaled: Tree) -> str:
-    tables = _builds(scaled.get("builds", {})), _parallel_builds(scaled.get("parallel-build", {}))
-    return "\n\n".join(filter(None, tables))
-
-
 def _parallel_search(runs: list[Tree]) -> str:
     rows = (
         [
@@ -228,6 +189,6 @@ def regions(results: Results) -> dict[str, str]:
         "churn": _churn(churned),
         "rounds": _rounds(churned),
         "grow": _grow(results.tree("grow")),
-        "builds": _scaled_builds(scaled),
+        "builds": _builds(scaled.get("builds", {})),
         "parallel-search": _parallel_search(scaled.get("parallel-search", [])),
     }

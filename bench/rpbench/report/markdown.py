@@ -27,6 +27,7 @@ NAMES = {
     "faces": "ORL faces",
     "usps": "USPS",
     "poker": "Poker hand",
+    "hands": "Poker hands, dealt at random",
     "uniform": "Uniform noise",
     "clusters": "Tight clusters",
     "plane": "2 dimensions",
@@ -108,6 +109,10 @@ def _find_region(page: str, name: str) -> re.Match[str]:
     if not found or "<!-- bench:" in found[1]:
         raise SystemExit(f"The page has no region from <!-- bench:{name} --> to <!-- /bench -->.")
     return found
+
+
+def has_region(page: str, name: str) -> bool:
+    return f"<!-- bench:{name} -->" in page
 
 
 def read_region(page: str, name: str) -> str:

@@ -1,7 +1,7 @@
 """Tables of the paper's experiments."""
 
 from ..experiments.paper import REFERENCE_TREES
-from .markdown import Tree, in_order, megabytes, number, ratio, set_name, table
+from .markdown import NAMES, Tree, in_order, megabytes, number, set_name, table
 
 
 def _accuracy(sets: Tree) -> str:
@@ -47,34 +47,24 @@ def _speed(sets: Tree) -> str:
         seconds = f"{number(run['build_seconds'])} + {number(run['seconds'])}"
         return f"{seconds} (recall {run['recall']:.3f})" if "recall" in run else seconds
 
+    methods = {
+        "paper": "Paper's forest",
+        "default": "Default forest",
+        "kd-tree": "kd-tree",
+        "ball tree": "Ball tree",
+        "all cores": "On all cores",
+    }
     rows = (
         [
-            set_name(name),
+            NAMES.get(name, name),
             f"{runs['rows']:,} x {runs['dimensions']}",
-            *(cell(runs[method]) for method in ("paper", "default", "kd-tree", "ball tree")),
+            *(cell(runs[method]) for method in methods),
         ]
         for name, runs in in_order(sets)
     )
-    return table(
-        ["Set", "Rows x dimensions", "Paper's forest", "Default forest", "kd-tree", "Ball tree"],
-        rows,
-    )
-
-
-def _graph(runs: Tree) -> str:
-    rows = (
-        [
-            label,
-            number(run["seconds"]),
-            f"{run['recall']:.3f}",
-            ratio(runs["lateral"]["seconds"], run["seconds"]),
-        ]
-        for method, label in (("lateral", "LATERAL self-join"), ("graph", "`rpforest_graph`"))
-        if (run := runs.get(method))
-    )
-    return table(["Method", "Seconds", "Recall", "Faster by"], rows)
+    return table(["Set", "Rows x dimensions", *methods.values()], rows)
 
 
 def regions(measured: Tree) -> dict[str, str]:
-    tables = {"accuracy": _accuracy, "reference": _reference, "speed": _speed, "graph": _graph}
+    tables = {"accuracy": _accuracy, "reference": _reference, "speed": _speed}
     return {name: make(measured.get(name, {})) for name, make in tables.items()}
