@@ -33,6 +33,9 @@ SELECT statements('When to change an option') \gexec
 CALL run(recipe('An index'));
 SELECT rows, recall, calibrated, examples FROM result WHERE index = 'items_embedding_idx'::regclass;
 
+-- None is running. test/tap/joins.pl watches one that is.
+SELECT rows_from(recipe('A graph or a batch'));
+
 -- No example went untested.
 SELECT heading, n FROM blocks WHERE NOT used;
 DROP SCHEMA recipes CASCADE;

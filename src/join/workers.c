@@ -4,12 +4,12 @@
 #include "access/table.h"
 #include "lib/stringinfo.h"
 #include "optimizer/cost.h"
-#include "pgstat.h"
 #include "storage/latch.h"
 #include "storage/proc.h"
 #include "storage/sharedfileset.h"
 #include "storage/shm_mq.h"
 #include "utils/snapmgr.h"
+#include "utils/wait_event.h"
 
 #include "forest/meta.h"
 #include "join/tasks.h"
