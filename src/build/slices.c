@@ -131,8 +131,7 @@ parcel_of_slices(const Slicing *slicing)
 	return (RpfParcel){RPF_PARCEL_SLICES, sizeof(RpfSlices), &slicing->slices};
 }
 
-/* An eighth of the memory is left for the rows' choices. A slice's taker holds it in half its
- * share. */
+/* The rows' choices get an eighth of the memory. A slice must fit half of its taker's share. */
 static void
 deal_to_slices(RpfBuild *build, const RpfRowSource *points, Slicing *slicing)
 {

@@ -1,5 +1,4 @@
-/* The third phase of a build: its lists and trees. build/slices.c has those of an index with a key.
- */
+/* The lists and trees of a build. build/slices.c has those of an index with a key. */
 #include "postgres.h"
 
 #include "build/centres.h"

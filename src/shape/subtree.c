@@ -50,8 +50,9 @@ rpf_builder_end(RpfBuilder *builder)
 		pfree(builder->splitter);
 }
 
-RpfSplit
-rpf_keep_split(const RpfBuilder *builder, const RpfSplit *split)
+/* Keep a split's direction past the splitter's next call. */
+static RpfSplit
+keep_split(const RpfBuilder *builder, const RpfSplit *split)
 {
 	size_t size = builder->index->frame->sketch;
 	RpfSplit kept = *split;
@@ -117,7 +118,7 @@ descend(RpfBuilder *builder, PendingNodes *path, RpfMember *members, int64 count
 
 		if (lower == 0)
 			break;
-		*RPF_APPEND(path) = (PendingNode){.split = rpf_keep_split(builder, &split),
+		*RPF_APPEND(path) = (PendingNode){.split = keep_split(builder, &split),
 										  .upper_members = members + lower,
 										  .upper_count = count - lower};
 		count = lower;

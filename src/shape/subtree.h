@@ -43,7 +43,4 @@ extern RpfSubtree rpf_build_one_leaf(RpfBuilder *builder, RpfRowSource *source, 
 /* A tree of cuts, which is linked from nowhere yet. Children are written before their parents. */
 extern RpfSubtree rpf_build_from_batch(RpfBuilder *builder, RpfBatch *batch, uint32 tier);
 
-/* Keep a split's direction past the splitter's next call. */
-extern RpfSplit rpf_keep_split(const RpfBuilder *builder, const RpfSplit *split);
-
 #endif
