@@ -86,7 +86,8 @@ def _in_turns(
         idle_bytes = private_bytes(server.pid)
         peak = with_peak(server, partial(take_turn, name))[1]
         results[name] |= {"peak_bytes": peak - idle_bytes, "recall": recall()}
-    take_turn("lateral")  # which is short, and so suffers most from a new session
+    for _ in range(2):  # it is short, and so suffers most from caches that others left cold
+        take_turn("lateral")
     for _ in range(TURNS):
         for name in runs if time.monotonic() < deadline else []:
             take_turn(name)
