@@ -180,9 +180,7 @@ options_of(Relation relation)
 	return relation->rd_options != NULL ? (const Options *) relation->rd_options : &defaults;
 }
 
-/*
- * Options that only the paper's trees had mean those trees, as they did before there were others.
- */
+/* An option of the paper's trees chooses cuts, so that a definition for 1.0 keeps its meaning. */
 static RpfRouting
 routing_for(const Options *options)
 {

@@ -34,8 +34,9 @@ typedef enum RpfRowKind
  * A list is a tree of one bare leaf, so that it is locked, walked and vacuumed like the others.
  * Lists are numbered from -RPF_LISTS up to the first tree. Only these three functions know which.
  *
- * The lowest is the roster, which an index with kept columns has. It lists the rows with points
- * once more, so that a search can test all their columns without passing their short codes.
+ * The lowest is the roster, which an index has if it has kept columns, or a key of several columns.
+ * It lists the rows with points once more, so that a search can test all their columns without
+ * passing their short codes.
  */
 #define RPF_LISTS RPF_ROW_KINDS
 #define RPF_ROSTER (-RPF_LISTS)

@@ -1,6 +1,6 @@
 /*
- * What a leaf says of its rows. A search, its rehearsal in calibration and the checker all learn
- * that here, and know nothing of how a leaf keeps it.
+ * What a leaf says of its rows, for a search, its rehearsal in calibration and the checker, which
+ * know nothing of how a leaf keeps it. Parties of queries use forest/leaf_copy.h instead.
  */
 #ifndef RPF_LEAF_SCAN_H
 #define RPF_LEAF_SCAN_H

@@ -11,7 +11,7 @@
 /* How many leaves a row's search knows of before it chooses: about as many as a build looks at. */
 #define ROUTING_BREADTH 1024
 
-/* A guide need not come from the very nearest centre. A wide search for it gained nothing. */
+/* A guide need not come from the very nearest centre. A wide search for it gains nothing. */
 #define GUIDE_BREADTH 256
 #define GUIDE_CHOICE 3
 

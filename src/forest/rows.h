@@ -39,7 +39,7 @@ rpf_check_bounds(const RpfIndex *index, RpfRowId id, const RpfBounds *bounds)
 		rpf_corrupted(index, rpf_id_block(id), "row has an invalid code");
 }
 
-/* As rpf_lock_row(), for a caller that needs neither. There is no unlocking. */
+/* As rpf_lock_row(), for a caller that needs neither code nor columns. There is no unlocking. */
 extern bool rpf_read_row_address(RpfIndex *index, RpfRowId id, RpfRow *row);
 
 /* The same for one that needs only a copy of the columns. */
