@@ -27,6 +27,7 @@ typedef struct RpfBuildTotals
 {
 	double heap_rows;
 	int64 rows[RPF_ROW_KINDS];
+	size_t code_bytes; /* of the rows with points */
 	RpfExtent extent;
 	OffsetNumber last_slot; /* that a row has on any page */
 	bool has_broken_hot_chain;
@@ -63,6 +64,8 @@ typedef enum RpfParcelKey
 	RPF_PARCEL_CELL_OF_CENTRE,
 	RPF_PARCEL_SEEDS,
 	RPF_PARCEL_SUBTREES,
+	RPF_PARCEL_PACKED_ROWS,
+	RPF_PARCEL_CODES,
 	RPF_PARCEL_SURVEY
 } RpfParcelKey;
 
@@ -165,6 +168,9 @@ extern void rpf_stop_workers(RpfBuild *build);
  */
 extern void rpf_post_job(RpfBuild *build, RpfJob job, RpfParcel *parcels, int count);
 extern void rpf_run_job(RpfBuild *build);
+
+/* Whether there seems to be shared memory for parcels of this size. */
+extern bool rpf_can_share(size_t size);
 
 /* The leader calls the first before it launches workers, and the second when no job is left. */
 extern void rpf_expect_workers(RpfBuild *build);

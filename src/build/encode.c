@@ -50,6 +50,8 @@ write_row(Encoder *encoder, const RpfRow *row)
 
 	encoder->totals.last_slot = Max(encoder->totals.last_slot, rpf_id_slot(id));
 	encoder->totals.rows[row->kind]++;
+	if (row->kind == RPF_ROW_POINT)
+		encoder->totals.code_bytes += rpf_code_size(row->point.code.length, row->point.code.bits);
 }
 
 static void
@@ -138,6 +140,7 @@ rpf_work_on_rows(RpfBuild *build)
 	totals->heap_rows += encoder.totals.heap_rows;
 	for (int kind = 0; kind < RPF_ROW_KINDS; kind++)
 		totals->rows[kind] += encoder.totals.rows[kind];
+	totals->code_bytes += encoder.totals.code_bytes;
 	rpf_extend(&totals->extent, encoder.totals.extent.max_norm, encoder.totals.extent.max_error);
 	totals->last_slot = Max(totals->last_slot, encoder.totals.last_slot);
 	totals->lacks_dead_rows |= encoder.totals.lacks_dead_rows;

@@ -11,6 +11,8 @@
  */
 #include "postgres.h"
 
+#include <sys/statvfs.h>
+
 #include "utils/wait_event.h"
 
 #include "build/build.h"
@@ -57,6 +59,23 @@ release_parcels(RpfBuild *build)
 }
 
 /*
+ * A container often has only 64 MB of POSIX shared memory, and to ask for more than is free is an
+ * error. Half of that is left to other sessions. Only Linux has this directory.
+ */
+bool
+rpf_can_share(size_t size)
+{
+#ifdef USE_DSM_POSIX
+	struct statvfs space;
+
+	if (dynamic_shared_memory_type == DSM_IMPL_POSIX && statvfs("/dev/shm", &space) == 0 &&
+		space.f_blocks > 0)
+		return size / space.f_frsize < space.f_bavail / 2;
+#endif
+	return true;
+}
+
+/*
  * A job takes over the last one's segment, whose pages all processes have mapped. A large one
  * passes only to a job of the same kind, since the tasks of another may need that memory.
  */
@@ -69,7 +88,7 @@ room_for_parcels(RpfBuild *build, RpfJob job, size_t size)
 		(job != build->state->job && length > build->state->memory / KEPT_SEGMENT_SHARE))
 	{
 		release_parcels(build);
-		if (rpf_has_workers(build))
+		if (rpf_has_workers(build) && rpf_can_share(size))
 			build->segment = dsm_create(size, DSM_CREATE_NULL_IF_MAXSEGMENTS);
 	}
 	return build->segment != NULL ? dsm_segment_address(build->segment)
@@ -110,6 +129,8 @@ rpf_run_job(RpfBuild *build)
 {
 	bool is_shared = rpf_has_workers(build) && (build->parcels == NULL || build->segment != NULL);
 
+	if (rpf_has_workers(build) && !is_shared)
+		ereport(DEBUG1, (errmsg_internal("rpforest build has no shared memory for a job")));
 	pg_atomic_write_u32(&build->state->next_task, 0);
 	if (is_shared)
 		meet(build->state);

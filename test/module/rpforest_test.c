@@ -7,6 +7,7 @@
 #include "access/genam.h"
 #include "access/table.h"
 #include "funcapi.h"
+#include "storage/dsm.h"
 #include "utils/snapmgr.h"
 #include "utils/tuplestore.h"
 
@@ -87,5 +88,23 @@ test_hold_reshape_lock(PG_FUNCTION_ARGS)
 
 	rpf_acquire_lock(index, rpf_reshape_lock(0));
 	index_close(index, NoLock);
+	PG_RETURN_VOID();
+}
+
+/* Take all but so many of the server's shared-memory segments, until the transaction ends. */
+PG_FUNCTION_INFO_V1(test_take_segments);
+Datum
+test_take_segments(PG_FUNCTION_ARGS)
+{
+	ResourceOwner owner = CurrentResourceOwner;
+	List *taken = NIL;
+	dsm_segment *segment;
+
+	CurrentResourceOwner = TopTransactionResourceOwner;
+	while ((segment = dsm_create(1, DSM_CREATE_NULL_IF_MAXSEGMENTS)) != NULL)
+		taken = lappend(taken, segment);
+	for (int i = 0; i < PG_GETARG_INT32(0); i++)
+		dsm_detach(list_nth(taken, i));
+	CurrentResourceOwner = owner;
 	PG_RETURN_VOID();
 }

@@ -119,6 +119,25 @@ for my $routing (qw(centres cuts))
 
 is(scalar build('few', 'v', "$paper, trees = 12"), 0, 'many small trees are shared out whole');
 $node->is_sound('few', 'and the index is sound');
+is(scalar build('items', 'v, lot', 'routing = cuts, trees = 10'), 0, 'so are two for each process');
+$node->is_sound('items', 'and that index is sound, with its kept column');
+cmp_ok(scalar build('items', 'v', 'routing = cuts, trees = 10', "SET maintenance_work_mem = '8MB'"),
+	'==', 10, 'but not if the codes do not fit');
+
+# A parallel build takes two segments as it starts. That leaves none for its jobs.
+$node->sql(
+	q{CREATE FUNCTION take_segments(int) RETURNS void LANGUAGE C AS '$libdir/rpforest_test', 'test_take_segments'});
+my $hoarder = $node->session;
+$hoarder->query('BEGIN; SELECT take_segments(2)');
+for my $kind (@kinds[ 0, 1, 3 ], [ 'whole trees', 'v', 'routing = cuts, trees = 10' ])
+{
+	my ($name, $columns, $options) = @$kind;
+	my $offset = -s $node->logfile;
+	build('items', $columns, $options);
+	like(slurp_file($node->logfile, $offset), qr/no shared memory for a job/, "$name: jobs go unshared");
+	$node->is_sound('items', "$name, without segments: the index is sound");
+}
+$hoarder->query('ROLLBACK');
 
 # With so little memory a pass has several windows, there are too few centres,
 # and piles must be dealt again.
