@@ -15,11 +15,18 @@ has_valid_routing(const RpfV1Meta *stored, uint8 routing)
 			   rpf_default_short_bits(rpf_sketch_length(stored->dimensions));
 }
 
-/* Thresholds that were measured for another rule mean nothing under ours, and are left out. */
+/*
+ * Thresholds that were measured for another rule mean nothing under ours, and are left out. Version
+ * 1.0 leaves the rule's number as it finds it, but its thresholds have more bands than ours.
+ */
 static uint32
 usable_bands(const char *page)
 {
-	return rpf_v2_meta(page)->threshold_rule == RPF_THRESHOLD_RULE ? rpf_v1_meta(page)->bands : 0;
+	const RpfV1Meta *stored = rpf_v1_meta(page);
+
+	if (stored->version == 1 && stored->bands > RPF_BANDS)
+		return 0;
+	return rpf_v2_meta(page)->threshold_rule == RPF_THRESHOLD_RULE ? stored->bands : 0;
 }
 
 static int

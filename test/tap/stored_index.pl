@@ -14,6 +14,7 @@ use Test::More;
 plan skip_all => 'the files are little-endian' if pack('S', 1) ne pack('v', 1);
 
 my $PAGE = 8192;
+my $THRESHOLD_RULE_OFFSET = 690;
 my $stored = dirname(__FILE__) . '/stored';
 my $node = RPForest::Node->launch('main');
 
@@ -24,6 +25,9 @@ sub install
 
 	# Another cluster's WAL positions and checksums mean nothing in this one.
 	substr($pages, $_ * $PAGE, 10) = "\0" x 10 for 0 .. length($pages) / $PAGE - 1;
+
+	# As if 1.0 had calibrated this one after a later version, whose rule's number it leaves.
+	substr($pages, $THRESHOLD_RULE_OFFSET, 1) = "\1" if $fixture =~ m{format-1/texts_384};
 	unlink $path, "${path}_fsm";
 	open my $file, '>:raw', $path or die "cannot write $path: $!";
 	print $file $pages;
