@@ -252,6 +252,24 @@ BEGIN
 END $$;
 SELECT dimensions, verify_small_keys(dimensions) FROM unnest(ARRAY[3, 1000, 9000]) dimensions;
 
-DROP TABLE docs, all_docs, parts, twins;
+-- Small keys need no calibration, so ANALYZE reads the index only after many changes.
+CREATE TABLE small_keys WITH (autovacuum_enabled = off) AS
+SELECT id % 50 AS tenant, vec('uniform', 100, id)::real[] AS v FROM generate_series(1, 5000) id;
+ALTER TABLE small_keys ALTER v SET STATISTICS 0;
+CREATE INDEX small_forest ON small_keys USING rpforest (tenant, v);
+CREATE FUNCTION analyze_reads_index() RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    before bigint := pg_stat_get_xact_blocks_fetched('small_forest'::regclass);
+BEGIN
+    ANALYZE small_keys;
+    RETURN pg_stat_get_xact_blocks_fetched('small_forest'::regclass) - before
+           > pg_relation_size('small_forest') / 8192 / 2;
+END $$;
+SELECT analyze_reads_index();
+INSERT INTO small_keys SELECT 0, v FROM small_keys LIMIT 3000;
+SELECT analyze_reads_index();
+SELECT details->'calibrated' AS calibrated FROM rpforest_info('small_forest');
+
+DROP TABLE docs, all_docs, parts, twins, small_keys;
 DROP ROUTINE tenant_of, make_docs, distance, pages_for, pages_of_tenant, verify_tenants, recall_for,
-             index_leaves, grow, verify_small_keys;
+             index_leaves, grow, verify_small_keys, analyze_reads_index;

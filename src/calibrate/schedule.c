@@ -30,6 +30,14 @@ rpf_note_growth(RpfIndex *index, RpfRowId id)
 		rpf_measure_spacing(index);
 }
 
+/* Small keys are read whole, so an index that has no others stays without thresholds. */
+static bool
+lacks_thresholds(const RpfMeta *meta, const RpfOwnKeys *keys)
+{
+	return !rpf_is_calibrated(meta) &&
+		   (meta->has_key ? keys->count > 0 : rpf_rows_held(meta) >= RPF_MIN_CALIBRATED_ROWS);
+}
+
 static bool
 has_changed(const RpfMeta *meta, const RpfOwnKeys *keys, double rows_moved)
 {
@@ -39,7 +47,7 @@ has_changed(const RpfMeta *meta, const RpfOwnKeys *keys, double rows_moved)
 		if (rpf_has_grown(keys->items[i].tally))
 			return true;
 	return changed > RPF_RECALIBRATION_SHARE * (double) meta->calibration.rows ||
-		   (!rpf_is_calibrated(meta) && rpf_rows_held(meta) >= RPF_MIN_CALIBRATED_ROWS);
+		   lacks_thresholds(meta, keys);
 }
 
 /* Searches go by the first tree's tallies alone. The key may have lost its own tree meanwhile. */
