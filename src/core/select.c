@@ -9,6 +9,7 @@
 #define MAX_HALVINGS 12
 #define DIGIT_BITS 8
 #define DIGITS (1 << DIGIT_BITS)
+#define FEW_ITEMS 64
 
 /* Quickselect. The pivot stops both inner loops, and each pass leaves it out of the range. */
 double
@@ -142,6 +143,26 @@ rpf_above_few(const float *values, size_t count, size_t wanted, float highest)
 	return range[1];
 }
 
+/* An item goes after as many as have lower keys. Its position ends its key, so none are equal. */
+static void
+sort_few(uint64_t *items, uint64_t *spare, int count, int low_bit, int end_bit)
+{
+	uint64_t mask = (UINT64_C(1) << (end_bit - low_bit)) - 1;
+	int32_t keys[FEW_ITEMS];
+
+	for (int i = 0; i < count; i++)
+		keys[i] = (int32_t) (items[i] >> low_bit & mask) * FEW_ITEMS + i;
+	for (int i = 0; i < count; i++)
+	{
+		int lower = 0;
+
+		for (int other = 0; other < count; other++)
+			lower += keys[other] < keys[i];
+		spare[lower] = items[i];
+	}
+	memcpy(items, spare, sizeof(uint64_t) * count);
+}
+
 /* A digit that all the items share takes no pass. */
 void
 rpf_radix_sort(uint64_t *items, uint64_t *spare, size_t count, int low_bit, int end_bit)
@@ -150,6 +171,11 @@ rpf_radix_sort(uint64_t *items, uint64_t *spare, size_t count, int low_bit, int 
 	uint64_t *to = spare;
 	uint64_t differing = 0;
 
+	if (count <= FEW_ITEMS && end_bit - low_bit <= 24)
+	{
+		sort_few(items, spare, (int) count, low_bit, end_bit);
+		return;
+	}
 	for (size_t i = 0; i < count; i++)
 		differing |= items[i] ^ items[0];
 	for (int shift = low_bit; shift < end_bit; shift += DIGIT_BITS)

@@ -186,7 +186,8 @@ step_down(Atlas *atlas, RpfBearings bearings, RpfItinerary *itinerary)
 		if (atlas->details.items[descent.place].kind == KIND_UNREAD &&
 			!read_place(atlas, descent.place))
 			return false;
-		descents[nodes] = at_leaves[i - nodes] = descent;
+		at_leaves[i - nodes] = descent;
+		descents[nodes] = descent;
 		nodes += atlas->details.items[descent.place].kind == KIND_NODE;
 	}
 	for (size_t i = 0; i < count - nodes; i++)
