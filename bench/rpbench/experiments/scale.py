@@ -16,7 +16,7 @@ PARTS = ("growth", "bounded", "parallel-build", "long", "parallel-search")
 SETS = ("texts",)
 PARALLEL_SETS = ("texts", "minilm", "glove", "fashion", "million")
 PARALLEL_MEMORIES = ("64MB", "2GB")
-PARALLEL_ROUNDS = 2
+LEAST_PARALLEL_ROUNDS, SECONDS_FOR_ROUNDS = 2, 12
 LONG_ROWS, LONG_DIMENSIONS = 4_000_000, 19
 DEFAULT_MEMORY, AMPLE_MEMORY = "64MB", "8GB"
 QUERIES = 1000
@@ -101,10 +101,10 @@ def _parallel_builds(lab: Lab, spec: str) -> list[dict[str, Any]]:
         table = Table(lab.server, lab.load(spec).head(queries=1))
     keys = ["", "tenant"] if "tenant" in table.columns else [""]
     table.build()  # the first touch of a shared buffer is slow
-    return [_gain(table, key, memory) for key in keys for memory in PARALLEL_MEMORIES]
+    return [_gain(table, key, memory, lab.quick) for key in keys for memory in PARALLEL_MEMORIES]
 
 
-def _gain(table: Table, key: str, memory: str) -> dict[str, Any]:
+def _gain(table: Table, key: str, memory: str, quick: bool) -> dict[str, Any]:
     """Builds with one process and with all take turns, and the fastest of each kind counts."""
     server, columns = table.server, f"{key}, {{v}}" if key else "{v}"
 
@@ -112,7 +112,9 @@ def _gain(table: Table, key: str, memory: str) -> dict[str, Any]:
         return table.build(processes=processes, columns=columns)
 
     with server.settings({"maintenance_work_mem": memory}):
-        rounds = [(build(1), build()) for _ in range(PARALLEL_ROUNDS)]
+        rounds = [(build(1), build()) for _ in range(LEAST_PARALLEL_ROUNDS)]
+        while not quick and sum(map(sum, rounds)) < SECONDS_FOR_ROUNDS:
+            rounds.append((build(1), build()))
         table.drop_index()
         running = watch_running(server, CORES, build)
     return {
