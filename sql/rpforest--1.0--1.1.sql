@@ -229,7 +229,7 @@ CREATE FUNCTION rpforest_tune(
 COMMENT ON FUNCTION rpforest_tune(regclass, double precision[])
     IS 'keep these queries, calibrate an index for them, and show what each recall costs';
 
--- A second argument of no type, as in rpforest_accuracy('i', $1), has always been k. The parser
+-- A second argument of no type, as in rpforest_accuracy('i', $1), means k in 1.0. The parser
 -- cannot choose between an integer and an array for it, but prefers text to both.
 
 CREATE FUNCTION rpforest_accuracy(

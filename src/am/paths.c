@@ -30,9 +30,10 @@ adds_zero(List *steps)
 
 	foreach(cell, steps)
 	{
-		const RpfStep *step = lfirst(cell);
+		const RpfMonotoneStep *step = lfirst(cell);
 		const Const *constant = (Const *) step->operand;
-		const RpfStep *inner = lnext(steps, cell) != NULL ? lfirst(lnext(steps, cell)) : NULL;
+		const RpfMonotoneStep *inner =
+			lnext(steps, cell) != NULL ? lfirst(lnext(steps, cell)) : NULL;
 
 		/* 0 - d looks the same here, and is a similarity. */
 		if (step->kind == RPF_STEP_ADD && (inner == NULL || inner->kind != RPF_STEP_NEGATE) &&

@@ -77,11 +77,11 @@ room_for_neighbours(int queries)
 		   rpf_neighbours_size(neighbours_wanted(DEEP_QUERIES)) * Max(queries - DEEP_QUERIES, 0);
 }
 
-static RpfNeighbours *
+static RpfTrueNeighbours *
 neighbours_of(RpfSurvey *survey, int query)
 {
-	return (RpfNeighbours *) ((char *) (survey->class_keys + survey->key_count) +
-							  room_for_neighbours(query));
+	return (RpfTrueNeighbours *) ((char *) (survey->class_keys + survey->key_count) +
+								  room_for_neighbours(query));
 }
 
 static RpfSurvey *

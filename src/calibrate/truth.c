@@ -54,16 +54,16 @@ init_group(Group *group, int sketch, int bits)
 }
 
 void
-rpf_init_neighbours(RpfNeighbours *neighbours, int wanted)
+rpf_init_neighbours(RpfTrueNeighbours *neighbours, int wanted)
 {
-	memset(neighbours, 0, sizeof(RpfNeighbours));
+	memset(neighbours, 0, sizeof(RpfTrueNeighbours));
 	SpinLockInit(&neighbours->mutex);
 	neighbours->limit = INFINITY;
 	neighbours->wanted = (uint16) wanted;
 }
 
 static RpfPqueue
-queue_of(RpfNeighbours *neighbours, RpfView view)
+queue_of(RpfTrueNeighbours *neighbours, RpfView view)
 {
 	return (RpfPqueue){neighbours->items + (size_t) view * neighbours->wanted,
 					   neighbours->counts[view]};
@@ -71,7 +71,7 @@ queue_of(RpfNeighbours *neighbours, RpfView view)
 
 /* The caller holds the mutex. The view without copies has the higher limit, so that serves both. */
 static void
-add_to_view(RpfNeighbours *neighbours, RpfView view, float score, RpfRowId id)
+add_to_view(RpfTrueNeighbours *neighbours, RpfView view, float score, RpfRowId id)
 {
 	RpfPqueue nearest = queue_of(neighbours, view);
 
@@ -95,7 +95,7 @@ is_copy(const RpfSampleQuery *query, const RpfCode *code, float score)
 static void
 consider_row(RpfSampleQuery *query, const RpfMember *member)
 {
-	RpfNeighbours *neighbours = query->neighbours;
+	RpfTrueNeighbours *neighbours = query->neighbours;
 	float score = rpf_query_score(&query->query, &member->code);
 	bool counts_as_copy;
 
@@ -187,7 +187,7 @@ make_tile_queries(const RpfSampleQuery *queries, int count, const RpfCode *origi
 }
 
 const RpfPqueueItem *
-rpf_sort_neighbours(RpfNeighbours *neighbours, RpfView view)
+rpf_sort_neighbours(RpfTrueNeighbours *neighbours, RpfView view)
 {
 	RpfPqueue nearest = queue_of(neighbours, view);
 

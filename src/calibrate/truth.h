@@ -18,7 +18,7 @@ typedef enum RpfView
 } RpfView;
 
 /* The nearest rows to a query so far. It holds no pointers, and several processes may add to it. */
-typedef struct RpfNeighbours
+typedef struct RpfTrueNeighbours
 {
 	/* No row beyond this score is wanted. It only falls, so it is read without the lock. */
 	volatile float limit;
@@ -28,24 +28,24 @@ typedef struct RpfNeighbours
 	uint16 wanted;
 	uint16 counts[RPF_VIEWS];
 	RpfPqueueItem items[FLEXIBLE_ARRAY_MEMBER]; /* `wanted` for each view */
-} RpfNeighbours;
+} RpfTrueNeighbours;
 
 static inline size_t
 rpf_neighbours_size(int wanted)
 {
-	return sizeof(RpfNeighbours) + sizeof(RpfPqueueItem) * RPF_VIEWS * wanted;
+	return sizeof(RpfTrueNeighbours) + sizeof(RpfPqueueItem) * RPF_VIEWS * wanted;
 }
 
-extern void rpf_init_neighbours(RpfNeighbours *neighbours, int wanted);
+extern void rpf_init_neighbours(RpfTrueNeighbours *neighbours, int wanted);
 
 /* Once all rows have been met: a view's scores and ids, nearest first. Call it once for each. */
-extern const RpfPqueueItem *rpf_sort_neighbours(RpfNeighbours *neighbours, RpfView view);
+extern const RpfPqueueItem *rpf_sort_neighbours(RpfTrueNeighbours *neighbours, RpfView view);
 
 typedef struct RpfSampleQuery
 {
 	RpfQuery query;
-	RpfNeighbours *neighbours; /* NULL if the query is not to be used */
-	RpfKey key;				   /* that they must have */
+	RpfTrueNeighbours *neighbours; /* NULL if the query is not to be used */
+	RpfKey key;					   /* that they must have */
 
 	/* If it is a row, which is left out. Rows within that squared distance count as its copies. */
 	RpfRowId id;

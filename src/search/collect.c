@@ -194,8 +194,8 @@ consider_roster(RpfCollector *collector, const RpfEffort *effort, double recall)
 		return false;
 	if (recall < 1)
 		collector->next_review = tested + tested / REVIEW_SHARE;
-	worth =
-		rpf_worth_of_roster(collector->index, effort, (RpfAim){(double) collector->rank, recall});
+	worth = rpf_worth_of_roster(collector->index, effort,
+								(RpfRoundGoal){(double) collector->rank, recall});
 	collector->has_tried_roster = worth > 0;
 	return worth > 0 && collect_from_roster(collector, worth);
 }

@@ -42,7 +42,7 @@ typedef struct Frontier
 	RpfScope scope;
 	RpfTrail trail;
 	RPF_ARRAY(Place) places; /* by step */
-	RpfQueue subtrees;		 /* steps, by subtree_key() */
+	RpfQueue subtrees;		 /* steps, as queue_subtree() ranks them */
 	RpfQueue leaves;		 /* steps, by leaf_key() */
 	RpfQueue too_far;		 /* steps that hold no row within the limit, by their floors */
 

@@ -77,25 +77,25 @@ rpf_roster_time(double rows, double share, double dimensions)
 
 /* Harder data takes longer than foreseen, so at least half of what has been done is left to do. */
 static double
-time_left_in_trees(const RpfIndex *index, const RpfEffort *effort, double share, RpfAim aim)
+time_left_in_trees(const RpfIndex *index, const RpfEffort *effort, double share, RpfRoundGoal goal)
 {
 	double tested = (double) effort->selection->tested;
 	double met;
 
-	if (aim.recall >= 1)
+	if (goal.recall >= 1)
 		return effort->rows *
 			   (2 * TESTED_ENTRY_TIME + share * stored_row_time(index->meta.dimensions));
-	met = MET_ROWS_FACTOR * sqrt(effort->rows) * pow(aim.rank / 10, RANK_POWER) *
-		  pow(0.01 / (1 - aim.recall), MISS_POWER) * pow(share, -SHARE_POWER);
+	met = MET_ROWS_FACTOR * sqrt(effort->rows) * pow(goal.rank / 10, RANK_POWER) *
+		  pow(0.01 / (1 - goal.recall), MISS_POWER) * pow(share, -SHARE_POWER);
 
 	/* Where next to none pass, it meets all the rows by the depth at which it scans every leaf. */
-	met = Min(Max(met, aim.rank / share / RPF_DEEP_SHARE), 2 * effort->rows);
+	met = Min(Max(met, goal.rank / share / RPF_DEEP_SHARE), 2 * effort->rows);
 	return TESTED_ENTRY_TIME * Max(met - tested, tested / 2);
 }
 
 /* The trees take less for each row that passes, but the fewer do, the more of them must be read. */
 size_t
-rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, RpfAim aim)
+rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, RpfRoundGoal goal)
 {
 	double tested = (double) effort->selection->tested;
 	double share = rpf_passing_share(effort->selection->passed, effort->selection->tested);
@@ -104,7 +104,7 @@ rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, RpfAim aim)
 
 	if (!rpf_has_roster(&index->meta) || TESTED_ENTRY_TIME * tested < ROSTER_PATIENCE * roster)
 		return 0;
-	trees = time_left_in_trees(index, effort, share, aim);
+	trees = time_left_in_trees(index, effort, share, goal);
 	if (trees <= roster)
 		return 0;
 	return (size_t) ceil(ROSTER_TOLERANCE * trees / stored_row_time(index->meta.dimensions));

@@ -18,14 +18,15 @@ typedef struct RpfEffort
 extern bool rpf_prefers_store(RpfIndex *index, const RpfEffort *effort);
 
 /* What a round is to find. */
-typedef struct RpfAim
+typedef struct RpfRoundGoal
 {
 	double rank;   /* among the wanted rows */
 	double recall; /* one for an exact search */
-} RpfAim;
+} RpfRoundGoal;
 
 /* How many wanted rows it would pay to look up through the roster; zero if it is not worth it. */
-extern size_t rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort, RpfAim aim);
+extern size_t rpf_worth_of_roster(const RpfIndex *index, const RpfEffort *effort,
+								  RpfRoundGoal goal);
 
 /* These two are in nanoseconds, on a cached index. The first is to find the share that passes. */
 extern double rpf_roster_time(double rows, double share, double dimensions);

@@ -4,7 +4,7 @@
 
 #include "shape/cluster.h"
 
-/* Twice as many changed nothing on the million texts. */
+/* Twice as many change nothing on the million texts. */
 #define GROUPING_STEPS 4
 
 /* Groups aim at this share of their capacity, so that few of them overflow it. */

@@ -1,4 +1,4 @@
-/* The one way in which a tree changes shape: a subtree is built anew and replaces the old one. */
+/* Building a subtree anew, to replace the old one. */
 #ifndef RPF_REPLACE_H
 #define RPF_REPLACE_H
 

@@ -23,7 +23,7 @@
 
 /*
  * Each step takes a share of the rows, but enough for a centre's mean to be steady. On the million
- * texts, four steps read a seventh fewer pages than two. More rows in a step gained nothing.
+ * texts, four steps read a seventh fewer pages than two. More rows in a step gain nothing.
  * Where leaves are too small for the longest stride, steps cost more and there is one fewer.
  */
 #define SETTLING_STEPS 3

@@ -211,7 +211,7 @@ prepare_bound(const Comparison *comparison, const OpExpr *order)
 	bound->limit = prepare_number(comparison->limit);
 	foreach(cell, comparison->steps)
 	{
-		const RpfStep *step = lfirst(cell);
+		const RpfMonotoneStep *step = lfirst(cell);
 
 		bound->steps[bound->step_count++] = (ReadyStep){
 			step->kind, step->operand != NULL ? prepare_number(step->operand) : (Number){0}};

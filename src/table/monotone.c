@@ -68,9 +68,9 @@ kind_of(OpExpr *call, RpfStepKind *kind)
 static List *
 add_step(List *steps, RpfStepKind kind, Expr *operand)
 {
-	RpfStep *step = palloc(sizeof(RpfStep));
+	RpfMonotoneStep *step = palloc(sizeof(RpfMonotoneStep));
 
-	*step = (RpfStep){kind, operand};
+	*step = (RpfMonotoneStep){kind, operand};
 	return lappend(steps, step);
 }
 
@@ -104,7 +104,7 @@ rpf_peel_steps(Expr *expression, List **steps)
 }
 
 static RpfTrend
-trend_of_step(const RpfStep *step)
+trend_of_step(const RpfMonotoneStep *step)
 {
 	bool is_scaling = step->kind == RPF_STEP_MULTIPLY || step->kind == RPF_STEP_DIVIDE;
 	const Const *constant = (Const *) step->operand;

@@ -14,11 +14,11 @@ typedef enum RpfStepKind
 	RPF_STEP_DIVIDE
 } RpfStepKind;
 
-typedef struct RpfStep
+typedef struct RpfMonotoneStep
 {
 	RpfStepKind kind;
 	Expr *operand; /* a fixed real or double; NULL for a negation */
-} RpfStep;
+} RpfMonotoneStep;
 
 typedef enum RpfTrend
 {
@@ -30,7 +30,8 @@ typedef enum RpfTrend
 /* Whether an expression has one value from the start of a scan to its end. */
 extern bool rpf_is_fixed(Expr *expression);
 
-/* Returns what is left inside the arithmetic. The list of RpfStep has the outermost first. */
+/* Returns what is left inside the arithmetic. The list of RpfMonotoneStep has the outermost first.
+ */
 extern Expr *rpf_peel_steps(Expr *expression, List **steps);
 
 /* As far as the constants tell. A factor that is a parameter may have either sign. */
