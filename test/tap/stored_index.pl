@@ -67,6 +67,7 @@ sub held_out_recall
 # The columns that each file is searched by: each of them alone, and the whole key.
 my %searched = (
 	'format-2/tenants' => ['i8'],
+	'format-2/tuned' => [ 'tenant', 'lot' ],
 	'format-2/every_type' => [
 		qw(i2 i4 i8 day flag uid mood word f4 f8 local instant i2s i4s i8s words codes),
 		'i2 i4 i8 day flag uid mood word'
@@ -112,6 +113,10 @@ for my $directory (glob "$stored/format-*")
 			 FROM euclidean e WHERE v IS NOT NULL"),
 		'>', 0.9,
 		'rows are routed to the leaves that hold them');
+
+	is($node->forest_info('tuned', "details->'examples', details->'size_classes', details->'far_rows'"),
+		'100|2|1', 'examples, classes of keys and a far row are read')
+	  if $format >= 2;
 
 	for my $table (sort keys %fixture)
 	{

@@ -8,9 +8,12 @@ use PostgreSQL::Test::Utils;
 use RPForest::Node;
 use Test::More;
 
-# The script that leads to each released version, which must never be edited.
-my %RELEASED = (
-	'1.0' => [ 'rpforest--1.0.sql', 'b668f326034da1fcc9f653caf4f133fd2a64eec5bcb9ca51346d7ba544a8e400' ]);
+# The released versions, and their scripts, which must never be edited.
+my @RELEASED = ('1.0', '1.1');
+my %DIGEST = (
+	'rpforest--1.0.sql' => 'b668f326034da1fcc9f653caf4f133fd2a64eec5bcb9ca51346d7ba544a8e400',
+	'rpforest--1.0--1.1.sql' => '38bf10762d2f35794f41e251c705a082904e71672548999165d4402f366c3afd',
+	'rpforest_vector--1.1.sql' => 'c7492d66a7ec7adceed7da5f1a6d0d50d985a831135bd5bf0f5b11453d4386ca');
 
 my $node = RPForest::Node->launch('main');
 my $share = $node->sql("SELECT setting FROM pg_config WHERE name = 'SHAREDIR'");
@@ -87,11 +90,10 @@ sub application_works
 	return;
 }
 
-for my $version (sort keys %RELEASED)
-{
-	my ($script, $digest) = @{ $RELEASED{$version} };
-	is(sha256_hex(slurp_file("$share/extension/$script")), $digest, "$script is as released");
+is(sha256_hex(slurp_file("$share/extension/$_")), $DIGEST{$_}, "$_ is as released") for sort keys %DIGEST;
 
+for my $version (grep { $_ ne $current } @RELEASED)
+{
 	my $session = database_at('from_' . $version =~ tr/./_/r, $version);
 	$session->query($APPLICATION);
 	application_works($session, "at $version");

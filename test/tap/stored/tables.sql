@@ -99,3 +99,13 @@ CREATE INDEX ON every_type
     USING rpforest (i2, i4, i8, day, flag, uid, mood, word, v,
                     f4, f8, local, instant, i2s, i4s, i8s, words, codes)
     WITH (trees = 2, leaf_size = 24, routing = cuts);
+
+-- Example queries, two classes of keys by size, a roster, a crowd and a far row, for format 2 on.
+CREATE TABLE tuned AS
+SELECT id, (id % 4 = 0)::int AS tenant, id % 7 AS lot,
+       CASE WHEN id = 2600 THEN array_fill(1e30::real, ARRAY[16])
+            ELSE stored_embedding(least(id, 2400), 16) END AS v
+FROM generate_series(1, 2600) id;
+CREATE INDEX tuned_idx ON tuned USING rpforest (tenant, v, lot) WITH (leaf_size = 100, routing = centres);
+SELECT count(*) AS levels
+FROM rpforest_tune('tuned_idx', ARRAY(SELECT stored_embedding(-n, 16) FROM generate_series(1, 100) n)) \gset
