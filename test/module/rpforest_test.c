@@ -99,12 +99,14 @@ test_take_segments(PG_FUNCTION_ARGS)
 	ResourceOwner owner = CurrentResourceOwner;
 	List *taken = NIL;
 	dsm_segment *segment;
+	ListCell *cell;
 
 	CurrentResourceOwner = TopTransactionResourceOwner;
 	while ((segment = dsm_create(1, DSM_CREATE_NULL_IF_MAXSEGMENTS)) != NULL)
 		taken = lappend(taken, segment);
-	for (int i = 0; i < PG_GETARG_INT32(0); i++)
-		dsm_detach(list_nth(taken, i));
+	foreach(cell, taken)
+		if (foreach_current_index(cell) < PG_GETARG_INT32(0))
+			dsm_detach(lfirst(cell));
 	CurrentResourceOwner = owner;
 	PG_RETURN_VOID();
 }
