@@ -3,10 +3,10 @@
 #include <string.h>
 
 #include "core/columns.h"
-#include "harness.h"
+#include "samples.h"
 
 #define CASES 600
-#define MAX_ROWS 100
+#define MAX_ROWS 1100 /* more than two of the runs in which rows are tested */
 #define MAX_FIELD 17
 
 /* Few distinct bytes make fields equal their bounds often. They lie on both sides of the sign. */
@@ -20,12 +20,6 @@ typedef struct Rows
 	RpfPlanes planes;
 } Rows;
 
-static int
-below(int limit)
-{
-	return (int) rpf_random_below(&test_random, limit);
-}
-
 static uint8_t *
 row_at(const Rows *rows, int position)
 {
@@ -36,23 +30,25 @@ static void
 change_from(int first, int width, uint8_t *bytes)
 {
 	for (int byte = first; byte < width; byte++)
-		bytes[byte] = below(4) > 0 ? common_bytes[below(COUNT_OF(common_bytes))] : below(256);
+		bytes[byte] = random_below(4) > 0 ? common_bytes[random_below(COUNT_OF(common_bytes))]
+										  : random_below(256);
 }
 
 /* Each row begins as an earlier one does, so that any byte can be the one that decides. */
 static Rows
 random_rows(int least_width)
 {
-	Rows rows = {.count = 1 + below(MAX_ROWS), .width = least_width + below(30)};
-	int stride = (rows.count + 15) / 16 * 16 + 16 * below(2);
+	Rows rows = {.count = 1 + random_below(random_below(10) > 0 ? 100 : MAX_ROWS),
+				 .width = least_width + random_below(30)};
+	int stride = (rows.count + 15) / 16 * 16 + 16 * random_below(2);
 
 	rows.bytes = NEW(uint8_t, rows.count * rows.width);
 	rows.planes = (RpfPlanes){NEW(uint8_t, stride * rows.width), stride, rows.width};
 	for (int i = 0; i < rows.count; i++)
 	{
 		if (i > 0)
-			memcpy(row_at(&rows, i), row_at(&rows, below(i)), rows.width);
-		change_from(i > 0 ? below(rows.width + 1) : 0, rows.width, row_at(&rows, i));
+			memcpy(row_at(&rows, i), row_at(&rows, random_below(i)), rows.width);
+		change_from(i > 0 ? random_below(rows.width + 1) : 0, rows.width, row_at(&rows, i));
 		rpf_planes_put(rows.planes, i, row_at(&rows, i));
 	}
 	return rows;
@@ -74,8 +70,9 @@ draw_ranges(const Rows *rows, RpfColumnTest *test, uint8_t *values)
 
 	for (int i = 0; i < count; i++)
 	{
-		memcpy(bounds + i * MAX_FIELD, row_at(rows, below(rows->count)) + test->offset, width);
-		change_from(below(2 * test->width), test->width, bounds + i * MAX_FIELD);
+		memcpy(bounds + i * MAX_FIELD, row_at(rows, random_below(rows->count)) + test->offset,
+			   width);
+		change_from(random_below(2 * test->width), test->width, bounds + i * MAX_FIELD);
 	}
 	qsort(bounds, count, MAX_FIELD, compare_fields);
 	test->count = 0;
@@ -84,7 +81,7 @@ draw_ranges(const Rows *rows, RpfColumnTest *test, uint8_t *values)
 		uint8_t *range = values + 2 * width * test->count;
 
 		memcpy(range, bounds + i * MAX_FIELD, width);
-		memcpy(range + width, bounds + (i + below(2)) * MAX_FIELD, width);
+		memcpy(range + width, bounds + (i + random_below(2)) * MAX_FIELD, width);
 		if (test->count == 0 || memcmp(range, range - width, width) > 0)
 			test->count++;
 	}
@@ -94,20 +91,21 @@ static void
 draw_bits(const RpfColumnTest *test, uint8_t *values)
 {
 	for (int i = 0; i < test->count; i++)
-		for (int bits = 1 + below(6); bits > 0; bits--)
-			values[i * test->width + below(test->width)] |= 1 << below(8);
+		for (int bits = 1 + random_below(6); bits > 0; bits--)
+			values[i * test->width + random_below(test->width)] |= 1 << random_below(8);
 }
 
 /* There are counts on both sides of the one at which ranges are searched. */
 static RpfColumnTest
 random_test(const Rows *rows)
 {
-	RpfColumnTest test = {.kind = below(3) > 0 ? RPF_TEST_RANGES : RPF_TEST_BITS,
-						  .width = 1 + below(rows->width < MAX_FIELD ? rows->width : MAX_FIELD),
-						  .count = below(2) > 0 ? below(4) : below(30)};
+	RpfColumnTest test = {.kind = random_below(3) > 0 ? RPF_TEST_RANGES : RPF_TEST_BITS,
+						  .width =
+							  1 + random_below(rows->width < MAX_FIELD ? rows->width : MAX_FIELD),
+						  .count = random_below(2) > 0 ? random_below(4) : random_below(80)};
 	uint8_t *values = NEW(uint8_t, 2 * test.count * test.width + 1);
 
-	test.offset = below(rows->width - test.width + 1);
+	test.offset = random_below(rows->width - test.width + 1);
 	if (test.kind == RPF_TEST_RANGES)
 		draw_ranges(rows, &test, values);
 	else
@@ -206,9 +204,9 @@ draw_keys(const Rows *rows, RpfConditions *conditions)
 	RpfKey *keys = NEW(RpfKey, MAX_ROWS);
 	int count = 0;
 
-	for (int draws = below(rows->count + 1); draws > 0; draws--)
+	for (int draws = random_below(rows->count + 1); draws > 0; draws--)
 	{
-		RpfKey key = rpf_read_key(row_at(rows, below(rows->count)));
+		RpfKey key = rpf_read_key(row_at(rows, random_below(rows->count)));
 		int place = 0;
 
 		while (place < count && keys[place] < key)
