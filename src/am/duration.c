@@ -66,8 +66,10 @@
 #define BOUND_TIME 0.25
 #define BOUND_DIMENSION_TIME 0.0004
 
-/* To rank a row and fetch it. Where bounds overlap more distances are measured: these, among so
- * many. */
+/*
+ * To rank a row and fetch it. Where bounds overlap more distances are measured: these, among so
+ * many.
+ */
 #define PASS_TIME 1.3
 #define MEASURED_SHARE 0.8
 #define CROWDED_ROWS 20000.0

@@ -1,4 +1,5 @@
-/* A tree of cuts that all processes share: the leader chooses its top, and each builds some parts.
+/*
+ * A tree of cuts that all processes share: the leader chooses its top, and each builds some parts.
  */
 #ifndef RPF_BUILD_CUTS_H
 #define RPF_BUILD_CUTS_H

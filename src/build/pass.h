@@ -1,5 +1,7 @@
-/* A pass over a build's store, in which each row chooses a centre, a part under top cuts, or a
- * slice. */
+/*
+ * A pass over a build's store, in which each row chooses a centre, a part under top cuts, or a
+ * slice.
+ */
 #ifndef RPF_BUILD_PASS_H
 #define RPF_BUILD_PASS_H
 

@@ -43,7 +43,8 @@ typedef struct RpfDeal
 	RpfWindow *cells_of_rows; /* NULL if the piles have files */
 } RpfDeal;
 
-/* Into how many piles so many of a source's rows are best dealt, if their takers have that memory.
+/*
+ * Into how many piles so many of a source's rows are best dealt, if their takers have that memory.
  */
 extern int rpf_piles_wanted(const RpfBuild *build, const RpfRowSource *rows, int64 dealt,
 							size_t memory);

@@ -55,8 +55,10 @@ typedef struct RpfSurvey
 /* Has the survey's step done, by calls of rpf_survey_work() in one process or more. */
 typedef void (*RpfSurveyor)(RpfSurvey *survey, void *argument);
 
-/* The second uses only the rows before a block. The caller holds RPF_CALIBRATION_LOCK, or is
- * building. */
+/*
+ * The second uses only the rows before a block. The caller holds RPF_CALIBRATION_LOCK, or is
+ * building.
+ */
 extern void rpf_calibrate(RpfIndex *index);
 extern void rpf_calibrate_with(RpfIndex *index, BlockNumber end, RpfSurveyor surveyor,
 							   void *argument);

@@ -7,8 +7,10 @@
 /* With more ranges than this, searching them for each row is quicker than trying each on all. */
 #define MAX_TRIED_RANGES 32
 
-/* Rows are tested in runs of this many groups, so few that the marks of half the lanes sum to a
- * byte. */
+/*
+ * Rows are tested in runs of this many groups, so few that the marks of half the lanes sum to a
+ * byte.
+ */
 #define RUN_GROUPS 31
 
 /* Every CPU that we run on has vectors of this size, so these need no kernel set. */
@@ -138,7 +140,8 @@ rpf_mark_all(int count, uint8_t *marks)
 	return count;
 }
 
-/* Some rows of a field's planes. Each loop below takes one plane for all of them, with no branch.
+/*
+ * Some rows of a field's planes. Each loop below takes one plane for all of them, with no branch.
  */
 typedef struct Run
 {

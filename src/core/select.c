@@ -143,7 +143,10 @@ rpf_above_few(const float *values, size_t count, size_t wanted, float highest)
 	return range[1];
 }
 
-/* An item goes after as many as have lower keys. Its position ends its key, so none are equal. */
+/*
+ * An item goes after as many as have lower keys. Its position ends its key, so none are equal. With
+ * up to 24 bits to sort by, a key fits an int32_t, and a CPU compares several at once.
+ */
 static void
 sort_few(uint64_t *items, uint64_t *spare, int count, int low_bit, int end_bit)
 {

@@ -1,4 +1,5 @@
-/* The store: one record for each row, with its heap address, the code of its point and its columns.
+/*
+ * The store: one record for each row, with its heap address, the code of its point and its columns.
  */
 #ifndef RPF_ROWS_H
 #define RPF_ROWS_H

@@ -168,7 +168,8 @@ add_leaf(const Atlas *atlas, Descent descent, const RpfQuery *query, RpfItinerar
 
 /*
  * Take each descent one step down, or end it at its leaf. Returns false if a record has gone. Those
- * at nodes and those at leaves are put apart first, as a branch on that could not be foreseen.
+ * at nodes and those at leaves are put apart first, as a branch on that could not be foreseen. Both
+ * places are written from one local copy, since a load of what was just stored would stall.
  */
 static bool
 step_down(Atlas *atlas, RpfBearings bearings, RpfItinerary *itinerary)

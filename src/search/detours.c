@@ -46,7 +46,8 @@
 /* In few dimensions it meets far fewer. So the trees first get this share of the roster's time. */
 #define ROSTER_PATIENCE 0.0625
 
-/* Conditions may favour rows that lie far from here, so the roster is allowed so many times more.
+/*
+ * Conditions may favour rows that lie far from here, so the roster is allowed so many times more.
  */
 #define ROSTER_TOLERANCE 2
 

@@ -25,7 +25,8 @@ typedef struct RpfProgress
 	int64 rejected; /* of those */
 } RpfProgress;
 
-/* Whether the rows that the filter throws away would cost more than this by the next round's end.
+/*
+ * Whether the rows that the filter throws away would cost more than this by the next round's end.
  */
 extern bool rpf_prefers_remainder(const RpfRemainder *remainder, RpfProgress progress);
 

@@ -18,7 +18,8 @@ typedef struct RpfBuilder
 	RpfSplitter *splitter;
 	void (*on_leaf)(int64 rows, void *argument); /* may be NULL */
 
-	/* NULL unless the source is a build's store. It remembers the centres that guide the next tree.
+	/*
+	 * NULL unless the source is a build's store. It remembers the centres that guide the next tree.
 	 */
 	void (*run_pass)(const RpfPass *pass, void *argument);
 	const struct RpfSharedSteps *shared_steps; /* NULL unless workers help with that store */

@@ -31,7 +31,8 @@ typedef enum RpfMoment
 /* NULL if the node is. */
 extern RpfFilter *rpf_find_filter(IndexScanState *node, Relation index);
 
-/* Call this at each start of the scan. Returns false if the executor is to recheck the conditions.
+/*
+ * Call this at each start of the scan. Returns false if the executor is to recheck the conditions.
  */
 extern bool rpf_filter_start(RpfFilter *filter, RpfFidelity fidelity);
 

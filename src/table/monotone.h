@@ -30,7 +30,8 @@ typedef enum RpfTrend
 /* Whether an expression has one value from the start of a scan to its end. */
 extern bool rpf_is_fixed(Expr *expression);
 
-/* Returns what is left inside the arithmetic. The list of RpfMonotoneStep has the outermost first.
+/*
+ * Returns what is left inside the arithmetic. The list of RpfMonotoneStep has the outermost first.
  */
 extern Expr *rpf_peel_steps(Expr *expression, List **steps);
 

@@ -16,7 +16,8 @@ typedef struct RpfTablePass RpfTablePass;
 
 extern bool rpf_table_can_pass(const RpfTableReader *reader);
 
-/* About the least share of the table's rows that a pass would give; zero if that cannot be tried.
+/*
+ * About the least share of the table's rows that a pass would give; zero if that cannot be tried.
  */
 extern double rpf_table_passing_share(const RpfTableReader *reader);
 

@@ -1,6 +1,6 @@
 # Recall at ranks in the thousands, by a large LIMIT or a selective filter.  In a
 # small table such a search scans every leaf, so only a large one shows whether
-# the deep bands of a calibration are right.
+# thresholds rise enough with the rank.
 use strict;
 use warnings;
 

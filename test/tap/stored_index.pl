@@ -8,30 +8,28 @@ use warnings;
 use File::Basename;
 use IO::Uncompress::Gunzip qw(gunzip);
 use PostgreSQL::Test::Utils;
+use RPForest::IndexFile;
 use RPForest::Node;
 use Test::More;
 
 plan skip_all => 'the files are little-endian' if pack('S', 1) ne pack('v', 1);
 
-my $PAGE = 8192;
-my $THRESHOLD_RULE_OFFSET = 690;
 my $stored = dirname(__FILE__) . '/stored';
 my $node = RPForest::Node->launch('main');
 
 sub install
 {
 	my ($fixture, $path) = @_;
-	gunzip($fixture => \my $pages) or die "cannot read $fixture";
+	unlink "${path}_fsm";
+	gunzip($fixture => $path) or die "cannot read $fixture";
+	my $file = RPForest::IndexFile->load($path);
 
 	# Another cluster's WAL positions and checksums mean nothing in this one.
-	substr($pages, $_ * $PAGE, 10) = "\0" x 10 for 0 .. length($pages) / $PAGE - 1;
+	$file->set($file->page($_), [ 0, 'a10' ], '') for 0 .. $file->blocks - 1;
 
 	# As if 1.0 had calibrated this one after a later version, whose rule's number it leaves.
-	substr($pages, $THRESHOLD_RULE_OFFSET, 1) = "\1" if $fixture =~ m{format-1/texts_384};
-	unlink $path, "${path}_fsm";
-	open my $file, '>:raw', $path or die "cannot write $path: $!";
-	print $file $pages;
-	close $file or die "cannot write $path: $!";
+	$file->set($file->meta, threshold_rule => 1) if $fixture =~ m{format-1/texts_384};
+	$file->save;
 	return;
 }
 

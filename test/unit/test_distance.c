@@ -72,9 +72,9 @@ TEST(distances_match_plain_sums_at_every_length)
 TEST(distances_match_plain_sums_at_every_magnitude)
 {
 	for (int exponent = -110; exponent <= 120; exponent += 10)
-		check_against_plain_sums(1 + random_below(70), false, ldexp(1, exponent));
+		check_against_plain_sums(1 + random_below(70), RPF_FLOAT32, ldexp(1, exponent));
 	for (int exponent = -1000; exponent <= 1000; exponent += 20)
-		check_against_plain_sums(1 + random_below(70), true, ldexp(1, exponent));
+		check_against_plain_sums(1 + random_below(70), RPF_FLOAT64, ldexp(1, exponent));
 }
 
 TEST(distances_at_the_ends_of_the_range)

@@ -1,4 +1,4 @@
-/* A leaf's estimates: short codes, the leaf_query and the kernel together. */
+/* A leaf's estimates: short codes, the leaf's query and the kernel together. */
 #include "core/query.h"
 #include "samples.h"
 
@@ -46,7 +46,7 @@ random_query(RpfMetric metric, int dimensions)
 	return query;
 }
 
-/* The mean and the root mean square of the estimates' errors, counted in standard_errors. */
+/* The mean and the root mean square of the estimates' errors, counted in standard errors. */
 typedef struct Errors
 {
 	double mean;

@@ -190,7 +190,8 @@ alignment_with_long_axis(int tries)
 	return sum / draws;
 }
 
-/* In 16 dimensions a unit vector's coordinate averages 0.20 in size, and the largest of ten 0.46.
+/*
+ * In 16 dimensions a unit vector's coordinate averages 0.20 in size, and the largest of ten 0.46.
  */
 TEST(more_tries_find_a_wider_spread)
 {
