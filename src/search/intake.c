@@ -42,7 +42,7 @@ typedef struct SeenRow
 #define SH_KEY id
 #define SH_HASH_KEY(table, key) ((uint32) rpf_mix(rpf_unpack_id(key)))
 #define SH_EQUAL(table, a, b) (rpf_unpack_id(a) == rpf_unpack_id(b))
-#define SH_SCOPE static inline pg_attribute_unused()
+#define SH_SCOPE pg_attribute_unused() static inline /* C23 wants the attribute first */
 #define SH_DECLARE
 #define SH_DEFINE
 #include "lib/simplehash.h"
