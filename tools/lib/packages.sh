@@ -49,6 +49,11 @@ need_command() {
 	command -v "$1" >/dev/null || need_packages "${@:2}"
 }
 
+# install_from_conda_forge INSTALLER PREFIX PACKAGE...: micromamba, mamba and conda all take this.
+install_from_conda_forge() {
+	quietly "$1" create --yes --prefix "$2" --override-channels --channel conda-forge "${@:3}"
+}
+
 # need_python_environment NAME REQUIREMENTS: see that $cache/NAME is a virtual environment with
 # the packages that this file of the checkout lists.
 need_python_environment() {
